@@ -1,0 +1,12 @@
+//! The command that checks a history.
+
+use crate::exit::Outcome;
+
+#[derive(clap::Subcommand)]
+pub enum Command {}
+
+impl Command {
+    pub async fn run(self) -> Outcome {
+        match self {}
+    }
+}

@@ -1,0 +1,1 @@
+//! Strongly linearizable objects on an slmem server.

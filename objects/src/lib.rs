@@ -1,0 +1,1 @@
+//! Strongly linearizable objects from atomic registers.

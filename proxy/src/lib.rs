@@ -1,0 +1,1 @@
+//! A proxy that delays, cuts and schedules slmem's register steps.

@@ -1,0 +1,1 @@
+//! Atomic registers over gRPC, with once-only steps.
