@@ -1,1 +1,46 @@
 //! Strongly linearizable objects from atomic registers.
+//!
+//! These are the algorithms of Ovens and Woelfel, *Strongly Linearizable
+//! Implementations of Snapshots and Other Types*. Each is written once, as async
+//! code over the [`Memory`] trait, and knows no network, runtime or clock. The
+//! same code runs against a server and under the explorer.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`memory`] | Registers as an algorithm sees them, and the lists of steps beneath |
+//! | [`aba`] | The ABA-detecting register |
+//! | [`snapshot`] | The snapshot |
+//! | [`register`], [`counter`], [`max`] | A plain register, a counter and max-registers |
+//! | [`general`] | Any simple type, from a snapshot |
+//! | [`types`] | What each object does, as a sequential type |
+//! | [`laws`] | Whether a type of your own is simple |
+//! | [`weak`] | Implementations that are **not** strongly linearizable |
+//! | [`atomic`] | Ideal one-step objects, which only the explorer can run |
+//! | [`catalog`] | All of the above, chosen by name |
+//!
+//! A value such as [`snapshot::Strong`] is one process's local state. The shared
+//! state is in the registers. A [`Process`] pairs the two.
+
+pub mod aba;
+pub mod atomic;
+pub mod catalog;
+mod cbor;
+pub mod counter;
+mod error;
+pub mod general;
+pub mod laws;
+pub mod max;
+pub mod memory;
+mod object;
+pub mod register;
+pub mod snapshot;
+pub mod types;
+pub mod weak;
+
+pub use bytes::Bytes;
+pub use error::{Error, Result};
+pub use memory::{Key, Link, Memory, Pipeline, Shared, Step, Trail};
+pub use object::{Object, Process};
+
+/// The version of the keys and register contents that these objects use.
+pub const FORMAT_VERSION: u32 = 1;

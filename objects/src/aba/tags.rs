@@ -1,0 +1,165 @@
+//! The registers and the bounded tags that all ABA-detecting registers share:
+//! `GetSeq` and `DWrite` of the paper's `linaba`.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::types::Data;
+use crate::{Memory, Result, Shared};
+
+/// The paper's (p, s). The number is at most 2n + 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Tag {
+    writer: usize,
+    number: usize,
+}
+
+/// The contents of X.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Tagged<V> {
+    pub tag: Tag,
+    pub value: V,
+}
+
+/// Splits what was read from X, which is (⊥, ⊥) at first.
+pub(crate) fn untag<V>(current: Option<Tagged<V>>) -> (Option<V>, Option<Tag>) {
+    current.map(|Tagged { tag, value }| (value, tag)).unzip()
+}
+
+/// What a reader learns from reading X, its announcement, and X again.
+pub(crate) struct Observation<V> {
+    /// x.
+    pub value: Option<V>,
+    /// (p, s) = (r, s_r).
+    pub was_announced: bool,
+    /// (x, p, s) = (x', p', s').
+    pub stayed: bool,
+}
+
+/// The shared registers, and what one writer knows of the tags in use.
+#[derive(Clone, Debug, Hash)]
+pub(crate) struct Tags<V> {
+    /// X.
+    pub current: Shared<Tagged<V>>,
+    /// A. Only process q writes entry q.
+    announcements: Arc<[Shared<Tag>]>,
+    /// `na`: which of our numbers each reader announced when we last looked.
+    announced: Vec<Option<usize>>,
+    /// `usedQ`, oldest first. A number stays here until every announcement has
+    /// been looked at since it left X, which takes n + 1 choices.
+    recent: VecDeque<Option<usize>>,
+    /// `c`: the announcement to look at next.
+    cursor: usize,
+}
+
+impl<V: Data> Tags<V> {
+    pub fn new(prefix: &str, processes: usize) -> Self {
+        Self::remembering(prefix, processes, processes + 1)
+    }
+
+    /// With a `usedQ` of any length. Less than n + 1 is wrong.
+    pub fn remembering(prefix: &str, processes: usize, recent: usize) -> Self {
+        Self {
+            current: Shared::new(format!("{prefix}X")),
+            announcements: Shared::array(&format!("{prefix}A"), processes),
+            announced: vec![None; processes],
+            recent: vec![None; recent].into(),
+            cursor: 0,
+        }
+    }
+
+    /// `DWrite` as printed: two steps.
+    pub async fn write(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
+        let number = self.next_number(memory).await?;
+        self.write_numbered(memory, value, number).await?;
+        Ok(())
+    }
+
+    /// Writes X.
+    pub async fn write_numbered(
+        &self,
+        memory: &mut impl Memory,
+        value: V,
+        number: usize,
+    ) -> Result<Tag> {
+        let writer = memory.process();
+        let tag = Tag { writer, number };
+        self.current.write(memory, &Tagged { tag, value }).await?;
+        Ok(tag)
+    }
+
+    /// Writes our own entry of A.
+    pub async fn announce(&self, memory: &mut impl Memory, tag: Option<Tag>) -> Result<()> {
+        let own = &self.announcements[memory.process()];
+        match tag {
+            Some(tag) => own.write(memory, &tag).await,
+            None => own.unset(memory).await,
+        }
+    }
+
+    /// The four steps that both printed forms of `DRead` are made of.
+    pub async fn observe(&self, memory: &mut impl Memory) -> Result<Observation<V>> {
+        let own = &self.announcements[memory.process()];
+        memory.expect([self.current.key(), own.key()]);
+        let first = untag(self.current.read(memory).await?);
+        let previous = own.read(memory).await?;
+        self.announce(memory, first.1).await?;
+        let second = untag(self.current.read(memory).await?);
+        Ok(Observation {
+            was_announced: first.1 == previous,
+            stayed: first == second,
+            value: first.0,
+        })
+    }
+
+    /// `GetSeq`: looks at one announcement, and chooses a number.
+    pub async fn next_number(&mut self, memory: &mut impl Memory) -> Result<usize> {
+        let announcement = self.announcements[self.cursor].read(memory).await?;
+        self.announced[self.cursor] = own_number(announcement, memory);
+        self.cursor = (self.cursor + 1) % self.announced.len();
+        Ok(self.choose())
+    }
+
+    /// Takes the smallest number that is neither announced nor recent.
+    pub fn choose(&mut self) -> usize {
+        let taken = self.announced.iter().chain(&self.recent).flatten();
+        let mut numbers: Vec<usize> = taken.copied().collect();
+        numbers.sort_unstable();
+        let number = numbers
+            .into_iter()
+            .fold(0, |free, taken| free + usize::from(taken == free));
+        self.remember(Some(number));
+        number
+    }
+
+    fn remember(&mut self, number: Option<usize>) {
+        self.recent.push_back(number);
+        self.recent.pop_front();
+    }
+
+    /// Learns which of our tags a reader may rely on, and returns our own
+    /// announcement.
+    ///
+    /// A reader relies on a tag once it has seen it in X after announcing it. If
+    /// that tag had left X when we read X, the collect that follows finds the
+    /// announcement. If it had not, the announcement may be still to come, so
+    /// the tag counts as recent.
+    pub async fn recover(&mut self, memory: &mut impl Memory) -> Result<Option<Tag>> {
+        memory.expect(self.announcements.iter().map(Shared::key));
+        let (_, tag) = untag(self.current.read(memory).await?);
+        let announcements = Shared::collect(&self.announcements, memory).await?;
+        let numbers = announcements.iter().map(|&tag| own_number(tag, memory));
+        self.announced = numbers.collect();
+        self.cursor = 0;
+        self.recent.iter_mut().for_each(|number| *number = None);
+        self.remember(own_number(tag, memory));
+        Ok(announcements[memory.process()])
+    }
+}
+
+fn own_number(tag: Option<Tag>, memory: &impl Memory) -> Option<usize> {
+    tag.filter(|tag| tag.writer == memory.process())
+        .map(|tag| tag.number)
+}

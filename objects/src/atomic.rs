@@ -1,0 +1,93 @@
+//! Ideal objects, in which an operation is one step.
+//!
+//! They are what strong objects are measured against. They need
+//! [`Memory::read_exclusive`], so only the explorer can run them.
+
+use bytes::Bytes;
+
+use crate::snapshot::{Snapshot, View};
+use crate::types::{Data, Sequential};
+use crate::{Key, Memory, Object, Result, Shared, cbor};
+
+/// Any sequential type, with its whole state in one register.
+#[derive(Clone, Debug, Hash)]
+pub struct Atomic<T> {
+    key: Key,
+    initial: T,
+}
+
+impl<T> Atomic<T> {
+    /// An object that starts in the state `initial`.
+    pub fn new(initial: T) -> Self {
+        Self {
+            key: "state".into(),
+            initial,
+        }
+    }
+}
+
+impl<T: Sequential<Operation: Sync, Response: Send> + Data> Object for Atomic<T> {
+    type Operation = T::Operation;
+    type Response = T::Response;
+
+    async fn execute(
+        &mut self,
+        memory: &mut impl Memory,
+        operation: &T::Operation,
+    ) -> Result<T::Response> {
+        let mut state = match memory.read_exclusive(&self.key).await? {
+            Some(bytes) => cbor::decode(&self.key, &bytes)?,
+            None => self.initial.clone(),
+        };
+        let response = state.apply(memory.process(), operation);
+        memory.write(&self.key, Some(cbor::encode(&state)?)).await?;
+        Ok(response)
+    }
+}
+
+/// An atomic snapshot, for building other objects over.
+#[derive(Clone, Debug, Hash)]
+pub struct AtomicSnapshot {
+    view: Shared<View>,
+}
+
+impl AtomicSnapshot {
+    /// A snapshot whose one key begins with `prefix`.
+    pub fn new(prefix: &str) -> Self {
+        Self {
+            view: Shared::new(format!("{prefix}V")),
+        }
+    }
+
+    fn decode(&self, bytes: Option<Bytes>, processes: usize) -> Result<View> {
+        bytes.map_or_else(
+            || Ok(vec![None; processes]),
+            |bytes| self.view.decode(&bytes),
+        )
+    }
+}
+
+impl Snapshot for AtomicSnapshot {
+    async fn update(&mut self, memory: &mut impl Memory, value: Bytes) -> Result<()> {
+        let entry = memory.anchor();
+        let bytes = memory.read_exclusive(&self.view.key()).await?;
+        let mut view = self.decode(bytes, memory.processes())?;
+        view[memory.process()] = Some(value);
+        self.view.write(memory, &view).await?;
+        memory.mark(entry, &());
+        Ok(())
+    }
+
+    async fn scan(&mut self, memory: &mut impl Memory) -> Result<View> {
+        let bytes = memory.read(&self.view.key()).await?;
+        self.decode(bytes, memory.processes())
+    }
+
+    async fn recover(&mut self, _memory: &mut impl Memory) -> Result<()> {
+        Ok(())
+    }
+
+    fn quiet_scan(&self) -> Vec<Key> {
+        vec![self.view.key()]
+    }
+}

@@ -1,0 +1,69 @@
+//! A strongly linearizable counter: see [`types::Counter`](crate::types::Counter).
+
+use crate::snapshot::{self, Snapshot, scan_numbers, update_number};
+use crate::types::CounterOperation;
+use crate::{Error, Memory, Object, Result};
+
+/// The sum of a snapshot, in which each process keeps what it has added.
+///
+/// Each operation is one operation of the snapshot and takes effect with it, so
+/// it has the snapshot's strength and progress. It cannot be reset; the
+/// [general](crate::general) counter can.
+#[derive(Clone, Debug, Hash)]
+pub struct Strong<S = snapshot::Strong> {
+    shares: S,
+    /// Our own entry.
+    own: u64,
+}
+
+impl Strong {
+    /// A counter over the bounded strong snapshot.
+    pub fn new(processes: usize) -> Self {
+        Self::over(snapshot::Strong::new(processes))
+    }
+}
+
+impl<S: Snapshot> Strong<S> {
+    /// A counter over any snapshot.
+    pub fn over(shares: S) -> Self {
+        Self { shares, own: 0 }
+    }
+}
+
+impl<S: Snapshot> Object for Strong<S> {
+    type Operation = CounterOperation;
+    type Response = Option<i64>;
+
+    async fn execute(
+        &mut self,
+        memory: &mut impl Memory,
+        operation: &CounterOperation,
+    ) -> Result<Option<i64>> {
+        let amount = match *operation {
+            CounterOperation::Inc => 1,
+            CounterOperation::Add(amount) => amount,
+            CounterOperation::Read => {
+                return Ok(Some(sum(scan_numbers(&mut self.shares, memory).await?)));
+            }
+            CounterOperation::Reset => {
+                return Err(Error::Invalid(
+                    "only the `general` counter can be reset".into(),
+                ));
+            }
+        };
+        self.own = self.own.wrapping_add_signed(amount);
+        update_number(&mut self.shares, memory, self.own).await?;
+        Ok(None)
+    }
+
+    async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {
+        Snapshot::recover(&mut self.shares, memory).await?;
+        self.own = scan_numbers(&mut self.shares, memory).await?[memory.process()];
+        Ok(())
+    }
+}
+
+/// The count that these shares add up to.
+pub(crate) fn sum(shares: impl IntoIterator<Item = u64>) -> i64 {
+    shares.into_iter().fold(0, i64::wrapping_add_unsigned)
+}

@@ -1,0 +1,110 @@
+//! Registers as an algorithm sees them, and the lists of steps beneath.
+//!
+//! An algorithm reads and writes a [`Memory`], one step at a time. The
+//! [`Pipeline`] is the memory that gathers those steps into lists, to save round
+//! trips, and sends them over a [`Link`]. A network session is a link, and so is
+//! the explorer.
+
+mod link;
+mod pipeline;
+mod shared;
+mod trail;
+
+use std::fmt;
+use std::hash::Hash;
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+pub use link::{Link, Step};
+pub use pipeline::Pipeline;
+pub use shared::Shared;
+pub use trail::Trail;
+
+use crate::Result;
+
+/// The most bytes that an object puts in one register.
+pub const REGISTER_LIMIT: usize = 1 << 20;
+
+/// Atomic multi-reader multi-writer registers, as one process sees them.
+///
+/// Other processes may take steps between any two of this one's.
+pub trait Memory: Send {
+    /// This process's id, from 0.
+    fn process(&self) -> usize;
+
+    /// How many processes share the registers.
+    fn processes(&self) -> usize;
+
+    /// Reads a register. `None` is unset, the paper's ⊥.
+    fn read(&mut self, key: &Key) -> impl Future<Output = Result<Option<Bytes>>> + Send;
+
+    /// Writes a register, or frees it with `None`.
+    ///
+    /// The write may still be on its way when this returns. It lands before this
+    /// process's next step, and before its operation ends.
+    fn write(&mut self, key: &Key, value: Option<Bytes>)
+    -> impl Future<Output = Result<()>> + Send;
+
+    /// Reads a register, and lets no other process in before this one's next step.
+    ///
+    /// No register offers this. It lets the explorer run the ideal objects of
+    /// [`atomic`](crate::atomic), and fails on any other link.
+    fn read_exclusive(&mut self, key: &Key) -> impl Future<Output = Result<Option<Bytes>>> + Send;
+
+    /// Hints that these reads come next, ahead of any hinted earlier.
+    ///
+    /// A right hint saves round trips, and a wrong one costs only wasted reads.
+    fn expect(&mut self, keys: impl IntoIterator<Item = Key>);
+
+    /// Withdraws every hint.
+    fn expect_nothing(&mut self);
+
+    /// Names all that this process has seen so far, for [`mark`](Self::mark).
+    fn anchor(&mut self) -> Trail;
+
+    /// Promises that, of all it has seen since the anchor, this process remembers
+    /// only `state`.
+    ///
+    /// The explorer merges the executions that reach one mark with equal states,
+    /// which is what makes a retry loop finite. Take the anchor on entering a
+    /// function, so that it stands for what the callers remember. Leaving a live
+    /// variable out of `state` hides bugs. Over a network this does nothing.
+    #[track_caller]
+    fn mark(&mut self, since: Trail, state: &impl Hash);
+}
+
+/// The name of a register within its object. Cheap to clone.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Key(Arc<str>);
+
+impl Key {
+    /// The name as text.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl From<&str> for Key {
+    fn from(name: &str) -> Self {
+        Self(name.into())
+    }
+}
+
+impl From<String> for Key {
+    fn from(name: String) -> Self {
+        Self(name.into())
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(&self.0, f)
+    }
+}
+
+impl fmt::Debug for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(&self.0, f)
+    }
+}

@@ -1,0 +1,111 @@
+//! Objects, and the processes that run their operations.
+
+use crate::{Link, Memory, Pipeline, Result};
+
+/// One process's side of a shared object: its algorithm and its local variables.
+pub trait Object: Send {
+    /// What can be asked of the object.
+    type Operation: Sync;
+    /// What it answers.
+    type Response: Send;
+
+    /// Runs one operation.
+    fn execute(
+        &mut self,
+        memory: &mut impl Memory,
+        operation: &Self::Operation,
+    ) -> impl Future<Output = Result<Self::Response>> + Send;
+
+    /// Rebuilds the local variables from the registers.
+    ///
+    /// It is called when this process id may have stopped at any step of an
+    /// operation, or of an earlier recovery. The locals are then fresh, or as
+    /// that operation left them, and no more of its steps can run. An object
+    /// that remembers nothing between operations needs no recovery.
+    fn recover(&mut self, _memory: &mut impl Memory) -> impl Future<Output = Result<()>> + Send {
+        async { Ok(()) }
+    }
+
+    /// Names, once, a process whose unfinished operation keeps the object from
+    /// freeing registers. If it is dead, a recovery under its id lifts that.
+    fn take_laggard(&mut self) -> Option<usize> {
+        None
+    }
+}
+
+/// An object and the link to its registers: runs one whole operation at a time.
+///
+/// An operation may fail, or its future be dropped, at any `.await`. It then may
+/// or may not take effect, and the next one starts with a recovery.
+#[derive(Clone, Debug)]
+pub struct Process<O, L> {
+    object: O,
+    memory: Pipeline<L>,
+    /// Whether the object's locals may disagree with the registers.
+    interrupted: bool,
+}
+
+impl<O: Object, L: Link> Process<O, L> {
+    /// The first holder of a process id.
+    pub fn new(object: O, link: L) -> Self {
+        Self {
+            object,
+            memory: Pipeline::new(link),
+            interrupted: false,
+        }
+    }
+
+    /// A later holder of a process id. The earlier ones must be fenced.
+    pub fn rejoin(object: O, link: L) -> Self {
+        Self {
+            interrupted: true,
+            ..Self::new(object, link)
+        }
+    }
+
+    /// Runs one operation, after a recovery if one is due.
+    pub async fn call(&mut self, operation: &O::Operation) -> Result<O::Response> {
+        self.recover().await?;
+        self.interrupted = true;
+        let response = self.object.execute(&mut self.memory, operation).await?;
+        self.memory.finish().await?;
+        self.interrupted = false;
+        Ok(response)
+    }
+
+    /// Recovers now, if a recovery is due.
+    pub async fn recover(&mut self) -> Result<()> {
+        if self.interrupted {
+            self.memory.abandon();
+            self.object.recover(&mut self.memory).await?;
+            self.memory.finish().await?;
+            self.interrupted = false;
+        }
+        Ok(())
+    }
+
+    /// The object's local state.
+    pub fn object(&self) -> &O {
+        &self.object
+    }
+
+    /// See [`Object::take_laggard`].
+    pub fn take_laggard(&mut self) -> Option<usize> {
+        self.object.take_laggard()
+    }
+
+    /// The link to the registers.
+    pub fn link(&self) -> &L {
+        self.memory.link()
+    }
+
+    /// The link to the registers, for use between operations.
+    pub fn link_mut(&mut self) -> &mut L {
+        self.memory.link_mut()
+    }
+
+    /// Gives back the object and the link.
+    pub fn into_parts(self) -> (O, L) {
+        (self.object, self.memory.into_link())
+    }
+}

@@ -1,0 +1,95 @@
+//! What each object does, as a sequential type.
+//!
+//! A value of one of these types is an abstract state. The same type tells the
+//! checker and the explorer what is right, and gives the
+//! [general construction](crate::general) its replica. An operation that only
+//! changes the state answers `None`, which is `null` in JSON.
+
+mod aba;
+mod clock;
+mod counter;
+mod map;
+mod max;
+mod register;
+mod set;
+mod snapshot;
+
+use std::fmt::Debug;
+use std::hash::Hash;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+pub use aba::AbaRegister;
+pub use clock::{Clock, ClockOperation, Timestamp};
+pub use counter::{Counter, CounterOperation};
+pub use map::{Map, MapOperation};
+pub use max::Max;
+pub use register::{Register, RegisterOperation};
+pub use set::{Set, SetOperation, SetResponse};
+pub use snapshot::{Snapshot, SnapshotOperation};
+
+/// A deterministic sequential type. The value is its state.
+pub trait Sequential: Clone + Eq + Hash {
+    /// What can be asked of it.
+    type Operation;
+    /// What it answers.
+    type Response;
+
+    /// Runs one operation on behalf of `process`.
+    fn apply(&mut self, process: usize, operation: &Self::Operation) -> Self::Response;
+}
+
+/// A type in which any two operations commute, or one overwrites the other.
+///
+/// Implement this, test it with [`laws::check`](crate::laws::check), and
+/// [`General`](crate::general::General) makes it a strongly linearizable object.
+/// The value is the state, and `Default` gives the initial one.
+pub trait SimpleType: Data + Default {
+    /// Names the type in its space, so that no other type can join it.
+    const NAME: &'static str;
+
+    /// What can be asked of it.
+    type Operation: Data;
+    /// What it answers.
+    type Response: Debug + Eq + Send;
+
+    /// Runs one operation. It must be deterministic, and defined in every state.
+    fn apply(&mut self, operation: &Self::Operation) -> Self::Response;
+
+    /// Whether, in every state, running `earlier` and then `later` is the same
+    /// as running `later` alone. Everything overwrites a read.
+    ///
+    /// It may be false of operations that also commute, but must be transitive.
+    fn overwrites(later: &Self::Operation, earlier: &Self::Operation) -> bool;
+
+    /// The response that `operation` would get. Override this if the state is
+    /// too large to copy for each operation.
+    fn peek(&self, operation: &Self::Operation) -> Self::Response {
+        SimpleType::apply(&mut self.clone(), operation)
+    }
+}
+
+impl<T: SimpleType> Sequential for T {
+    type Operation = T::Operation;
+    type Response = T::Response;
+
+    fn apply(&mut self, _process: usize, operation: &T::Operation) -> T::Response {
+        SimpleType::apply(self, operation)
+    }
+}
+
+/// Plain data, which can be stored in a register and compared by the explorer.
+pub trait Data: Clone + Debug + Eq + Hash + Serialize + DeserializeOwned + Send + Sync {}
+
+impl<T: Clone + Debug + Eq + Hash + Serialize + DeserializeOwned + Send + Sync> Data for T {}
+
+/// A set's element or a map's key, where no Rust type says which.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected an integer or a string")]
+pub enum Scalar {
+    /// An integer. These sort before all strings.
+    Integer(i64),
+    /// A string.
+    Text(String),
+}

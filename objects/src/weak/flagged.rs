@@ -1,0 +1,79 @@
+//! A bounded linearizable snapshot in O(n) registers.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::twice;
+use crate::snapshot::{Snapshot, View};
+use crate::{Key, Memory, Result, Shared, aba};
+
+/// A double collect in which an ABA-detecting flag stands in for sequence numbers.
+///
+/// An update writes its own register, where it takes effect, and then the flag
+/// F. While F is quiet each process can write its register at most once, so two
+/// equal collects hide no ABA, and the scan takes effect between them.
+///
+/// Updates are wait-free and scans lock-free, in 2n + 1 bounded registers. It
+/// replaces the paper's choice of S, which needs O(n⁵).
+#[derive(Clone, Debug, Hash)]
+pub struct Flagged {
+    entries: Arc<[Shared<Bytes>]>,
+    /// F. The first read of a scan only starts the watch, so our own writes
+    /// need not be reported to us.
+    flag: aba::Strong<()>,
+}
+
+impl Flagged {
+    /// A snapshot whose keys begin with `prefix`.
+    pub fn new(prefix: &str, processes: usize) -> Self {
+        Self {
+            entries: Shared::array(&format!("{prefix}V"), processes),
+            flag: aba::Strong::new(&format!("{prefix}F/"), processes),
+        }
+    }
+
+    fn quiet_round(&self) -> Vec<Key> {
+        let mut reads = twice(&self.entries);
+        reads.push(self.flag.quiet_read());
+        reads
+    }
+}
+
+impl Snapshot for Flagged {
+    async fn update(&mut self, memory: &mut impl Memory, value: Bytes) -> Result<()> {
+        self.entries[memory.process()].write(memory, &value).await?;
+        self.flag.write_seen(memory, ()).await
+    }
+
+    async fn scan(&mut self, memory: &mut impl Memory) -> Result<View> {
+        let entry = memory.anchor();
+        memory.expect(self.quiet_scan());
+        self.flag.read(memory).await?;
+        loop {
+            memory.expect(self.quiet_round());
+            memory.mark(entry, self);
+            let first = Shared::collect(&self.entries, memory).await?;
+            let second = Shared::collect(&self.entries, memory).await?;
+            let agreed = (first == second).then_some(second);
+            memory.mark(entry, &(&self, &agreed));
+            let (_, changed) = self.flag.read(memory).await?;
+            if let (Some(view), false) = (agreed, changed) {
+                return Ok(view);
+            }
+        }
+    }
+
+    async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {
+        self.flag.recover(memory).await?;
+        // If an update stopped between its two writes, the next would be this
+        // process's second under one quiet flag.
+        self.flag.write_seen(memory, ()).await
+    }
+
+    fn quiet_scan(&self) -> Vec<Key> {
+        let mut reads = self.quiet_round();
+        reads.insert(0, self.flag.quiet_read());
+        reads
+    }
+}
