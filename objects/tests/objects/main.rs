@@ -1,0 +1,10 @@
+//! The objects on simulated registers, one step at a time.
+
+mod bounds;
+mod catalog;
+mod general;
+mod laws;
+mod restarts;
+mod simulation;
+mod workload;
+mod world;

@@ -1,0 +1,118 @@
+//! Registers in memory, and links whose steps wait until a test lets them run.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::future::poll_fn;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::task::Poll;
+
+use slmem_objects::{Bytes, Key, Link, Result, Step};
+
+#[derive(Clone)]
+pub struct World(Arc<Mutex<State>>);
+
+#[derive(Default)]
+pub struct State {
+    pub registers: BTreeMap<Key, Bytes>,
+    pub lanes: Vec<Lane>,
+    /// Every step that ran, unless steps run at once.
+    pub log: Vec<Step>,
+    at_once: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Lane {
+    pub waiting: VecDeque<Step>,
+    pub lists: usize,
+    /// How many of the waiting steps have had their replies discarded.
+    discarded: usize,
+    replies: VecDeque<Option<Bytes>>,
+}
+
+impl World {
+    /// Steps wait for `State::step`, unless they are to run `at_once`.
+    pub fn new(processes: usize, at_once: bool) -> Self {
+        let lanes = vec![Lane::default(); processes];
+        Self(Arc::new(Mutex::new(State {
+            lanes,
+            at_once,
+            ..State::default()
+        })))
+    }
+
+    pub fn state(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap()
+    }
+
+    /// A new link for `process`. The steps of its old one never run.
+    pub fn link(&self, process: usize) -> Seat {
+        self.state().lanes[process] = Lane::default();
+        Seat {
+            world: self.clone(),
+            process,
+        }
+    }
+
+    /// How many registers are set, and their bytes.
+    pub fn size(&self) -> (usize, usize) {
+        let registers = &self.state().registers;
+        (registers.len(), registers.values().map(Bytes::len).sum())
+    }
+}
+
+impl State {
+    /// Runs the next step of `process`, if it has one.
+    pub fn step(&mut self, process: usize) -> Option<Step> {
+        let lane = &mut self.lanes[process];
+        let step = lane.waiting.pop_front()?;
+        let reply = match &step {
+            Step::Read(key) | Step::ReadExclusive(key) => self.registers.get(key).cloned(),
+            Step::Write(key, Some(value)) => {
+                self.registers.insert(key.clone(), value.clone()).and(None)
+            }
+            Step::Write(key, None) => self.registers.remove(key).and(None),
+        };
+        match lane.discarded {
+            0 => lane.replies.push_back(reply),
+            _ => lane.discarded -= 1,
+        }
+        if !self.at_once {
+            self.log.push(step.clone());
+        }
+        Some(step)
+    }
+}
+
+pub struct Seat {
+    world: World,
+    process: usize,
+}
+
+impl Link for Seat {
+    fn process(&self) -> usize {
+        self.process
+    }
+
+    fn processes(&self) -> usize {
+        self.world.state().lanes.len()
+    }
+
+    fn send(&mut self, steps: Vec<Step>) {
+        let mut state = self.world.state();
+        let lane = &mut state.lanes[self.process];
+        assert!(lane.replies.is_empty() && lane.waiting.len() == lane.discarded);
+        lane.waiting.extend(steps);
+        lane.lists += 1;
+        while state.at_once && state.step(self.process).is_some() {}
+    }
+
+    async fn receive(&mut self) -> Result<Option<Bytes>> {
+        let reply = || self.world.state().lanes[self.process].replies.pop_front();
+        Ok(poll_fn(|_| reply().map_or(Poll::Pending, Poll::Ready)).await)
+    }
+
+    fn discard(&mut self) {
+        let lane = &mut self.world.state().lanes[self.process];
+        lane.replies.clear();
+        lane.discarded = lane.waiting.len();
+    }
+}
