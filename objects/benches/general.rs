@@ -32,12 +32,7 @@ impl Group {
         let world = World::new(seats, true);
         let join = |process| Process::new(General::new(seats), world.link(process));
         let processes = (0..ACTIVE).map(join).collect();
-        let mut group = Self {
-            world,
-            processes,
-            most_bytes: 0,
-            most_nodes: 0,
-        };
+        let mut group = Self { world, processes, most_bytes: 0, most_nodes: 0 };
         (0..operations).for_each(|turn| group.operate(turn));
         group
     }
@@ -80,11 +75,7 @@ fn main() {
         }
         let (base, aged) = (median(young_times), median(old_times));
         for (age, time, group) in [("1,000", base, young), ("100,000", aged, old)] {
-            let Group {
-                most_bytes,
-                most_nodes,
-                ..
-            } = group;
+            let Group { most_bytes, most_nodes, .. } = group;
             let ratio = time / base;
             println!(
                 "| {ACTIVE} of {seats} | {age} | {time:.1} µs ({ratio:.2} ×) | {most_bytes} | {most_nodes} |"

@@ -46,13 +46,8 @@ impl SimpleType for Scoreboard {
 
 fn main() -> Result<(), Counterexample> {
     let score = |player: &str, points| Play::Score(player.into(), points);
-    let samples = [
-        score("red", 3),
-        score("red", 7),
-        score("blue", 5),
-        Play::NewSeason,
-        Play::Leader,
-    ];
+    let samples =
+        [score("red", 3), score("red", 7), score("blue", 5), Play::NewSeason, Play::Leader];
     laws::check::<Scoreboard>(&samples)?;
     println!("every pair of the samples commutes or overwrites");
     Ok(())

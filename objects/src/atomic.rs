@@ -19,10 +19,7 @@ pub struct Atomic<T> {
 impl<T> Atomic<T> {
     /// An object that starts in the state `initial`.
     pub fn new(initial: T) -> Self {
-        Self {
-            key: "state".into(),
-            initial,
-        }
+        Self { key: "state".into(), initial }
     }
 }
 
@@ -54,16 +51,11 @@ pub struct AtomicSnapshot {
 impl AtomicSnapshot {
     /// A snapshot whose one key begins with `prefix`.
     pub fn new(prefix: &str) -> Self {
-        Self {
-            view: Shared::new(format!("{prefix}V")),
-        }
+        Self { view: Shared::new(format!("{prefix}V")) }
     }
 
     fn decode(&self, bytes: Option<Bytes>, processes: usize) -> Result<View> {
-        bytes.map_or_else(
-            || Ok(vec![None; processes]),
-            |bytes| self.view.decode(&bytes),
-        )
+        bytes.map_or_else(|| Ok(vec![None; processes]), |bytes| self.view.decode(&bytes))
     }
 }
 

@@ -46,9 +46,7 @@ impl<S: Snapshot> Object for Strong<S> {
                 return Ok(Some(sum(scan_numbers(&mut self.shares, memory).await?)));
             }
             CounterOperation::Reset => {
-                return Err(Error::Invalid(
-                    "only the `general` counter can be reset".into(),
-                ));
+                return Err(Error::Invalid("only the `general` counter can be reset".into()));
             }
         };
         self.own = self.own.wrapping_add_signed(amount);

@@ -96,13 +96,9 @@ fn run<T: SimpleType, const N: usize>(
 fn show<T: SimpleType, const N: usize>(state: &T, operations: [&T::Operation; N]) -> String {
     let (end, responses) = run(state, operations);
     let steps = operations.iter().zip(responses);
-    let steps: Vec<_> = steps
-        .map(|(call, answer)| format!("{call:?} answers {answer:?}"))
-        .collect();
-    format!(
-        "\n  from {state:?}: {}, leaving {end:?}",
-        steps.join(", then ")
-    )
+    let steps: Vec<_> =
+        steps.map(|(call, answer)| format!("{call:?} answers {answer:?}")).collect();
+    format!("\n  from {state:?}: {}, leaving {end:?}", steps.join(", then "))
 }
 
 fn broken(law: Law, explanation: String) -> Result<(), Counterexample> {
@@ -134,11 +130,7 @@ fn check_pair<T: SimpleType>(
         let (end, [second, first]) = run(*state, [b, a]);
         (end, [first, second]) != run(*state, [a, b])
     };
-    let Some(state) = states
-        .iter()
-        .find(refute_commuting)
-        .filter(|_| !T::overwrites(b, a))
-    else {
+    let Some(state) = states.iter().find(refute_commuting).filter(|_| !T::overwrites(b, a)) else {
         return Ok(());
     };
     let runs = show(state, [a, b]) + &show(state, [b, a]);
@@ -172,11 +164,7 @@ fn check_peek<T: SimpleType>(states: &[T], operation: &T::Operation) -> Result<(
 }
 
 fn check_transitivity<T: SimpleType>(samples: &[T::Operation]) -> Result<(), Counterexample> {
-    let overwritten = |later| {
-        samples
-            .iter()
-            .filter(move |earlier| T::overwrites(later, earlier))
-    };
+    let overwritten = |later| samples.iter().filter(move |earlier| T::overwrites(later, earlier));
     for a in samples {
         for b in overwritten(a) {
             if let Some(c) = overwritten(b).find(|c| !T::overwrites(a, c)) {

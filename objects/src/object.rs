@@ -48,19 +48,12 @@ pub struct Process<O, L> {
 impl<O: Object, L: Link> Process<O, L> {
     /// The first holder of a process id.
     pub fn new(object: O, link: L) -> Self {
-        Self {
-            object,
-            memory: Pipeline::new(link),
-            interrupted: false,
-        }
+        Self { object, memory: Pipeline::new(link), interrupted: false }
     }
 
     /// A later holder of a process id. The earlier ones must be fenced.
     pub fn rejoin(object: O, link: L) -> Self {
-        Self {
-            interrupted: true,
-            ..Self::new(object, link)
-        }
+        Self { interrupted: true, ..Self::new(object, link) }
     }
 
     /// Runs one operation, after a recovery if one is due.

@@ -1,4 +1,24 @@
 //! The gRPC protocol of slmem, and the transport that carries it.
+//!
+//! The `.proto` files in `slmem/v1` are the reference for every language.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`v1`] | The generated messages and services |
+//! | [`limits`] | The sizes that every server and client agrees on |
+//! | [`dial`] | Reaching a server: TLS, token and keepalives |
+//! | [`listen`] | Being one: the same, with health, reflection and shutdown |
+
+pub mod dial;
+mod error;
+pub mod limits;
+pub mod listen;
+mod messages;
+mod token;
+
+pub use error::{Error, Outcome, Result};
+pub use token::Token;
+pub use v1::Reason;
 
 /// The messages and services of package `slmem.v1`.
 #[allow(missing_docs, clippy::all)]

@@ -16,9 +16,7 @@ pub struct Printed<V> {
 impl<V: Data> Printed<V> {
     /// A register whose keys begin with `prefix`.
     pub fn new(prefix: &str, processes: usize) -> Self {
-        Self {
-            tags: Tags::new(prefix, processes),
-        }
+        Self { tags: Tags::new(prefix, processes) }
     }
 
     /// `DRead`: the value, and whether there was a write since our last read.

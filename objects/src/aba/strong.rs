@@ -33,11 +33,7 @@ impl<V: Data> Strong<V> {
 
     pub(crate) fn over(mut tags: Tags<V>) -> Self {
         let next_number = tags.choose();
-        Self {
-            tags,
-            announced: None,
-            next_number,
-        }
+        Self { tags, announced: None, next_number }
     }
 
     /// `DRead`: the value, and whether there was a write since our last read.
@@ -58,9 +54,7 @@ impl<V: Data> Strong<V> {
 
     /// `DWrite`.
     pub async fn write(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
-        self.tags
-            .write_numbered(memory, value, self.next_number)
-            .await?;
+        self.tags.write_numbered(memory, value, self.next_number).await?;
         self.next_number = self.tags.next_number(memory).await?;
         Ok(())
     }
@@ -71,10 +65,7 @@ impl<V: Data> Strong<V> {
     /// that would ignore the flag anyway.
     pub async fn write_seen(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
         let entry = memory.anchor();
-        let tag = self
-            .tags
-            .write_numbered(memory, value, self.next_number)
-            .await?;
+        let tag = self.tags.write_numbered(memory, value, self.next_number).await?;
         self.announce(memory, Some(tag)).await?;
         self.next_number = self.tags.next_number(memory).await?;
         memory.mark(entry, self);

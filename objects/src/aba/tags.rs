@@ -127,9 +127,7 @@ impl<V: Data> Tags<V> {
         let taken = self.announced.iter().chain(&self.recent).flatten();
         let mut numbers: Vec<usize> = taken.copied().collect();
         numbers.sort_unstable();
-        let number = numbers
-            .into_iter()
-            .fold(0, |free, taken| free + usize::from(taken == free));
+        let number = numbers.into_iter().fold(0, |free, taken| free + usize::from(taken == free));
         self.remember(Some(number));
         number
     }
@@ -160,6 +158,5 @@ impl<V: Data> Tags<V> {
 }
 
 fn own_number(tag: Option<Tag>, memory: &impl Memory) -> Option<usize> {
-    tag.filter(|tag| tag.writer == memory.process())
-        .map(|tag| tag.number)
+    tag.filter(|tag| tag.writer == memory.process()).map(|tag| tag.number)
 }

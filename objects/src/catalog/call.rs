@@ -22,10 +22,7 @@ pub struct Call {
 impl Call {
     /// An operation with an argument.
     pub fn new(f: impl Into<String>, value: impl Into<Value>) -> Self {
-        Self {
-            f: f.into(),
-            value: value.into(),
-        }
+        Self { f: f.into(), value: value.into() }
     }
 
     /// An operation without one.

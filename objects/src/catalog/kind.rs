@@ -72,16 +72,8 @@ impl Kind {
 
     /// Its operations. [`Spec::operations`](super::Spec::operations) may be fewer.
     pub fn operations(self) -> Vec<Signature> {
-        let change = |name, argument| Signature {
-            name,
-            argument,
-            observes: false,
-        };
-        let observe = |name, argument| Signature {
-            name,
-            argument,
-            observes: true,
-        };
+        let change = |name, argument| Signature { name, argument, observes: false };
+        let observe = |name, argument| Signature { name, argument, observes: true };
         let value = Some("a value other than null");
         let scalar = Some("an integer or a string");
         let read = observe("read", None);
@@ -102,10 +94,7 @@ impl Kind {
                 read,
             ],
             Self::Map => vec![
-                change(
-                    "put",
-                    Some("[KEY, VALUE], where KEY is an integer or a string"),
-                ),
+                change("put", Some("[KEY, VALUE], where KEY is an integer or a string")),
                 change("remove", scalar),
                 observe("get", scalar),
                 change("clear", None),
@@ -154,13 +143,10 @@ impl FromStr for Kind {
 
     fn from_str(name: &str) -> Result<Self> {
         let kinds = Self::ALL.iter().copied();
-        kinds
-            .clone()
-            .find(|kind| kind.name() == name)
-            .ok_or_else(|| {
-                let names = kinds.map(Self::name).collect::<Vec<_>>().join(", ");
-                Error::Invalid(format!("there is no object {name:?}; choose from {names}"))
-            })
+        kinds.clone().find(|kind| kind.name() == name).ok_or_else(|| {
+            let names = kinds.map(Self::name).collect::<Vec<_>>().join(", ");
+            Error::Invalid(format!("there is no object {name:?}; choose from {names}"))
+        })
     }
 }
 

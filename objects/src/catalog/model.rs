@@ -65,7 +65,6 @@ impl Sequential for AnyModel {
     /// A call that [`Kind::validate`] refuses changes nothing, and answers
     /// `{"error": MESSAGE}`.
     fn apply(&mut self, process: usize, call: &Call) -> Value {
-        self.try_apply(process, call)
-            .unwrap_or_else(|error| json!({ "error": error.to_string() }))
+        self.try_apply(process, call).unwrap_or_else(|error| json!({ "error": error.to_string() }))
     }
 }

@@ -97,13 +97,9 @@ impl Spec {
                 "afek",
                 "collect",
             ],
-            Kind::Counter => &[
-                "strong",
-                "strong/double-collect",
-                "collect",
-                "general",
-                "general/double-collect",
-            ],
+            Kind::Counter => {
+                &["strong", "strong/double-collect", "collect", "general", "general/double-collect"]
+            }
             Kind::Max => &["strong", "array", "array/1000000", "general"],
             Kind::Set | Kind::Map | Kind::Clock => &["general", "general/double-collect"],
         }
@@ -147,6 +143,12 @@ impl Spec {
             Design::Snapshot(name) | Design::General(name) => *name.base() == SnapshotName::Atomic,
             design => *design == Design::Atomic,
         }
+    }
+
+    /// Whether its link resends after a break. The `retrying` register's does not,
+    /// and the algorithm sees the error.
+    pub fn resends(&self) -> bool {
+        self.design != Design::RetryingRegister
     }
 
     /// The operations that this implementation has.

@@ -53,9 +53,7 @@ const CHECKPOINT_LIMIT: u64 = 1 << 30;
 
 impl Checkpoints {
     pub fn new(processes: usize) -> Self {
-        Self {
-            heads: Shared::array("checkpoint", processes),
-        }
+        Self { heads: Shared::array("checkpoint", processes) }
     }
 
     pub fn head_keys(&self) -> impl Iterator<Item = Key> {
@@ -65,16 +63,8 @@ impl Checkpoints {
     pub async fn heads(&self, memory: &mut impl Memory) -> Result<Vec<Option<Head>>> {
         let heads = Shared::collect(&self.heads, memory).await?;
         for (register, head) in self.heads.iter().zip(&heads) {
-            if let Some(Head {
-                view,
-                floor,
-                freed,
-                bytes,
-                ..
-            }) = head
-                && ([view, floor, freed]
-                    .iter()
-                    .any(|counts| counts.len() != heads.len())
+            if let Some(Head { view, floor, freed, bytes, .. }) = head
+                && ([view, floor, freed].iter().any(|counts| counts.len() != heads.len())
                     || *bytes > CHECKPOINT_LIMIT)
             {
                 return Err(register.undecodable("it describes no checkpoint"));

@@ -51,9 +51,7 @@ impl Reachability {
         onward[to] = true;
         for (i, row) in self.0.iter_mut().enumerate() {
             if i == from || row[from] {
-                row.iter_mut()
-                    .zip(&onward)
-                    .for_each(|(old, new)| *old |= new);
+                row.iter_mut().zip(&onward).for_each(|(old, new)| *old |= new);
             }
         }
     }

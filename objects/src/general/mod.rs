@@ -160,10 +160,7 @@ impl<T: SimpleType, S: Snapshot> Object for General<T, S> {
             self.pruner.prune(memory, survey, &mut self.replica).await?;
         }
 
-        let node = Node {
-            view: self.replica.view(),
-            operation: operation.clone(),
-        };
+        let node = Node { view: self.replica.view(), operation: operation.clone() };
         let id = node.id(me);
         memory.write(&id.key(), Some(node.encode()?)).await?;
         update_number(&mut self.root, memory, id.number).await?;

@@ -34,8 +34,7 @@ impl NodeId {
     }
 
     pub fn is_in(self, view: &[u64]) -> bool {
-        view.get(self.process)
-            .is_some_and(|&count| self.number <= count)
+        view.get(self.process).is_some_and(|&count| self.number <= count)
     }
 }
 
@@ -54,10 +53,7 @@ impl<O: Data> Node<O> {
     }
 
     pub(super) fn id(&self, process: usize) -> NodeId {
-        NodeId {
-            process,
-            number: self.view[process] + 1,
-        }
+        NodeId { process, number: self.view[process] + 1 }
     }
 }
 
@@ -69,25 +65,17 @@ pub(super) fn admit<O: Data>(operation: &O) -> Result<()> {
     Error::check_size(bytes.len(), OPERATION_LIMIT)?;
     match ciborium::from_reader::<[[[[[[O; 1]; 1]; 1]; 1]; 1]; 1], _>(&bytes[..]) {
         Ok([[[[[[decoded]]]]]]) if decoded == *operation => Ok(()),
-        _ => Err(Error::Invalid(
-            "the operation does not decode to what was encoded".into(),
-        )),
+        _ => Err(Error::Invalid("the operation does not decode to what was encoded".into())),
     }
 }
 
 /// The nodes that are in `upper` and not in `lower`.
 pub(super) fn between(lower: &[u64], upper: &[u64]) -> impl Iterator<Item = NodeId> + Send + use<> {
-    let ranges: Vec<_> = lower
-        .iter()
-        .zip(upper)
-        .map(|(&low, &high)| low..high)
-        .collect();
-    ranges.into_iter().enumerate().flat_map(|(process, below)| {
-        below.map(move |below| NodeId {
-            process,
-            number: below + 1,
-        })
-    })
+    let ranges: Vec<_> = lower.iter().zip(upper).map(|(&low, &high)| low..high).collect();
+    ranges
+        .into_iter()
+        .enumerate()
+        .flat_map(|(process, below)| below.map(move |below| NodeId { process, number: below + 1 }))
 }
 
 /// How many nodes a view holds. Views are ordered by this.

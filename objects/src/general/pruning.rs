@@ -76,10 +76,7 @@ impl Pruner {
 
     /// Says, before the scan, that our node `number` will have seen `view`.
     pub async fn pin(&self, memory: &mut impl Memory, number: u64, view: &[u64]) -> Result<()> {
-        let pin = Pin {
-            number,
-            view: view.to_vec(),
-        };
+        let pin = Pin { number, view: view.to_vec() };
         self.pins[memory.process()].write(memory, &pin).await
     }
 
@@ -100,11 +97,7 @@ impl Pruner {
         memory.expect(self.checkpoints.head_keys());
         let pins = Shared::collect(&self.pins, memory).await?;
         let heads = self.checkpoints.heads(memory).await?;
-        Ok(Some(Survey {
-            last_view,
-            pins,
-            heads,
-        }))
+        Ok(Some(Survey { last_view, pins, heads }))
     }
 
     /// Trims a replica that has caught up since the survey, and the server too if
@@ -112,11 +105,7 @@ impl Pruner {
     pub async fn prune<T: SimpleType>(
         &mut self,
         memory: &mut impl Memory,
-        Survey {
-            last_view,
-            pins,
-            heads,
-        }: Survey,
+        Survey { last_view, pins, heads }: Survey,
         replica: &mut Replica<T>,
     ) -> Result<()> {
         let view = replica.view();
@@ -144,19 +133,12 @@ impl Pruner {
         // records it, so that a crash in between leaks nothing.
         let mut freed = vec![0; view.len()];
         if let Some(head) = newest {
-            freed = head
-                .floor
-                .iter()
-                .zip(&view)
-                .map(|(a, b)| *a.min(b))
-                .collect();
+            freed = head.floor.iter().zip(&view).map(|(a, b)| *a.min(b)).collect();
             for id in between(&head.freed, &freed) {
                 memory.write(&id.key(), None).await?;
             }
         }
         let previous = heads[memory.process()].as_ref();
-        self.checkpoints
-            .save(memory, previous, replica, freed)
-            .await
+        self.checkpoints.save(memory, previous, replica, freed).await
     }
 }

@@ -57,9 +57,7 @@ impl<T: SimpleType> Replica<T> {
     /// The nodes that the state includes.
     pub fn view(&self) -> Vec<u64> {
         let counts = self.floor.iter().zip(&self.window);
-        counts
-            .map(|(floor, kept)| floor + kept.len() as u64)
-            .collect()
+        counts.map(|(floor, kept)| floor + kept.len() as u64).collect()
     }
 
     pub fn nodes_kept(&self) -> usize {
@@ -78,10 +76,7 @@ impl<T: SimpleType> Replica<T> {
     pub fn advance(&mut self, nodes: Vec<Vec<Node<T::Operation>>>) {
         let mut done = self.view();
         for (kept, nodes) in self.window.iter_mut().zip(nodes) {
-            kept.extend(nodes.into_iter().map(|node| Kept {
-                node,
-                killers: None,
-            }));
+            kept.extend(nodes.into_iter().map(|node| Kept { node, killers: None }));
         }
         let target = self.view();
         let new: Vec<NodeId> = between(&done, &target).collect();
@@ -138,9 +133,7 @@ impl<T: SimpleType> Replica<T> {
         let mut killers = Vec::new();
         for process in (0..self.window.len()).filter(|&process| process != x.process) {
             let (floor, window) = (self.floor[process], &self.window[process]);
-            let seen = victim.view[process]
-                .saturating_sub(floor)
-                .min(window.len() as u64);
+            let seen = victim.view[process].saturating_sub(floor).min(window.len() as u64);
             let unseen = window.range(seen as usize..).zip(floor + seen + 1..);
             for (z, number) in unseen.take_while(|(z, _)| !x.is_in(&z.node.view)) {
                 let id = NodeId { process, number };
@@ -151,12 +144,7 @@ impl<T: SimpleType> Replica<T> {
                 if z.killers.is_none() && !waiting.contains(&id) {
                     return Err(id);
                 }
-                if !z
-                    .killers
-                    .iter()
-                    .flatten()
-                    .any(|killer| killer.is_in(&victim.view))
-                {
+                if !z.killers.iter().flatten().any(|killer| killer.is_in(&victim.view)) {
                     killers.push(id);
                     break;
                 }

@@ -37,12 +37,7 @@ pub struct Array<P = ()> {
 impl<P: Data + Default> Array<P> {
     /// A register for values up to `bound`, whose keys begin with `prefix`.
     pub fn bounded(prefix: &str, bound: u64) -> Self {
-        Self {
-            prefix: prefix.into(),
-            bound,
-            known: 0,
-            payload: P::default(),
-        }
+        Self { prefix: prefix.into(), bound, known: 0, payload: P::default() }
     }
 
     /// A register that takes as many cells as its value needs.
@@ -119,9 +114,7 @@ impl<P: Data + Default> Array<P> {
         if written.0 > self.known {
             let bytes = Shared::encode(&written)?;
             for below in set..written.0 {
-                memory
-                    .write(&self.cell(below + 1).key(), Some(bytes.clone()))
-                    .await?;
+                memory.write(&self.cell(below + 1).key(), Some(bytes.clone())).await?;
             }
             (self.known, self.payload) = written;
         }

@@ -40,6 +40,12 @@ pub trait Link: Send {
     /// Gives up the replies that have not been received yet, if there are any.
     fn discard(&mut self);
 
+    /// Whether hinted reads are sent early. Without that, the link carries exactly
+    /// the algorithm's own steps, which is what a schedule lists.
+    fn reads_ahead(&self) -> bool {
+        true
+    }
+
     /// What this process has seen, if the link keeps track. Such a link records
     /// each reply as it is received, and marks rewrite the trail in between.
     fn trail(&mut self) -> Option<&mut Trail> {

@@ -117,7 +117,9 @@ impl<L: Link> Memory for Pipeline<L> {
         self.expected.pop_front_if(|next| next == key);
         if self.ahead.pop_front_if(|next| next == key).is_none() {
             self.drop_ahead();
-            self.ahead.extend(self.expected.iter().cloned());
+            if self.link.reads_ahead() {
+                self.ahead.extend(self.expected.iter().cloned());
+            }
             let keys = [key].into_iter().chain(&self.ahead);
             let reads: Vec<_> = keys.cloned().map(Step::Read).collect();
             self.exchange(reads).await?;

@@ -2,6 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 
+use smallvec::SmallVec;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 
 /// A 128-bit fingerprint of what a process has seen.
@@ -14,14 +15,14 @@ pub struct Trail(u128);
 impl Trail {
     /// Extends the trail by one event.
     pub fn record(&mut self, event: &impl Hash) {
-        let mut bytes = Transcript(Vec::with_capacity(512));
+        let mut bytes = Transcript(SmallVec::new());
         (self.0, event).hash(&mut bytes);
         self.0 = xxh3_128(&bytes.0);
     }
 }
 
 /// Gathers what `Hash` feeds it, since `Hasher` itself yields only 64 bits.
-struct Transcript(Vec<u8>);
+struct Transcript(SmallVec<[u8; 1024]>);
 
 impl Hasher for Transcript {
     fn write(&mut self, bytes: &[u8]) {

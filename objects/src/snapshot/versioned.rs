@@ -49,10 +49,9 @@ impl Snapshot for Versioned {
         match self.latest.read(memory).await? {
             (0, _) => Ok(vec![None; memory.processes()]),
             (_, view) if view.len() == memory.processes() => Ok(view),
-            (version, _) => Err(self
-                .latest
-                .cell(version)
-                .undecodable("its view has the wrong length")),
+            (version, _) => {
+                Err(self.latest.cell(version).undecodable("its view has the wrong length"))
+            }
         }
     }
 

@@ -22,10 +22,7 @@ impl<V> AbaRegister<V> {
     /// An unset register.
     pub fn new(processes: usize) -> Self {
         let changed = vec![false; processes];
-        Self {
-            value: None,
-            changed,
-        }
+        Self { value: None, changed }
     }
 }
 

@@ -21,10 +21,7 @@ pub struct LinearizableAba<V> {
 impl<V: Data> LinearizableAba<V> {
     /// A register whose keys begin with `prefix`.
     pub fn new(prefix: &str, processes: usize) -> Self {
-        Self {
-            tags: Tags::new(prefix, processes),
-            unreported: false,
-        }
+        Self { tags: Tags::new(prefix, processes), unreported: false }
     }
 
     /// `DRead`: the value, and whether there was a write since our last read.

@@ -35,10 +35,7 @@ impl Afek {
     /// A snapshot whose keys begin with `prefix`.
     pub fn new(prefix: &str, processes: usize) -> Self {
         let entries = Shared::array(&format!("{prefix}V"), processes);
-        Self {
-            entries,
-            updates: 0,
-        }
+        Self { entries, updates: 0 }
     }
 }
 
@@ -50,11 +47,7 @@ impl Snapshot for Afek {
         Error::check_size(value.len(), limit)?;
         let view = self.scan(memory).await?;
         self.updates = self.updates.wrapping_add(1);
-        let entry = Entry {
-            number: self.updates,
-            value,
-            view,
-        };
+        let entry = Entry { number: self.updates, value, view };
         self.entries[memory.process()].write(memory, &entry).await
     }
 

@@ -17,9 +17,7 @@ pub struct Collect {
 impl Collect {
     /// A snapshot whose keys begin with `prefix`.
     pub fn new(prefix: &str, processes: usize) -> Self {
-        Self {
-            entries: Shared::array(&format!("{prefix}V"), processes),
-        }
+        Self { entries: Shared::array(&format!("{prefix}V"), processes) }
     }
 }
 

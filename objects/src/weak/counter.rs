@@ -20,9 +20,7 @@ pub struct CollectCounter {
 impl CollectCounter {
     /// A counter at 0.
     pub fn new(processes: usize) -> Self {
-        Self {
-            shares: Shared::array("R", processes),
-        }
+        Self { shares: Shared::array("R", processes) }
     }
 }
 
@@ -46,9 +44,9 @@ impl Object for CollectCounter {
                 let shares = Shared::collect(&self.shares, memory).await?;
                 Ok(Some(sum(shares.into_iter().flatten())))
             }
-            CounterOperation::Add(_) | CounterOperation::Reset => Err(Error::Invalid(
-                "the `collect` counter has only `inc` and `read`".into(),
-            )),
+            CounterOperation::Add(_) | CounterOperation::Reset => {
+                Err(Error::Invalid("the `collect` counter has only `inc` and `read`".into()))
+            }
         }
     }
 }

@@ -23,10 +23,7 @@ impl DoubleCollect {
     /// A snapshot whose keys begin with `prefix`.
     pub fn new(prefix: &str, processes: usize) -> Self {
         let entries = Shared::array(&format!("{prefix}V"), processes);
-        Self {
-            entries,
-            updates: 0,
-        }
+        Self { entries, updates: 0 }
     }
 
     /// A scan, with the number of updates that came before it.

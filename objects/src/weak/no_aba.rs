@@ -21,10 +21,7 @@ pub struct NoAba<S> {
 impl<S: Snapshot> NoAba<S> {
     /// A snapshot over `inner`. Its own key is `{prefix}R`.
     pub fn over(inner: S, prefix: &str) -> Self {
-        Self {
-            inner,
-            published: Shared::new(format!("{prefix}R")),
-        }
+        Self { inner, published: Shared::new(format!("{prefix}R")) }
     }
 
     async fn read_published(&self, memory: &mut impl Memory) -> Result<View> {

@@ -39,10 +39,7 @@ fn an_uncontended_read_takes_a_constant_number_of_steps() {
         for (spec, after_a_write, quiet) in [("aba:printed", 8, 4), ("aba:strong", 3, 1)] {
             let simulation = &mut simulation(spec, n);
             simulation.call(0, Call::new("write", 1));
-            assert_eq!(
-                steps(simulation, 1, Call::bare("read")).len(),
-                after_a_write
-            );
+            assert_eq!(steps(simulation, 1, Call::bare("read")).len(), after_a_write);
             assert_eq!(steps(simulation, 1, Call::bare("read")).len(), quiet);
         }
     }
@@ -79,10 +76,7 @@ fn the_others_finish_while_one_process_is_frozen_at_any_step() {
                 mix(&mut simulation, &spec, &[1, 2], 60, rng);
                 // With no new operations, two that take turns must both end.
                 (0..2000).for_each(|turn| simulation.step(1 + turn % 2));
-                assert!(
-                    !simulation.is_busy(1) && !simulation.is_busy(2),
-                    "{spec}, step {taken}"
-                );
+                assert!(!simulation.is_busy(1) && !simulation.is_busy(2), "{spec}, step {taken}");
                 assert!(is_linearizable(&simulation, &spec), "{spec}, step {taken}");
                 if !simulation.is_busy(0) {
                     break;
@@ -95,9 +89,8 @@ fn the_others_finish_while_one_process_is_frozen_at_any_step() {
 /// Each register's name and size after so many operations, taken in turn.
 fn registers_after(spec: &str, n: usize, operations: usize) -> Vec<(String, usize)> {
     let (spec, world) = (spec.parse::<Spec>().unwrap(), World::new(n, true));
-    let mut processes: Vec<_> = (0..n)
-        .map(|p| Process::new(spec.build(n), world.link(p)))
-        .collect();
+    let mut processes: Vec<_> =
+        (0..n).map(|p| Process::new(spec.build(n), world.link(p))).collect();
     for turn in 0..operations {
         let call = match turn / n % 2 {
             0 => Call::new("update", 1_000_000 + turn),
@@ -106,18 +99,12 @@ fn registers_after(spec: &str, n: usize, operations: usize) -> Vec<(String, usiz
         block_on(processes[turn % n].call(&call)).unwrap();
     }
     let registers = &world.state().registers;
-    registers
-        .iter()
-        .map(|(key, value)| (key.to_string(), value.len()))
-        .collect()
+    registers.iter().map(|(key, value)| (key.to_string(), value.len())).collect()
 }
 
 #[test]
 fn the_strong_snapshot_never_grows() {
-    assert_eq!(
-        registers_after("snapshot", 4, 100),
-        registers_after("snapshot", 4, 100_000)
-    );
+    assert_eq!(registers_after("snapshot", 4, 100), registers_after("snapshot", 4, 100_000));
 }
 
 #[test]

@@ -42,35 +42,18 @@ fn names_print_in_full_and_parse_back() {
     for &kind in Kind::ALL {
         assert_eq!(Spec::new(kind, None).unwrap().promise(), Promise::Strong);
     }
-    for wrong in [
-        "queue",
-        "aba:general",
-        "snapshot:afek/afek",
-        "max:array/x",
-        "set:collect",
-    ] {
+    for wrong in ["queue", "aba:general", "snapshot:afek/afek", "max:array/x", "set:collect"] {
         assert!(wrong.parse::<Spec>().is_err(), "{wrong}");
     }
 }
 
 #[test]
 fn a_wrong_call_is_refused_with_its_cause() {
-    let refusal = |spec: &str, call| {
-        spec.parse::<Spec>()
-            .unwrap()
-            .validate(&call)
-            .unwrap_err()
-            .to_string()
-    };
+    let refusal =
+        |spec: &str, call| spec.parse::<Spec>().unwrap().validate(&call).unwrap_err().to_string();
     assert!(refusal("counter", Call::bare("reset")).ends_with("it has inc, add, read"));
-    assert_eq!(
-        refusal("counter", Call::new("inc", 1)),
-        "`inc` takes no value"
-    );
-    assert_eq!(
-        refusal("snapshot", Call::bare("update")),
-        "`update` needs a value other than null"
-    );
+    assert_eq!(refusal("counter", Call::new("inc", 1)), "`inc` takes no value");
+    assert_eq!(refusal("snapshot", Call::bare("update")), "`update` needs a value other than null");
     assert_eq!(
         refusal("max", Call::new("write", -1)),
         "`write` needs an integer from 0 up, not -1"
@@ -93,10 +76,7 @@ fn an_oversized_value_is_refused_before_the_first_step() {
     let mut simulation = Simulation::new("snapshot".parse::<Spec>().unwrap().build(4), 4);
     let largest = text(entry_limit(4));
     (0..4).for_each(|process| _ = simulation.call(process, Call::new("update", &*largest)));
-    assert_eq!(
-        simulation.call(0, Call::bare("scan")),
-        json!(vec![largest; 4])
-    );
+    assert_eq!(simulation.call(0, Call::bare("scan")), json!(vec![largest; 4]));
 }
 
 #[test]
@@ -105,11 +85,7 @@ fn an_array_max_register_keeps_to_its_limits() {
         let world = World::new(1, true);
         let mut process = Process::new(spec.parse::<Spec>().unwrap().build(1), world.link(0));
         block_on(process.call(&Call::new("write", 8))).unwrap();
-        assert!(
-            block_on(process.call(&Call::new("write", value)))
-                .unwrap_err()
-                .is_refusal()
-        );
+        assert!(block_on(process.call(&Call::new("write", value))).unwrap_err().is_refusal());
         assert_eq!(block_on(process.call(&Call::bare("read"))).unwrap(), 8);
     }
 }

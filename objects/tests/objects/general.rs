@@ -72,13 +72,9 @@ fn nodes<T: SimpleType>(world: &World) -> Vec<Vec<Node<T::Operation>>> {
     let n = state.lanes.len();
     let node = |p, i| {
         let key = format!("node/{p}/{i}").into();
-        written
-            .get(&key)
-            .map(|bytes| Node::decode(&key, bytes, n).unwrap())
+        written.get(&key).map(|bytes| Node::decode(&key, bytes, n).unwrap())
     };
-    (0..n)
-        .map(|p| (1..).map_while(|i| node(p, i)).collect())
-        .collect()
+    (0..n).map(|p| (1..).map_while(|i| node(p, i)).collect()).collect()
 }
 
 /// What the schedules reached, so that a test can show it was not idle.
@@ -106,10 +102,7 @@ impl<T: SimpleType<Response: Clone> + 'static> Trial<'_, T> {
         let mut simulation = Simulation::new(object, self.n);
         let (rng, everyone) = (&mut seeded(self.seed), Vec::from_iter(0..self.n));
         let mut next = |simulation: &mut Simulation<General<T, S>>, process, rng: &mut _| {
-            let last = simulation
-                .history
-                .iter()
-                .rfind(|record| record.process == process);
+            let last = simulation.history.iter().rfind(|record| record.process == process);
             let state = simulation.object(process).state().clone();
             if last.is_some_and(|record| record.ended.is_some()) {
                 let nodes = nodes::<T>(&simulation.world);
@@ -151,14 +144,7 @@ fn replica_agrees<T: SimpleType<Response: Clone> + 'static>(samples: &[T::Operat
     let mut reached = Reached::default();
     for seed in 0..seeds {
         let n = 2 + seed as usize % 4;
-        let trial = Trial::<T> {
-            samples,
-            n,
-            seed,
-            prune_every: u64::MAX,
-            turns: 200,
-            stop: None,
-        };
+        let trial = Trial::<T> { samples, n, seed, prune_every: u64::MAX, turns: 200, stop: None };
         trial.run(AtomicSnapshot::new(""), &mut reached);
     }
     assert!(reached.comparisons > 10 * seeds as usize && reached.freed == 0);
@@ -187,14 +173,7 @@ fn pruning_changes_nothing_whenever_a_process_stops() {
         for turns in 100..250 {
             let stop = Some((turns, [Stop::Kill, Stop::Drop][turns % 2]));
             let (n, prune_every) = (2 + seed as usize, 1 + seed % 2);
-            let trial = Trial::<Wheels> {
-                samples,
-                n,
-                seed,
-                prune_every,
-                turns: 250,
-                stop,
-            };
+            let trial = Trial::<Wheels> { samples, n, seed, prune_every, turns: 250, stop };
             trial.run(AtomicSnapshot::new(""), &mut reached);
         }
     }
@@ -206,14 +185,7 @@ fn pruning_changes_nothing_over_the_strong_snapshot() {
     let (samples, mut reached) = (&wheel_samples(), Reached::default());
     for seed in 0..60 {
         let stop = Some((600 + seed as usize, Stop::Kill));
-        let trial = Trial::<Wheels> {
-            samples,
-            n: 3,
-            seed,
-            prune_every: 1,
-            turns: 2000,
-            stop,
-        };
+        let trial = Trial::<Wheels> { samples, n: 3, seed, prune_every: 1, turns: 2000, stop };
         trial.run(snapshot::Strong::new(3), &mut reached);
     }
     assert!(reached.comparisons > 500 && reached.freed > 500 && reached.loaded > 10);
@@ -234,10 +206,7 @@ fn only_an_unfinished_operation_holds_pruning_back() {
     simulation.begin(2, CounterOperation::Read);
     simulation.step(2);
     assert!(matches!(work(&mut simulation), (290..360, 290..320)));
-    assert_eq!(
-        slmem_objects::Object::take_laggard(&mut simulation.object(0)),
-        Some(2)
-    );
+    assert_eq!(slmem_objects::Object::take_laggard(&mut simulation.object(0)), Some(2));
 
     simulation.stop(2, Stop::Kill);
     assert_eq!(simulation.call(2, CounterOperation::Read), Some(602));
@@ -258,12 +227,7 @@ fn processes_that_each_run_one_operation_still_prune() {
 #[test]
 fn a_state_larger_than_a_register_is_checkpointed_in_chunks() {
     let world = World::new(2, true);
-    let join = |p| {
-        Process::new(
-            General::<Set<String>>::new(2).prune_every(40),
-            world.link(p),
-        )
-    };
+    let join = |p| Process::new(General::<Set<String>>::new(2).prune_every(40), world.link(p));
     let mut writer = join(0);
     let element = |index: usize| format!("{index}{}", " ".repeat(60_000));
     for index in 0..10_000 {

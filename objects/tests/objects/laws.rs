@@ -101,29 +101,12 @@ fn fetch_and_add_is_rejected() {
 
 #[test]
 fn a_wrong_overwrites_is_rejected() {
-    claimed_simple!(
-        Boastful(u8),
-        |sum, amount| store(sum, sum.wrapping_add(amount)),
-        |_, _| true
-    );
+    claimed_simple!(Boastful(u8), |sum, amount| store(sum, sum.wrapping_add(amount)), |_, _| true);
     claimed_simple!(Modest(u8), store, |_, _| false);
-    claimed_simple!(
-        Gappy(u8),
-        |max, value| store(max, value.max(*max)),
-        |a, b| a == b + 1
-    );
-    assert_eq!(
-        check::<Boastful>(&[1, 2]).unwrap_err().law,
-        Law::FalseOverwrite
-    );
-    assert_eq!(
-        check::<Modest>(&[1, 2]).unwrap_err().law,
-        Law::MissingOverwrite
-    );
-    assert_eq!(
-        check::<Gappy>(&[1, 2, 3]).unwrap_err().law,
-        Law::Transitivity
-    );
+    claimed_simple!(Gappy(u8), |max, value| store(max, value.max(*max)), |a, b| a == b + 1);
+    assert_eq!(check::<Boastful>(&[1, 2]).unwrap_err().law, Law::FalseOverwrite);
+    assert_eq!(check::<Modest>(&[1, 2]).unwrap_err().law, Law::MissingOverwrite);
+    assert_eq!(check::<Gappy>(&[1, 2, 3]).unwrap_err().law, Law::Transitivity);
 }
 
 #[test]

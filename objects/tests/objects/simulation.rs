@@ -44,10 +44,7 @@ pub struct Simulation<O: Object> {
 
 impl<O: Object> Slot<O> {
     fn new(process: Process<O, Seat>) -> Self {
-        Self {
-            process: Rc::new(Mutex::new(process)),
-            running: None,
-        }
+        Self { process: Rc::new(Mutex::new(process)), running: None }
     }
 }
 
@@ -56,13 +53,7 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
         let world = World::new(processes, false);
         let slot = |p| Slot::new(Process::new(fresh.clone(), world.link(p)));
         let slots = (0..processes).map(slot).collect();
-        Self {
-            world,
-            history: Vec::new(),
-            fresh,
-            slots,
-            clock: 0,
-        }
+        Self { world, history: Vec::new(), fresh, slots, clock: 0 }
     }
 
     pub fn is_busy(&self, process: usize) -> bool {
@@ -71,12 +62,7 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
 
     /// The locals of a process that is not busy.
     pub fn object(&self, process: usize) -> O {
-        self.slots[process]
-            .process
-            .try_lock()
-            .unwrap()
-            .object()
-            .clone()
+        self.slots[process].process.try_lock().unwrap().object().clone()
     }
 
     pub fn begin(&mut self, process: usize, operation: O::Operation) {
@@ -85,12 +71,7 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
         let (handle, copy) = (self.slots[process].process.clone(), operation.clone());
         let call = async move { handle.lock().await.call(&copy).await };
         self.slots[process].running = Some((self.history.len(), call.boxed_local()));
-        self.history.push(Record {
-            process,
-            operation,
-            began: self.clock,
-            ended: None,
-        });
+        self.history.push(Record { process, operation, began: self.clock, ended: None });
         self.poll(process);
     }
 

@@ -17,11 +17,7 @@ pub fn seeded(seed: u64) -> ChaCha8Rng {
 
 /// Every implementation that runs on registers and promises at least `promise`.
 pub fn specs(promise: Promise) -> Vec<Spec> {
-    let of_kind = |&kind| {
-        Spec::choices(kind)
-            .iter()
-            .map(move |name| Spec::new(kind, Some(name)))
-    };
+    let of_kind = |&kind| Spec::choices(kind).iter().map(move |name| Spec::new(kind, Some(name)));
     let all = Kind::ALL.iter().flat_map(of_kind).map(Result::unwrap);
     all.filter(|spec| spec.promise() >= promise).collect()
 }
@@ -29,9 +25,8 @@ pub fn specs(promise: Promise) -> Vec<Spec> {
 /// A call of `name`. Values are few, so that they repeat.
 pub fn call_of(spec: &Spec, name: &str, rng: &mut impl Rng) -> Call {
     let (a, b) = (rng.random_range(1..4), rng.random_range(1..4));
-    let mut calls = [Value::Null, json!([a, b]), json!(a)]
-        .map(|value| Call::new(name, value))
-        .into_iter();
+    let mut calls =
+        [Value::Null, json!([a, b]), json!(a)].map(|value| Call::new(name, value)).into_iter();
     calls.rfind(|call| spec.validate(call).is_ok()).unwrap()
 }
 
@@ -51,10 +46,7 @@ pub fn shuffle<O: Object<Operation: Clone, Response: Clone> + Clone + 'static>(
     let mut speeds = Vec::new();
     for turn in 0..turns {
         if turn % 40 == 0 {
-            speeds = processes
-                .iter()
-                .map(|&p| (p, 1 << rng.random_range(0..6)))
-                .collect();
+            speeds = processes.iter().map(|&p| (p, 1 << rng.random_range(0..6))).collect();
         }
         let process = speeds.choose_weighted(rng, |choice| choice.1).unwrap().0;
         if !simulation.is_busy(process)
@@ -73,9 +65,7 @@ pub fn mix(
     turns: usize,
     rng: &mut ChaCha8Rng,
 ) {
-    shuffle(simulation, processes, turns, rng, |_, _, rng| {
-        Some(random_call(spec, rng))
-    });
+    shuffle(simulation, processes, turns, rng, |_, _, rng| Some(random_call(spec, rng)));
 }
 
 #[derive(Clone)]
@@ -97,10 +87,7 @@ impl Model for Judge {
     ) -> (bool, Self::State) {
         let mut state = state.as_ref().unwrap_or(initial).clone();
         let right = state.apply(*process, call);
-        (
-            answer.as_ref().is_none_or(|answer| *answer == right),
-            Some(state),
-        )
+        (answer.as_ref().is_none_or(|answer| *answer == right), Some(state))
     }
 }
 
@@ -112,12 +99,7 @@ pub fn is_linearizable(simulation: &Simulation<AnyObject>, spec: &Spec) -> bool 
             client_id: None,
             call_time: record.began as i64,
             return_time: ended.map_or(i64::MAX, |time| time as i64),
-            op: (
-                initial.clone(),
-                record.process,
-                record.operation.clone(),
-                answer,
-            ),
+            op: (initial.clone(), record.process, record.operation.clone(), answer),
             metadata: None,
         }
     });

@@ -32,11 +32,7 @@ impl World {
     /// Steps wait for `State::step`, unless they are to run `at_once`.
     pub fn new(processes: usize, at_once: bool) -> Self {
         let lanes = vec![Lane::default(); processes];
-        Self(Arc::new(Mutex::new(State {
-            lanes,
-            at_once,
-            ..State::default()
-        })))
+        Self(Arc::new(Mutex::new(State { lanes, at_once, ..State::default() })))
     }
 
     pub fn state(&self) -> MutexGuard<'_, State> {
@@ -46,10 +42,7 @@ impl World {
     /// A new link for `process`. The steps of its old one never run.
     pub fn link(&self, process: usize) -> Seat {
         self.state().lanes[process] = Lane::default();
-        Seat {
-            world: self.clone(),
-            process,
-        }
+        Seat { world: self.clone(), process }
     }
 
     /// How many registers are set, and their bytes.
