@@ -1,0 +1,225 @@
+//! Steps as etcd transactions.
+//!
+//! Each transaction rewrites the seat's record, on condition that nobody else has.
+//! That one put fences old holders, makes the steps run once, and sends the reads
+//! through the Raft log. A plain Range would read whatever its member had applied
+//! by the time it ran, which leaves the network a late choice.
+//!
+//! Replies are not stored. The record holds the revision of each transaction, and
+//! a resent read is read again at that revision.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use prost::Message;
+use slmem_proto::v1::{Reply, Seat, Step, Steps};
+use slmem_proto::{Error, Reason, Result};
+
+use super::cluster::{self, KeyValue, RangeRequest, RequestOp, TxnRequest, get, set, unchanged};
+use super::{ATTEMPTS, Etcd, contended, decode};
+use crate::seat::{self, Tenancy};
+use crate::store::Tenure;
+use crate::store::layout::Record;
+
+/// etcd takes 128 operations and 1.5 MiB in a transaction.
+const TXN_STEPS: usize = 120;
+const TXN_BYTES: usize = 1200 << 10;
+/// How many unacknowledged transactions a seat can answer again.
+const KEPT_TXNS: usize = 512;
+
+/// A seat in etcd. This is a stored format.
+#[derive(Clone, prost::Message)]
+pub struct StoredSeat {
+    #[prost(message, required, tag = "1")]
+    pub tenancy: Tenancy,
+    /// Oldest first. Each ends where the next begins.
+    #[prost(message, repeated, tag = "2")]
+    pub txns: Vec<Txn>,
+}
+
+#[derive(Clone, Copy, prost::Message)]
+pub struct Txn {
+    /// The number of its first step.
+    #[prost(uint64, tag = "1")]
+    first: u64,
+    /// 0 in the record that this very transaction wrote, before it could know.
+    #[prost(int64, tag = "2")]
+    revision: i64,
+}
+
+impl StoredSeat {
+    pub fn read(entry: &KeyValue) -> Result<Self> {
+        Ok(decode::<Self>(entry)?.written_at(entry.mod_revision))
+    }
+
+    fn written_at(mut self, revision: i64) -> Self {
+        if let Some(last) = self.txns.last_mut().filter(|last| last.revision == 0) {
+            last.revision = revision;
+        }
+        self
+    }
+}
+
+pub struct EtcdTenure {
+    store: Arc<Etcd>,
+    seat: Seat,
+    key: Bytes,
+    /// The record as we last saw it, and the revision that wrote it.
+    record: StoredSeat,
+    revision: i64,
+}
+
+impl EtcdTenure {
+    pub async fn attach(store: Arc<Etcd>, seat: Seat) -> Result<Self> {
+        seat::check_store(Some(seat.store), store.meta(None).await?.identity)?;
+        let key = store.key(&Record::Seat(seat.space.clone(), seat.process));
+        let found = store.cluster.ranges(vec![get(key.clone())]).await?;
+        let mut tenure = Self { store, seat, key, record: StoredSeat::default(), revision: 0 };
+        tenure.reload(found.concat().first())?;
+        if !tenure.record.tenancy.is_held(tenure.store.moment()) {
+            // Written down, so that a server with a slower clock refuses it too.
+            tenure.close().await?;
+            return Err(seat::fenced(&tenure.seat.space, tenure.seat.process));
+        }
+        tenure.renew().await?;
+        Ok(tenure)
+    }
+
+    fn reload(&mut self, entry: Option<&KeyValue>) -> Result<()> {
+        self.record = entry.map(StoredSeat::read).transpose()?.unwrap_or_default();
+        self.revision = entry.map_or(0, |entry| entry.mod_revision);
+        if self.record.tenancy.is(&self.seat) {
+            return Ok(());
+        }
+        Err(seat::fenced(&self.seat.space, self.seat.process))
+    }
+
+    /// Runs `operations` and writes `record`. If our copy was stale it does neither,
+    /// refreshes the copy and answers `None`.
+    async fn commit(
+        &mut self,
+        mut record: StoredSeat,
+        mut operations: Vec<RequestOp>,
+    ) -> Result<Option<Vec<Vec<KeyValue>>>> {
+        record.tenancy.expires = self.store.moment().lease_end;
+        operations.push(set(self.key.clone(), Some(record.encode_to_vec().into())));
+        let txn = TxnRequest {
+            compare: vec![unchanged(self.key.clone(), self.revision)],
+            success: operations,
+            failure: vec![get(self.key.clone())],
+        };
+        let response = self.store.cluster.txn(txn).await?;
+        if !response.succeeded {
+            self.reload(cluster::found(response).flatten().next().as_ref())?;
+            return Ok(None);
+        }
+        self.revision = response.header.unwrap_or_default().revision;
+        self.record = record.written_at(self.revision);
+        Ok(Some(cluster::found(response).collect()))
+    }
+
+    async fn rewrite(&mut self, change: fn(&mut StoredSeat)) -> Result<()> {
+        for _ in 0..ATTEMPTS {
+            let mut record = self.record.clone();
+            change(&mut record);
+            if self.commit(record, Vec::new()).await?.is_some() {
+                return Ok(());
+            }
+        }
+        Err(contended())
+    }
+
+    fn register(&self, step: &Step) -> Bytes {
+        self.store.key(&Record::Register(self.seat.space.clone(), step.key.clone()))
+    }
+
+    /// The first steps that make one transaction: its operations, and which of them
+    /// answers each step.
+    ///
+    /// It ends before a write to a key that it has touched, so each read sees just
+    /// what its register holds at the transaction's revision.
+    fn plan(&self, steps: &[Step]) -> (Vec<RequestOp>, Vec<usize>) {
+        let (mut operations, mut answers, mut bytes) = (Vec::new(), Vec::new(), 0);
+        let mut reads = HashMap::<&str, Option<usize>>::new();
+        for step in steps {
+            let earlier = reads.get(step.key.as_str()).copied();
+            if let (Some(Some(read)), false) = (earlier, step.is_write()) {
+                answers.push(read);
+                continue;
+            }
+            bytes += step.size();
+            let clashes = step.is_write() && earlier.is_some();
+            if clashes || operations.len() == TXN_STEPS || bytes > TXN_BYTES {
+                break;
+            }
+            answers.push(operations.len());
+            reads.insert(&step.key, (!step.is_write()).then_some(operations.len()));
+            let key = self.register(step);
+            operations.push(if step.is_write() { set(key, step.value.clone()) } else { get(key) });
+        }
+        (operations, answers)
+    }
+
+    /// Answers steps that have run, as far as the end of the first one's transaction.
+    async fn answer_again(&self, first: u64, steps: &[Step]) -> Result<Vec<Reply>> {
+        let txns = &self.record.txns;
+        let later = txns.partition_point(|txn| txn.first <= first);
+        let Txn { revision, .. } = *txns[..later].last().ok_or_else(|| seat::reply_gone(first))?;
+        let end = txns.get(later).map_or(self.record.tenancy.next, |txn| txn.first);
+        let steps = &steps[..steps.len().min((end - first) as usize).min(TXN_STEPS)];
+        let read = |step| RangeRequest { key: self.register(step), revision, ..Default::default() };
+        let reads: Vec<_> =
+            steps.iter().filter(|step| !step.is_write()).map(read).map(cluster::range).collect();
+        let mut found = self.store.cluster.ranges(reads).await?.into_iter();
+        let answer = |step: &Step| if step.is_write() { None } else { found.next() };
+        Ok(steps.iter().map(answer).map(|found| reply(found.as_ref())).collect())
+    }
+}
+
+fn reply(found: Option<&Vec<KeyValue>>) -> Reply {
+    Reply { value: found.and_then(|found| found.first()).map(|entry| entry.value.clone()) }
+}
+
+#[tonic::async_trait]
+impl Tenure for EtcdTenure {
+    async fn run(&mut self, list: &Steps) -> Result<Vec<Reply>> {
+        for _ in 0..ATTEMPTS {
+            // A gap may only seem one, if another stream of the seat got further.
+            let repeated = match self.record.tenancy.repeated(list.first, list.steps.len()) {
+                Ok(repeated) => repeated,
+                Err(gap) => match self.commit(self.record.clone(), Vec::new()).await? {
+                    Some(_) => return Err(gap),
+                    None => continue,
+                },
+            };
+            if repeated > 0 {
+                return self.answer_again(list.first, &list.steps[..repeated]).await;
+            }
+
+            let (operations, answers) = self.plan(&list.steps);
+            let mut record = self.record.clone();
+            record.tenancy.next += answers.len() as u64;
+            record.txns.push(Txn { first: list.first, revision: 0 });
+            let begun = record.txns.partition_point(|txn| txn.first <= list.acknowledged);
+            let unneeded = begun.saturating_sub(1).max(record.txns.len().saturating_sub(KEPT_TXNS));
+            record.txns.drain(..unneeded);
+            if let Some(found) = self.commit(record, operations).await? {
+                return Ok(answers.into_iter().map(|answer| reply(found.get(answer))).collect());
+            }
+        }
+        Err(Error::unknown(Reason::Unavailable, "another stream keeps using this seat"))
+    }
+
+    async fn renew(&mut self) -> Result<()> {
+        self.rewrite(|_| {}).await
+    }
+
+    async fn close(&mut self) -> Result<()> {
+        self.rewrite(|record| {
+            record.tenancy.holder = 0;
+            record.txns.clear();
+        })
+        .await
+    }
+}

@@ -1,0 +1,84 @@
+//! The registers, in memory, on disk or in etcd.
+//!
+//! Every store gives each step one instant, fixed before anyone can learn of the
+//! step and never revised. The requests that reach a store have passed the
+//! checks on names and sizes.
+
+mod disk;
+mod etcd;
+mod layout;
+mod local;
+mod table;
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use slmem_proto::v1::{
+    IdentifyResponse, InspectSpaceResponse, Open, Reply, Seat, SeatSummary, SpaceSummary, Steps,
+};
+use slmem_proto::{Error, Reason, Result};
+
+use crate::{Config, StoreKind};
+
+/// How many spaces or registers are listed at a time.
+const PAGE: usize = 64;
+
+#[tonic::async_trait]
+pub trait Store: Send + Sync {
+    async fn identify(&self, placement: Option<u64>) -> Result<IdentifyResponse>;
+    async fn read(&self, space: &str, key: &str) -> Result<Option<Bytes>>;
+    /// Writes a register of a space that no object owns.
+    async fn write(&self, space: &str, key: &str, value: Option<Bytes>) -> Result<()>;
+
+    async fn take_seat(&self, open: &Open) -> Result<Seat>;
+    /// Lets one more stream run steps in a seat that is still held.
+    async fn attach(self: Arc<Self>, seat: Seat) -> Result<Box<dyn Tenure>>;
+
+    async fn list(&self, after: &str) -> Result<Vec<SpaceSummary>>;
+    async fn inspect(&self, space: &str, after: &str) -> Result<InspectSpaceResponse>;
+    async fn delete(&self, space: &str, force: bool) -> Result<()>;
+
+    /// Does the store's periodic work.
+    async fn upkeep(&self) -> Report;
+    /// Lets go of what another server would need.
+    async fn shut(&self) {}
+}
+
+/// One stream's hold on a seat.
+#[tonic::async_trait]
+pub trait Tenure: Send {
+    /// Answers the first steps of a list, at least one. Those that have run before
+    /// get the reply that they got then.
+    async fn run(&mut self, list: &Steps) -> Result<Vec<Reply>>;
+    /// Extends the lease.
+    async fn renew(&mut self) -> Result<()>;
+    async fn close(&mut self) -> Result<()>;
+}
+
+pub struct Report {
+    pub healthy: bool,
+    pub stored_bytes: u64,
+}
+
+pub async fn open(config: &Config) -> Result<Arc<dyn Store>> {
+    Ok(match &config.store {
+        StoreKind::Memory => Arc::new(local::Local::in_memory(config)),
+        StoreKind::Disk(folder) => Arc::new(local::Local::on_disk(config, folder).await?),
+        StoreKind::Etcd(members) => Arc::new(etcd::Etcd::connect(config, members).await?),
+    })
+}
+
+fn owned(space: &str) -> Error {
+    let message = format!("an object owns space {space:?}, so only its sessions may write there");
+    Error::not_done(Reason::Owned, message)
+}
+
+fn no_such_space(space: &str) -> Error {
+    Error::not_done(Reason::NotFound, format!("there is no space {space:?}"))
+}
+
+fn check_vacant(space: &str, seats: &[SeatSummary]) -> Result<()> {
+    let Some(held) = seats.iter().find(|seat| seat.held) else { return Ok(()) };
+    let message = format!("process {} of {space:?} is held; force deletes it anyway", held.process);
+    Err(Error::not_done(Reason::SeatTaken, message))
+}
