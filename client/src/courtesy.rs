@@ -1,0 +1,81 @@
+//! Keeping operations from starving, by timing alone.
+//!
+//! A scan is only lock-free: busy updaters can make it retry for ever, and no
+//! algorithm on registers can prevent that and stay strong. So an operation that
+//! has taken many round trips writes a request to the register `wait`. Every list
+//! that writes anything also reads that register, and a process that finds a new
+//! request there pauses once before it next starts to change the object.
+//!
+//! No algorithm sees these steps, and to an algorithm a pause is just a slow link,
+//! so safety and lock-freedom cannot depend on them. A request that is never
+//! renewed costs each process one pause.
+
+use std::time::Duration;
+
+use bytes::{Buf, BufMut, Bytes};
+use slmem_proto::v1::Step;
+use tokio::time::Instant;
+
+const KEY: &str = "wait";
+/// An operation asks at this round trip, and at every multiple of it.
+const PATIENCE: u32 = 8;
+/// It asks for as long as this many of its own round trips take,
+const PAUSE_ROUND_TRIPS: u32 = 6;
+/// but nobody pauses for longer than this.
+const LONGEST_PAUSE: Duration = Duration::from_millis(250);
+
+#[derive(Default)]
+pub struct Courtesy {
+    /// The last request that we made or honoured: a random number and a pause.
+    known: Option<Bytes>,
+    pause_until: Option<Instant>,
+}
+
+impl Courtesy {
+    /// The step that looks for a request. Its reply goes to [`Self::hear`].
+    pub fn listen() -> Step {
+        Step::read(KEY)
+    }
+
+    pub fn hear(&mut self, request: Option<Bytes>) {
+        if request != self.known {
+            let micros = request.as_deref().and_then(|mut bytes| bytes.try_get_u32().ok());
+            let pause = Duration::from_micros(micros.unwrap_or(0).into());
+            self.pause_until = Some(Instant::now() + pause.min(LONGEST_PAUSE));
+            self.known = request;
+        }
+    }
+
+    /// When the next change may start, if not now.
+    pub fn take_pause(&mut self) -> Option<Instant> {
+        self.pause_until.take().filter(|&until| until > Instant::now())
+    }
+
+    /// The step that asks, if an operation that began at `started` should now.
+    pub fn ask(&mut self, round_trips: u32, started: Instant) -> Option<Step> {
+        if !round_trips.is_multiple_of(PATIENCE) {
+            return None;
+        }
+        let pause = (started.elapsed() / round_trips * PAUSE_ROUND_TRIPS).min(LONGEST_PAUSE);
+        let mut request = Vec::with_capacity(12);
+        request.put_u32(pause.as_micros() as u32);
+        request.put_u64(rand::random());
+        self.known = Some(request.into());
+        Some(Step::write(KEY, self.known.clone()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_request_is_honoured_once_and_briefly() {
+        let mut courtesy = Courtesy::default();
+        let endless = Some(Bytes::from_static(&[0xff; 12]));
+        courtesy.hear(endless.clone());
+        assert!(courtesy.pause_until.take().unwrap() <= Instant::now() + LONGEST_PAUSE);
+        courtesy.hear(endless);
+        assert_eq!(courtesy.take_pause(), None);
+    }
+}

@@ -1,0 +1,168 @@
+//! Taking a seat in an object.
+
+use std::time::Duration;
+
+use slmem_objects::catalog::{AnyObject, Kind, Spec};
+use slmem_objects::general::General;
+use slmem_objects::types::{self, Data, SimpleType};
+use slmem_objects::{FORMAT_VERSION, Object, aba, counter, max, snapshot};
+use slmem_proto::limits::{self, PROCESSES};
+use slmem_proto::v1::{Open, Shape};
+use slmem_proto::{Error, Outcome, Result};
+use tokio::time::timeout;
+
+use crate::handle::{overdue, translate};
+use crate::line::Line;
+use crate::session::Session;
+use crate::{Client, Handle, typed};
+
+/// A seat to be taken. Say which, if it matters, and then what the object is.
+///
+/// The first client to join a space fixes its object and its number of processes.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Join {
+    client: Client,
+    space: String,
+    processes: usize,
+    process: Option<usize>,
+    take_over: bool,
+    deadline: Duration,
+    reads_ahead: bool,
+    courteous: bool,
+    resends: bool,
+}
+
+impl Join {
+    pub(crate) fn new(client: Client, space: &str, processes: usize) -> Self {
+        Self {
+            deadline: client.deadline,
+            client,
+            space: space.to_owned(),
+            processes,
+            process: None,
+            take_over: false,
+            reads_ahead: true,
+            courteous: true,
+            resends: true,
+        }
+    }
+
+    /// Asks for this process id, in place of the lowest free one.
+    pub fn process(self, process: usize) -> Self {
+        Self { process: Some(process), ..self }
+    }
+
+    /// Displaces the holder of that process id, as after a crash.
+    pub fn take_over(self, take_over: bool) -> Self {
+        Self { take_over, ..self }
+    }
+
+    /// How long joining, and each operation, may take.
+    pub fn deadline(self, deadline: Duration) -> Self {
+        Self { deadline, ..self }
+    }
+
+    /// Whether to ask others to pause when starved, and to pause when asked. It is
+    /// on at first.
+    pub fn courteous(self, courteous: bool) -> Self {
+        Self { courteous, ..self }
+    }
+
+    /// Sends only the algorithm's own steps, with no read-ahead and no courtesy, so
+    /// that a schedule can name each one.
+    pub fn stepwise(self) -> Self {
+        Self { reads_ahead: false, courteous: false, ..self }
+    }
+
+    /// Joins the strong bounded snapshot.
+    pub async fn snapshot<T>(self) -> Result<typed::Snapshot<T>> {
+        self.strong(Kind::Snapshot, snapshot::Strong::new).await.map(typed::Snapshot::new)
+    }
+
+    /// Joins the strong ABA-detecting register.
+    pub async fn aba<T>(self) -> Result<typed::Aba<T>> {
+        self.strong(Kind::Aba, |n| aba::Strong::new("", n)).await.map(typed::Aba::new)
+    }
+
+    /// Joins the strong counter. For one that can be reset, see [`Self::simple`].
+    pub async fn counter(self) -> Result<typed::Counter> {
+        self.strong(Kind::Counter, counter::Strong::new).await.map(typed::Counter::new)
+    }
+
+    /// Joins the strong max-register.
+    pub async fn max(self) -> Result<typed::Max> {
+        self.strong(Kind::Max, max::Strong::new).await.map(typed::Max::new)
+    }
+
+    /// Joins a set.
+    pub async fn set<T: Data + Ord + 'static>(self) -> Result<typed::Set<T>> {
+        self.simple().await.map(typed::Set::new)
+    }
+
+    /// Joins a last-writer map.
+    pub async fn map<K: Data + Ord + 'static, V: Data + 'static>(self) -> Result<typed::Map<K, V>> {
+        self.simple().await.map(typed::Map::new)
+    }
+
+    /// Joins a logical clock.
+    pub async fn clock(self) -> Result<typed::Clock> {
+        self.simple::<types::Clock>().await.map(typed::Clock::new)
+    }
+
+    /// Joins an object of any simple type, by the general construction.
+    pub async fn simple<T: SimpleType + 'static>(self) -> Result<Handle<General<T>>> {
+        self.custom(&format!("{}:general/strong/flagged", T::NAME), General::new).await
+    }
+
+    /// Joins an object that is chosen by name, and spoken to in JSON.
+    pub async fn any(self, spec: &Spec) -> Result<Handle<AnyObject>> {
+        if spec.is_ideal() {
+            return Err(Error::invalid(format!(
+                "{spec} needs steps that no register offers, so only `explore` and `game` take it"
+            )));
+        }
+        Self { resends: spec.resends(), ..self }.custom(&spec.to_string(), |n| spec.build(n)).await
+    }
+
+    /// Joins an algorithm of your own. `kind` names it, so that no other can join,
+    /// and `build` is given the number of processes.
+    pub async fn custom<O: Object + Clone + 'static>(
+        self,
+        kind: &str,
+        build: impl FnOnce(usize) -> O,
+    ) -> Result<Handle<O>> {
+        let Self { client, space, processes, deadline, .. } = self;
+        limits::check("processes", processes, PROCESSES)?;
+        let (store, replicas) = client.shard(&space).clone();
+        let open = Open {
+            space,
+            shape: Some(Shape {
+                kind: kind.into(),
+                format_version: FORMAT_VERSION,
+                processes: processes as u32,
+            }),
+            process: self.process.map(|process| u32::try_from(process).unwrap_or(u32::MAX)),
+            take_over: self.take_over,
+            placement: client.placement,
+            store: Some(store),
+            ..Open::default()
+        };
+        let mut session = Session::new(replicas, open, self.resends);
+        let seat = match timeout(deadline, session.seat()).await {
+            Ok(seat) => seat?,
+            Err(_) => return Err(overdue(deadline, &session).with_outcome(Outcome::NotDone)),
+        };
+        let line =
+            Line::new(session, seat.process as usize, processes, self.reads_ahead, self.courteous);
+        Ok(Handle::new(build(processes), line, seat.epoch == 1, deadline))
+    }
+
+    async fn strong<O: Object + Clone + 'static>(
+        self,
+        kind: Kind,
+        build: fn(usize) -> O,
+    ) -> Result<Handle<O>> {
+        self.custom(&Spec::new(kind, None).map_err(translate)?.to_string(), build).await
+    }
+}

@@ -1,0 +1,183 @@
+//! A session as the link of an algorithm.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use slmem_objects::{Link, Step};
+use slmem_proto::{Outcome, v1};
+use tokio::time::Instant;
+
+use crate::courtesy::Courtesy;
+use crate::session::Session;
+
+/// How many of an operation's steps are traced.
+const TRACE_LIMIT: usize = 200;
+
+/// What an operation took, recovery included and resends not.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Cost {
+    /// Steps sent, whether or not the algorithm came to use them.
+    pub steps: u32,
+    /// Lists sent.
+    pub round_trips: u32,
+    /// Bytes of keys and values, sent and received.
+    pub bytes: u64,
+    /// The first 200 steps, if [asked for](crate::Handle::trace).
+    pub trace: Vec<Traced>,
+}
+
+/// One step of an operation.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Traced {
+    /// Such as `read R/X`.
+    pub step: String,
+    /// When its list was sent, from the start of the operation.
+    pub sent: Duration,
+}
+
+pub struct Line {
+    pub session: Session,
+    process: usize,
+    processes: usize,
+    reads_ahead: bool,
+    pub tracing: bool,
+    courtesy: Option<Courtesy>,
+
+    /// The rest concerns the operation in progress.
+    pub cost: Cost,
+    started: Instant,
+    first_step: u64,
+    first_write: Option<u64>,
+    /// What comes before the algorithm's next reply: a pause, the reply to
+    /// courtesy's read, and that to its write.
+    pause: Option<Instant>,
+    listening: bool,
+    asking: bool,
+}
+
+impl Line {
+    pub fn new(
+        session: Session,
+        process: usize,
+        processes: usize,
+        reads_ahead: bool,
+        courteous: bool,
+    ) -> Self {
+        Self {
+            session,
+            process,
+            processes,
+            reads_ahead,
+            tracing: false,
+            courtesy: courteous.then(Courtesy::default),
+            cost: Cost::default(),
+            started: Instant::now(),
+            first_step: 0,
+            first_write: None,
+            pause: None,
+            listening: false,
+            asking: false,
+        }
+    }
+
+    pub fn begin_operation(&mut self) {
+        self.cost = Cost::default();
+        self.started = Instant::now();
+        (self.first_step, self.first_write) = (self.session.next_number(), None);
+    }
+
+    /// Whether no step of the operation has run or can.
+    pub fn is_untouched(&self) -> bool {
+        !self.session.may_run(self.first_step)
+    }
+
+    /// What became of the operation, if it is given up now.
+    pub fn outcome(&self) -> Outcome {
+        match self.first_write {
+            Some(number) if self.session.may_run(number) => Outcome::Unknown,
+            _ => Outcome::NotDone,
+        }
+    }
+
+    fn enqueue(&mut self, step: v1::Step) {
+        self.cost.steps += 1;
+        self.cost.bytes += step.size() as u64;
+        if self.tracing && self.cost.trace.len() < TRACE_LIMIT {
+            self.cost.trace.push(Traced { step: step.to_string(), sent: self.started.elapsed() });
+        }
+        self.session.enqueue([step]);
+    }
+
+    async fn next_reply(&mut self) -> slmem_proto::Result<Option<Bytes>> {
+        if let Some(until) = self.pause.take() {
+            tokio::time::sleep_until(until).await;
+            self.started = Instant::now();
+        }
+        if std::mem::take(&mut self.listening) {
+            let request = self.session.receive().await?;
+            if let Some(courtesy) = &mut self.courtesy {
+                courtesy.hear(request);
+            }
+        }
+        if std::mem::take(&mut self.asking) {
+            self.session.receive().await?;
+        }
+        let value = self.session.receive().await?;
+        self.cost.bytes += value.as_ref().map_or(0, |value| value.len() as u64);
+        Ok(value)
+    }
+}
+
+impl Link for Line {
+    fn process(&self) -> usize {
+        self.process
+    }
+
+    fn processes(&self) -> usize {
+        self.processes
+    }
+
+    fn reads_ahead(&self) -> bool {
+        self.reads_ahead
+    }
+
+    fn send(&mut self, steps: Vec<Step>) {
+        self.cost.round_trips += 1;
+        if let Some(courtesy) = &mut self.courtesy {
+            self.listening = matches!(steps.first(), Some(Step::Write(..)));
+            if self.listening && self.cost.round_trips == 1 {
+                self.pause = courtesy.take_pause();
+            }
+            let request = courtesy.ask(self.cost.round_trips, self.started);
+            self.asking = request.is_some();
+            for step in self.listening.then(Courtesy::listen).into_iter().chain(request) {
+                self.enqueue(step);
+            }
+        }
+        for step in steps {
+            let step = match step {
+                Step::Read(key) => v1::Step::read(key.as_str()),
+                Step::Write(key, value) => {
+                    self.first_write.get_or_insert(self.session.next_number());
+                    v1::Step::write(key.as_str(), value)
+                }
+                // It has no action, so the server refuses it.
+                Step::ReadExclusive(key) => {
+                    v1::Step { key: key.to_string(), ..v1::Step::default() }
+                }
+            };
+            self.enqueue(step);
+        }
+    }
+
+    async fn receive(&mut self) -> slmem_objects::Result<Option<Bytes>> {
+        self.next_reply().await.map_err(|error| slmem_objects::Error::Link(error.into()))
+    }
+
+    fn discard(&mut self) {
+        (self.pause, self.listening, self.asking) = (None, false, false);
+        self.session.discard();
+    }
+}

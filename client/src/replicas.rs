@@ -1,0 +1,85 @@
+//! The servers of one store.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
+
+use slmem_proto::dial::{Credentials, Wire};
+use slmem_proto::{Error, Outcome, Reason, Result};
+use tokio::time::{Instant, timeout_at};
+use tonic::{Response, Status};
+
+/// How long one server gets to answer before the next is tried.
+pub const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(5);
+const LONGEST_BACKOFF: Duration = Duration::from_millis(200);
+
+/// Interchangeable servers, and which of them is in use.
+#[derive(Debug)]
+pub struct Replicas {
+    wires: Vec<Wire>,
+    current: AtomicUsize,
+}
+
+impl Replicas {
+    pub fn new(urls: &str, credentials: &Credentials) -> Result<Self> {
+        Ok(Self { wires: Wire::each(urls, credentials)?, current: AtomicUsize::new(0) })
+    }
+
+    pub fn current(&self) -> (usize, Wire) {
+        let index = self.current.load(Relaxed);
+        (index, self.wires[index].clone())
+    }
+
+    /// Moves on from a server that failed, and names it in the error.
+    pub fn blame(&self, index: usize, error: Error) -> Error {
+        let _ =
+            self.current.compare_exchange(index, (index + 1) % self.wires.len(), Relaxed, Relaxed);
+        let message = format!("cannot reach {}: {error}", self.wires[index].url());
+        tracing::debug!("{message}");
+        Error::unknown(error.reason, message).with_outcome(error.outcome)
+    }
+
+    /// Waits before the next attempt, once every server has had one.
+    pub async fn back_off(&self, failures: u32) {
+        let rounds = failures.saturating_sub(1) / self.wires.len() as u32;
+        if rounds > 0 {
+            let limit = Duration::from_millis(2 << rounds.min(10)).min(LONGEST_BACKOFF);
+            tokio::time::sleep(limit.mul_f64(rand::random_range(0.5..1.0))).await;
+        }
+    }
+
+    /// Makes a unary call, on each server in turn, for as long as `patience` allows
+    /// and on all of them at least once.
+    ///
+    /// Unless it is `repeatable`, it is made again only if it was surely not done.
+    pub async fn call<T, F: Future<Output = Result<Response<T>, Status>>>(
+        &self,
+        patience: Duration,
+        repeatable: bool,
+        call: impl Fn(Wire) -> F,
+    ) -> Result<T> {
+        let (started, mut failures) = (Instant::now(), 0);
+        loop {
+            let (index, wire) = self.current();
+            let error = match timeout_at(Instant::now() + ATTEMPT_TIMEOUT, call(wire)).await {
+                Ok(Ok(response)) => return Ok(response.into_inner()),
+                Ok(Err(status)) => Error::from(status),
+                Err(_) => silence(),
+            };
+            if error.reason != Reason::Unavailable {
+                return Err(error);
+            }
+            let error = self.blame(index, error);
+            failures += 1;
+            if failures as usize >= self.wires.len() && started.elapsed() >= patience
+                || (error.outcome == Outcome::Unknown && !repeatable)
+            {
+                return Err(if repeatable { error.with_outcome(Outcome::NotDone) } else { error });
+            }
+            self.back_off(failures).await;
+        }
+    }
+}
+
+pub fn silence() -> Error {
+    Error::unknown(Reason::Unavailable, "it did not answer in time")
+}

@@ -1,0 +1,267 @@
+//! Numbered steps in one seat, over as many streams as it takes.
+//!
+//! Nothing runs in the background, and every future here may be dropped: all that
+//! must not be lost is in the fields. Waits end with the caller's deadline.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use slmem_proto::limits::fitting;
+use slmem_proto::v1::registers_client::RegistersClient;
+use slmem_proto::v1::session_request::Request;
+use slmem_proto::v1::session_response::Response;
+use slmem_proto::v1::{
+    Close, Open, Replies, Resume, Seat, Seated, SessionRequest, SessionResponse, Step, Steps,
+};
+use slmem_proto::{Error, Outcome, Reason, Result};
+use tokio::sync::mpsc;
+use tokio::time::timeout;
+use tokio_stream::wrappers::UnboundedReceiverStream;
+use tonic::Streaming;
+
+use crate::replicas::{ATTEMPT_TIMEOUT, Replicas, silence};
+
+pub struct Session {
+    replicas: Arc<Replicas>,
+    /// What took, or will take, the seat.
+    open: Open,
+    seat: Option<Seat>,
+    stream: Option<Stream>,
+
+    /// The number of the first step that has no reply yet.
+    answered: u64,
+    /// That step and the later ones, which a new stream sends again.
+    unanswered: VecDeque<Step>,
+    /// Nobody wants the replies to the steps below this number.
+    discarded: u64,
+    /// Replies that have come and are wanted.
+    ready: VecDeque<Option<Bytes>>,
+    /// The steps below this number may have run on a stream that has ended.
+    risked: u64,
+
+    /// Failures since the last reply, and the latest of them.
+    failures: u32,
+    trouble: Option<Error>,
+    /// Whether a broken stream is resumed, or is an error for the caller.
+    resends: bool,
+}
+
+struct Stream {
+    server: usize,
+    /// Never holds more than `Session::unanswered`.
+    requests: mpsc::UnboundedSender<SessionRequest>,
+    responses: Streaming<SessionResponse>,
+    /// The number of the first step that it has not been given.
+    sent: u64,
+}
+
+impl Stream {
+    /// A failure to send shows as an error in the responses.
+    fn send(&self, request: Request) {
+        let _ = self.requests.send(request.into());
+    }
+
+    async fn receive(&mut self) -> Result<Response> {
+        let response = self.responses.message().await?.and_then(|message| message.response);
+        response.ok_or_else(|| Error::unknown(Reason::Unavailable, "the stream ended"))
+    }
+}
+
+fn holder_number() -> u64 {
+    rand::random_range(1..=u64::MAX)
+}
+
+fn out_of_turn() -> Error {
+    Error::unknown(Reason::Invalid, "the server answered out of turn")
+}
+
+impl Session {
+    /// A session that takes its seat at its first use.
+    pub fn new(replicas: Arc<Replicas>, open: Open, resends: bool) -> Self {
+        Self {
+            replicas,
+            open: Open { holder: holder_number(), ..open },
+            seat: None,
+            stream: None,
+            answered: 0,
+            unanswered: VecDeque::new(),
+            discarded: 0,
+            ready: VecDeque::new(),
+            risked: 0,
+            failures: 0,
+            trouble: None,
+            resends,
+        }
+    }
+
+    /// A session that asks for another seat of the same space, as a borrower.
+    pub fn borrow(&self, process: usize) -> Self {
+        let process = Some(process as u32);
+        let open =
+            Open { process, borrow: true, take_over: false, succeeds: 0, ..self.open.clone() };
+        Self::new(self.replicas.clone(), open, true)
+    }
+
+    /// Gives up every unanswered step for good: the next stream takes the seat
+    /// again, under a new epoch, which fences them.
+    pub fn start_over(&mut self) {
+        let mut open = self.open.clone();
+        if let Some(seat) = self.seat.take() {
+            open = Open {
+                process: Some(seat.process),
+                succeeds: seat.holder,
+                take_over: false,
+                ..open
+            };
+            open.holder = holder_number();
+        }
+        let mut fresh = Self::new(self.replicas.clone(), Open::default(), self.resends);
+        fresh.open = open;
+        *self = fresh;
+    }
+
+    /// Waits until there is a stream, and says which seat it has.
+    pub async fn seat(&mut self) -> Result<Seat> {
+        loop {
+            if let (Some(seat), Some(_)) = (&self.seat, &self.stream) {
+                return Ok(seat.clone());
+            }
+            self.replicas.back_off(self.failures).await;
+            let (server, _) = self.replicas.current();
+            if let Err(error) =
+                timeout(ATTEMPT_TIMEOUT, self.dial()).await.unwrap_or(Err(silence()))
+            {
+                self.endure(server, error)?;
+            }
+        }
+    }
+
+    async fn dial(&mut self) -> Result<()> {
+        let (server, wire) = self.replicas.current();
+        let (requests, outgoing) = mpsc::unbounded_channel();
+        let greeting = match self.seat.clone() {
+            Some(seat) => Request::Resume(Resume { seat: Some(seat) }),
+            None => Request::Open(self.open.clone()),
+        };
+        let _ = requests.send(greeting.into());
+        let call = RegistersClient::new(wire).session(UnboundedReceiverStream::new(outgoing)).await;
+        let mut stream =
+            Stream { server, requests, responses: call?.into_inner(), sent: self.answered };
+        let Response::Seated(Seated { seat: Some(seat), .. }) = stream.receive().await? else {
+            return Err(out_of_turn());
+        };
+        (self.seat, self.stream) = (Some(seat), Some(stream));
+        Ok(())
+    }
+
+    /// Notes a failure that another stream may cure, and passes on any other.
+    fn endure(&mut self, server: usize, error: Error) -> Result<()> {
+        if error.reason != Reason::Unavailable {
+            return Err(error);
+        }
+        self.failures += 1;
+        self.trouble = Some(self.replicas.blame(server, error));
+        Ok(())
+    }
+
+    /// Why the session is making no progress, if it knows.
+    pub fn trouble(&self) -> Option<&Error> {
+        self.trouble.as_ref()
+    }
+
+    /// The number that the next step will get.
+    pub fn next_number(&self) -> u64 {
+        self.answered + self.unanswered.len() as u64
+    }
+
+    /// Whether the step with this number has run, or still could.
+    pub fn may_run(&self, number: u64) -> bool {
+        number < self.risked.max(self.stream.as_ref().map_or(self.answered, |stream| stream.sent))
+    }
+
+    /// Adds steps, which leave when a reply is next waited for.
+    pub fn enqueue(&mut self, steps: impl IntoIterator<Item = Step>) {
+        self.unanswered.extend(steps);
+    }
+
+    /// Gives up the replies to all steps so far. The steps still run.
+    pub fn discard(&mut self) {
+        self.ready.clear();
+        self.discarded = self.next_number();
+    }
+
+    /// The reply to the next step.
+    pub async fn receive(&mut self) -> Result<Option<Bytes>> {
+        loop {
+            if let Some(value) = self.ready.pop_front() {
+                return Ok(value);
+            }
+            let end = self.next_number();
+            let Some(stream) = &mut self.stream else {
+                Box::pin(self.seat()).await?;
+                continue;
+            };
+            while stream.sent < end && !stream.requests.is_closed() {
+                let unsent = self.unanswered.range((stream.sent - self.answered) as usize..);
+                let count = fitting(unsent.clone().map(Step::size));
+                let steps = unsent.take(count).cloned().collect();
+                stream.send(Request::Steps(Steps {
+                    first: stream.sent,
+                    steps,
+                    acknowledged: self.answered,
+                }));
+                stream.sent += count as u64;
+            }
+            let (server, sent) = (stream.server, stream.sent);
+            let error = match stream.receive().await {
+                Ok(Response::Replies(Replies { first, replies }))
+                    if first == self.answered && replies.len() as u64 <= sent - first =>
+                {
+                    let unwanted = self.discarded.saturating_sub(first) as usize;
+                    self.unanswered.drain(..replies.len());
+                    self.answered += replies.len() as u64;
+                    self.ready.extend(replies.into_iter().skip(unwanted).map(|reply| reply.value));
+                    (self.failures, self.trouble) = (0, None);
+                    continue;
+                }
+                Ok(_) => out_of_turn(),
+                Err(error) => error,
+            };
+            self.stream = None;
+            if error.outcome == Outcome::Unknown {
+                self.risked = self.risked.max(sent);
+            }
+            if !self.resends {
+                self.start_over();
+                // Whatever was sent may have run, and the numbers begin again.
+                self.risked = u64::MAX;
+                return Err(error);
+            }
+            self.endure(server, error)?;
+        }
+    }
+
+    /// Frees the seat. One that is already lost counts as freed.
+    pub async fn close(mut self) -> Result<()> {
+        let closing = async {
+            loop {
+                self.seat().await?;
+                let Some(mut stream) = self.stream.take() else { continue };
+                stream.send(Request::Close(Close {}));
+                let mut response = stream.receive().await;
+                while let Ok(Response::Replies(_)) = response {
+                    response = stream.receive().await;
+                }
+                match response {
+                    Ok(_) => return Ok(()),
+                    Err(error) => self.endure(stream.server, error)?,
+                }
+            }
+        };
+        match closing.await {
+            Err(Error { reason: Reason::Fenced, .. }) => Ok(()),
+            closed => closed,
+        }
+    }
+}
