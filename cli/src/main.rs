@@ -97,13 +97,11 @@ fn start_logging(json: bool) {
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
     start_logging(arguments.log_json);
-    let outcome = tokio::runtime::Runtime::new()
-        .map_err(Failure::service)
-        .and_then(|runtime| {
-            let outcome = runtime.block_on(arguments.command.run());
-            // A blocking read of stdin, say, must not delay the exit.
-            runtime.shutdown_background();
-            outcome
-        });
+    let outcome = tokio::runtime::Runtime::new().map_err(Failure::service).and_then(|runtime| {
+        let outcome = runtime.block_on(arguments.command.run());
+        // A blocking read of stdin, say, must not delay the exit.
+        runtime.shutdown_background();
+        outcome
+    });
     exit::conclude(outcome)
 }
