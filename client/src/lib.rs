@@ -22,9 +22,11 @@
 //! | `handle`, [`typed`] | Running its operations |
 //! | `line`, `courtesy` | Counting steps, and keeping scans from starving |
 //! | `session`, `replicas` | Numbered steps, resends and failover |
+//! | [`gateway`] | The objects as a gRPC service, for other languages |
 
 mod client;
 mod courtesy;
+pub mod gateway;
 mod handle;
 mod join;
 mod line;

@@ -47,7 +47,11 @@ pub struct Line {
 
     /// The rest concerns the operation in progress.
     pub cost: Cost,
+    /// When it began, after a pause that lasted this long.
     started: Instant,
+    paused: Duration,
+    /// When the latest list was sent, if steps are traced.
+    sent: Duration,
     first_step: u64,
     first_write: Option<u64>,
     /// What comes before the algorithm's next reply: a pause, the reply to
@@ -74,6 +78,8 @@ impl Line {
             courtesy: courteous.then(Courtesy::default),
             cost: Cost::default(),
             started: Instant::now(),
+            paused: Duration::ZERO,
+            sent: Duration::ZERO,
             first_step: 0,
             first_write: None,
             pause: None,
@@ -84,7 +90,7 @@ impl Line {
 
     pub fn begin_operation(&mut self) {
         self.cost = Cost::default();
-        self.started = Instant::now();
+        (self.started, self.paused) = (Instant::now(), Duration::ZERO);
         (self.first_step, self.first_write) = (self.session.next_number(), None);
     }
 
@@ -105,7 +111,7 @@ impl Line {
         self.cost.steps += 1;
         self.cost.bytes += step.size() as u64;
         if self.tracing && self.cost.trace.len() < TRACE_LIMIT {
-            self.cost.trace.push(Traced { step: step.to_string(), sent: self.started.elapsed() });
+            self.cost.trace.push(Traced { step: step.to_string(), sent: self.sent });
         }
         self.session.enqueue([step]);
     }
@@ -113,7 +119,7 @@ impl Line {
     async fn next_reply(&mut self) -> slmem_proto::Result<Option<Bytes>> {
         if let Some(until) = self.pause.take() {
             tokio::time::sleep_until(until).await;
-            self.started = Instant::now();
+            self.paused = std::mem::replace(&mut self.started, Instant::now()).elapsed();
         }
         if std::mem::take(&mut self.listening) {
             let request = self.session.receive().await?;
@@ -145,6 +151,9 @@ impl Link for Line {
 
     fn send(&mut self, steps: Vec<Step>) {
         self.cost.round_trips += 1;
+        if self.tracing {
+            self.sent = self.started.elapsed() + self.paused;
+        }
         if let Some(courtesy) = &mut self.courtesy {
             self.listening = matches!(steps.first(), Some(Step::Write(..)));
             if self.listening && self.cost.round_trips == 1 {

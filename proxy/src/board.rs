@@ -1,6 +1,7 @@
 //! What is held, withheld or partitioned.
 
 use std::collections::BTreeMap;
+use std::ops::Bound;
 use std::time::{Duration, Instant};
 
 use slmem_proto::v1::{self, AdvanceResponse, Step, Target, Verb};
@@ -132,6 +133,14 @@ fn covers(target: &Target, (space, process): &LaneId) -> bool {
         && target.process.is_none_or(|wanted| wanted == *process)
 }
 
+/// The lanes of the target's space.
+fn span(target: &Target) -> (Bound<LaneId>, Bound<LaneId>) {
+    let bound = |process| {
+        target.space.clone().map_or(Bound::Unbounded, |space| Bound::Included((space, process)))
+    };
+    (bound(0), bound(u32::MAX))
+}
+
 /// The verb that this one lifts, or itself.
 fn lifted(verb: Verb) -> Verb {
     match verb {
@@ -192,7 +201,7 @@ impl Board {
                 self.standing.push((target.clone(), verb));
             }
         }
-        let lanes = self.lanes.iter_mut().filter(|(id, _)| covers(&target, id));
+        let lanes = self.lanes.range_mut(span(&target)).filter(|(id, _)| covers(&target, id));
         Ok(lanes.map(|(_, lane)| lane.obey(verb)).count() as u32)
     }
 
@@ -210,7 +219,7 @@ impl Board {
             reply_withheld: lane.reply_withheld,
             cuts: lane.cuts,
         };
-        self.lanes.iter().filter(|(id, _)| covers(target, id)).map(describe).collect()
+        self.lanes.range(span(target)).filter(|(id, _)| covers(target, id)).map(describe).collect()
     }
 
     /// Shows a step to chance and the rules, unless it is a resend, and carries out

@@ -1,0 +1,87 @@
+//! Client processes, on this host or on a worker's.
+//!
+//! Every client of a run or a game is an OS process of its own, so it can really be
+//! killed. It takes orders on its standard input and tells what happens on its
+//! standard output, a line of JSON each, and exits when its input closes.
+
+mod child;
+mod clock;
+mod host;
+mod performer;
+mod worker;
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use slmem_objects::catalog::Call;
+
+use crate::history::Cost;
+pub use child::Launcher;
+pub use clock::Clock;
+pub(crate) use clock::Offset;
+pub(crate) use host::Agent;
+pub use host::Host;
+pub use performer::perform;
+pub use worker::serve;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Order {
+    /// Answered with `Done`.
+    Join(Seating),
+    /// Answered with `Invoked` and then `Ended`.
+    Call { call: Call, trace: bool },
+    /// Answered with `Flipped`.
+    Flip,
+    /// Answered with `Done`.
+    Leave,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Seating {
+    pub server: String,
+    pub spec: String,
+    pub space: String,
+    pub processes: usize,
+    pub process: usize,
+    pub stepwise: bool,
+    pub deadline: Duration,
+    /// How long to keep trying to reach the server.
+    pub patience: Duration,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Event {
+    Done,
+    /// It is sent before the operation's first step, so none goes unrecorded.
+    Invoked {
+        time: u64,
+    },
+    Ended {
+        time: u64,
+        result: Result<Value, Trouble>,
+        cost: Cost,
+    },
+    Flipped(bool),
+    Refused(Trouble),
+}
+
+/// A client's error, as much as its coordinator needs of it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Trouble {
+    pub message: String,
+    pub may_have_happened: bool,
+    /// Whether it may go away by itself.
+    pub passing: bool,
+}
+
+impl From<slmem_proto::Error> for Trouble {
+    fn from(error: slmem_proto::Error) -> Self {
+        use slmem_proto::Reason::{Fenced, ReplyGone, TimedOut, Unavailable};
+        Self {
+            may_have_happened: error.outcome == slmem_proto::Outcome::Unknown,
+            passing: matches!(error.reason, Unavailable | TimedOut | Fenced | ReplyGone),
+            message: error.message,
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! Sweeps of runs over many hosts, from a file. `docs/experiments.md` lists its keys.
+
+mod results;
+
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use serde::de::value::SeqAccessDeserializer;
+use serde::de::{self, IntoDeserializer, Visitor};
+use serde::{Deserialize, Deserializer};
+use slmem_objects::catalog::{Kind, Spec};
+use slmem_proxy::Rule;
+
+use crate::run::{Run, Strike, Venue, Workload};
+use crate::{Error, Result};
+pub use results::{Measured, Results};
+
+const VERSION: u32 = 1;
+/// The most runs in a sweep.
+const RUNS: usize = 1000;
+/// How long the machines of an experiment get to come up.
+const PATIENCE: Duration = Duration::from_secs(20);
+
+type Time = humantime_serde::Serde<Duration>;
+
+/// An experiment file.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Experiment {
+    version: Option<u32>,
+    /// Its title.
+    pub name: Option<String>,
+    /// The folder for its results.
+    pub out: Option<PathBuf>,
+
+    #[serde(default)]
+    servers: Vec<String>,
+    #[serde(default)]
+    proxies: Vec<String>,
+    #[serde(default)]
+    workers: Vec<String>,
+
+    object: Kind,
+    #[serde(rename = "impl", default, deserialize_with = "one_or_more")]
+    implementations: Vec<String>,
+    #[serde(default, deserialize_with = "one_or_more")]
+    processes: Vec<usize>,
+    ops: Option<u64>,
+    program: Option<String>,
+    repeat: Option<u64>,
+    duration: Option<Time>,
+    deadline: Option<Time>,
+
+    #[serde(default)]
+    seed: u64,
+    #[serde(rename = "delay", default, deserialize_with = "one_or_more")]
+    delays: Vec<Time>,
+    jitter: Option<Time>,
+    #[serde(default)]
+    cut: f64,
+    #[serde(rename = "rule", default)]
+    rules: Vec<Rule>,
+    #[serde(default)]
+    timeline: Vec<Strike>,
+    #[serde(rename = "bound", default)]
+    bounds: Vec<Bound>,
+}
+
+/// A number of steps as a function of n, to be drawn beside the measurements.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Bound {
+    label: String,
+    /// The coefficients of 1, n, n² and so on.
+    polynomial: Vec<f64>,
+}
+
+/// A value or a list of them. Unlike an untagged enum, it keeps the value's own error.
+fn one_or_more<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    source: D,
+) -> Result<Vec<T>, D::Error> {
+    struct OneOrMore<T>(std::marker::PhantomData<T>);
+    impl<'de, T: Deserialize<'de>> Visitor<'de> for OneOrMore<T> {
+        type Value = Vec<T>;
+
+        fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+            f.write_str("a value or a list of values")
+        }
+
+        fn visit_i64<E: de::Error>(self, number: i64) -> Result<Vec<T>, E> {
+            Ok(vec![T::deserialize(number.into_deserializer())?])
+        }
+
+        fn visit_str<E: de::Error>(self, text: &str) -> Result<Vec<T>, E> {
+            Ok(vec![T::deserialize(text.into_deserializer())?])
+        }
+
+        fn visit_seq<A: de::SeqAccess<'de>>(self, list: A) -> Result<Vec<T>, A::Error> {
+            Vec::deserialize(SeqAccessDeserializer::new(list))
+        }
+    }
+    source.deserialize_any(OneOrMore(std::marker::PhantomData))
+}
+
+impl FromStr for Experiment {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let experiment: Self =
+            toml::from_str(text).map_err(|cause| Error::input(cause.to_string().trim_end()))?;
+        if let Some(other) = experiment.version.filter(|&version| version != VERSION) {
+            return Err(Error::Input(format!(
+                "it has version {other}, and this slmem reads {VERSION}"
+            )));
+        }
+        experiment.runs()?.iter().try_for_each(Run::validate)?;
+        Ok(experiment)
+    }
+}
+
+impl Experiment {
+    /// The machines that the file names, in place of those that `venue` lacks.
+    pub fn venue(&self, mut venue: Venue) -> Venue {
+        let lists = [&mut venue.servers, &mut venue.proxies, &mut venue.workers];
+        for (given, named) in lists.into_iter().zip([&self.servers, &self.proxies, &self.workers]) {
+            if given.is_empty() {
+                given.clone_from(named);
+            }
+        }
+        Venue { patience: PATIENCE, ..venue }
+    }
+
+    fn workloads(&self) -> Result<Vec<Workload>> {
+        let endless = self.duration.map(|_| u64::MAX);
+        match (&self.program, &self.processes[..], self.ops.or(endless)) {
+            (Some(program), [], _) if self.ops.is_none() => Ok(vec![Workload::Program {
+                program: program.parse()?,
+                repeat: self.repeat.or(endless).unwrap_or(1),
+            }]),
+            (None, [_, ..], Some(operations)) if self.repeat.is_none() => Ok(self
+                .processes
+                .iter()
+                .map(|&processes| Workload::Random { processes, operations })
+                .collect()),
+            _ => Err(Error::input(
+                "give `processes` with `ops` or `duration`, or `program` with `repeat` or `duration`",
+            )),
+        }
+    }
+
+    /// One run for each implementation, number of processes and delay.
+    pub fn runs(&self) -> Result<Vec<Run>> {
+        let mut implementations: Vec<_> =
+            self.implementations.iter().map(|name| Some(name.as_str())).collect();
+        let mut delays: Vec<_> = self.delays.iter().map(|delay| **delay).collect();
+        implementations.resize(implementations.len().max(1), None);
+        delays.resize(delays.len().max(1), Duration::ZERO);
+        let workloads = self.workloads()?;
+        let count =
+            implementations.len().saturating_mul(workloads.len()).saturating_mul(delays.len());
+        slmem_proto::limits::check("runs in the sweep", count, RUNS)?;
+
+        let mut runs = Vec::new();
+        for implementation in implementations {
+            for workload in &workloads {
+                for &delay in &delays {
+                    let mut run =
+                        Run::new(Spec::new(self.object, implementation)?, workload.clone());
+                    (run.faults.seed, run.faults.delay, run.faults.cut) =
+                        (self.seed, delay, self.cut);
+                    run.faults.jitter = self.jitter.map_or(Duration::ZERO, |jitter| *jitter);
+                    run.faults.rules.clone_from(&self.rules);
+                    run.timeline.clone_from(&self.timeline);
+                    run.deadline = self.deadline.map_or(run.deadline, |deadline| *deadline);
+                    run.duration = self.duration.map(|duration| *duration);
+                    runs.push(run);
+                }
+            }
+        }
+        Ok(runs)
+    }
+}

@@ -1,0 +1,98 @@
+//! Results as one HTML file that needs no network.
+//!
+//! Markup is made by maud, which escapes all text. The timeline's data is JSON that
+//! holds no `<`, and its script only draws it or sets it as text.
+
+mod history;
+mod plot;
+mod tree;
+
+use std::path::Path;
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use crate::schedule::Tree;
+use crate::{Result, Verdict, text};
+pub use plot::{Plot, Series};
+
+/// No request may leave the page, whatever it holds.
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
+
+/// A page, built from the top down.
+pub struct Page {
+    title: String,
+    verdict: Option<Verdict>,
+    sections: Vec<Markup>,
+}
+
+impl Page {
+    /// An empty page.
+    pub fn new(title: impl Into<String>, verdict: Option<Verdict>) -> Self {
+        Self { title: title.into(), verdict, sections: Vec::new() }
+    }
+
+    /// Adds a heading.
+    pub fn heading(&mut self, text: &str) -> &mut Self {
+        self.add(html! { h2 { (text) } })
+    }
+
+    /// Adds a paragraph.
+    pub fn paragraph(&mut self, text: &str) -> &mut Self {
+        self.add(html! { p { (text) } })
+    }
+
+    /// Adds a table.
+    pub fn table(&mut self, columns: &[&str], rows: &[Vec<String>]) -> &mut Self {
+        self.add(html! {
+            table {
+                tr { @for column in columns { th { (column) } } }
+                @for row in rows { tr { @for cell in row { td { (cell) } } } }
+            }
+        })
+    }
+
+    /// Adds plots, side by side. Those without points are left out.
+    pub fn plots(&mut self, plots: &[Plot]) -> &mut Self {
+        self.add(html! { div.plots { @for svg in plots.iter().filter_map(Plot::svg) { (PreEscaped(svg)) } } })
+    }
+
+    /// Adds a schedule, with a column for each process and its branches side by side.
+    pub fn tree(&mut self, tree: &Tree, processes: usize) -> &mut Self {
+        self.add(html! { div.tree { (tree::draw(tree, processes)) } })
+    }
+
+    fn add(&mut self, section: Markup) -> &mut Self {
+        self.sections.push(section);
+        self
+    }
+
+    /// The whole file.
+    pub fn render(&self) -> String {
+        let page = html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    meta http-equiv="Content-Security-Policy" content=(POLICY);
+                    title { (self.title) " · slmem" }
+                    style { (PreEscaped(include_str!("page.css"))) }
+                }
+                body {
+                    h1 {
+                        (self.title)
+                        @if let Some(verdict) = self.verdict { " " span class={ "verdict " (verdict) } { (verdict) } }
+                    }
+                    @for section in &self.sections { (section) }
+                    script { (PreEscaped(include_str!("timeline.js"))) }
+                }
+            }
+        };
+        page.into_string()
+    }
+
+    /// Writes the file.
+    pub fn save(&self, path: &Path) -> Result<()> {
+        text::save(path, |file| file.write_all(self.render().as_bytes()))
+    }
+}

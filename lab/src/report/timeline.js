@@ -1,0 +1,176 @@
+// Draws each timeline on a canvas, which stays quick with any number of operations.
+"use strict";
+
+const GUTTER = 84, AXIS = 22, OPENING_OPERATIONS = 40;
+const FILLS = ["#cfe3f7", "#e4e7ec", "#fdf0c8"]; // ok, failed, unknown
+const CULPRIT = "#f7b4ae", INVOLVED = "#e2d3f5", FAULT = "#d55e00";
+
+function showTimeline(section) {
+  const [about, rows] = JSON.parse(section.querySelector("script").textContent);
+  const operations = rows.map(([process, start, end, ending, point, text, line, cost], index) =>
+    ({ id: about.first + index, process, start, end, ending, point, text, line, cost }));
+  const byId = (id) => operations[id - about.first];
+  const involved = new Set(about.involved);
+  const processes = [...new Set(operations.map((one) => one.process))].sort((a, b) => a - b);
+  const laneOf = new Map(processes.map((process, lane) => [process, lane]));
+  const laneHeight = Math.max(Math.min(processes.length > 12 ? 20 : 40, 16000 / processes.length), 1);
+  const last = operations.reduce((latest, one) => Math.max(latest, one.end), 1);
+
+  const canvas = section.querySelector("canvas"), pen = canvas.getContext("2d");
+  let from = 0, to = last, selected;
+  const x = (time) => GUTTER + (time - from) / (to - from) * (canvas.clientWidth - GUTTER);
+  const timeAt = (pixel) => from + (pixel - GUTTER) / (canvas.clientWidth - GUTTER) * (to - from);
+  const y = (process) => AXIS + laneOf.get(process) * laneHeight;
+  const show = (time) => about.timed ? `${+(time / 1e6).toFixed(4)} ms` : `event ${+time.toFixed(1)}`;
+
+  function drawOperation(one, left, right) {
+    const top = y(one.process) + laneHeight * 0.15, height = laneHeight * 0.7, width = right - left;
+    pen.fillStyle = one.id === about.culprit ? CULPRIT : involved.has(one.id) ? INVOLVED
+      : width < 4 && one.ending === 0 ? "#8db6e0" : FILLS[one.ending];
+    pen.fillRect(left, top, Math.max(width, 1), height);
+    if (width < 4) return;
+    pen.strokeStyle = one === selected ? "#1c2430" : "#8497ad";
+    pen.lineWidth = one === selected ? 2 : 1;
+    pen.strokeRect(left, top, width, height);
+    pen.fillStyle = "#1c2430";
+    const room = Math.floor((width - 6) / 7.3);
+    if (room >= 3) {
+      pen.fillText(one.text.length > room ? one.text.slice(0, room - 1) + "…" : one.text, left + 4, top + height / 2);
+    }
+    if (one === selected && one.cost) {
+      for (const [sent] of one.cost[2]) pen.fillRect(x(one.start + sent), top - 4, 1, 8);
+    }
+    if (one.point !== null) {
+      pen.beginPath();
+      pen.arc(x(one.point), top + height, 3.5, 0, 2 * Math.PI);
+      pen.fill();
+    }
+  }
+
+  function drawFaults(height) {
+    let labelled = -Infinity;
+    for (const [process, time, until, what] of about.faults) {
+      if ((until ?? time) < from || time > to) continue;
+      const [top, tall] = laneOf.has(process) ? [y(process), laneHeight] : [AXIS, height];
+      pen.fillStyle = FAULT + "30";
+      pen.fillRect(x(time), top, x(until ?? time) - x(time), tall);
+      pen.fillStyle = FAULT;
+      pen.fillRect(x(time) - 1, top, 2, tall);
+      if (x(time) > labelled) {
+        pen.fillText(what, x(time) + 4, top + 3);
+        labelled = x(time) + pen.measureText(what).width + 8;
+      }
+    }
+  }
+
+  function draw() {
+    const width = canvas.clientWidth, height = AXIS + processes.length * laneHeight + 4;
+    const scale = height > 4000 ? 1 : devicePixelRatio;
+    canvas.style.height = `${height}px`;
+    [canvas.width, canvas.height] = [width * scale, height * scale];
+    pen.scale(scale, scale);
+    [pen.font, pen.textBaseline] = ["12px monospace", "middle"];
+
+    const unit = 10 ** Math.floor(Math.log10((to - from) / 4));
+    const step = [1, 2, 5, 10].map((times) => times * unit).find((size) => (to - from) / size <= 9);
+    for (let tick = Math.max(0, Math.ceil(from / step)); tick * step < to; tick++) {
+      pen.fillStyle = "#eceff3";
+      pen.fillRect(x(tick * step), 0, 1, height);
+      pen.fillStyle = "#556070";
+      pen.fillText(show(tick * step), x(tick * step) + 4, 11);
+    }
+    // Of the operations that share a pixel, only the first is drawn.
+    const filled = new Map();
+    for (const one of operations) {
+      if (one.end < from || one.start > to) continue;
+      const left = Math.max(x(one.start), GUTTER - 2), right = Math.min(x(one.end), width + 2);
+      const covered = filled.get(one.process);
+      if (covered && left >= covered[0] && right < covered[1] + 1 && one.id !== about.culprit) continue;
+      filled.set(one.process, [left, right]);
+      drawOperation(one, left, right);
+    }
+    drawFaults(height);
+    pen.fillStyle = "#fff";
+    pen.fillRect(0, 0, GUTTER, height);
+    pen.fillStyle = "#1c2430";
+    for (const process of processes) pen.fillText(`process ${process}`, 4, y(process) + laneHeight / 2, GUTTER - 6);
+  }
+
+  function look(start, end) {
+    const width = Math.min(Math.max(end - start, 4), last * 4), middle = (start + end) / 2;
+    [from, to] = [middle - width / 2, middle + width / 2];
+    draw();
+  }
+
+  function frame(some) {
+    const start = Math.min(...some.map((one) => one.start)), end = Math.max(...some.map((one) => one.end));
+    look(start - (end - start) * 0.08, end + (end - start) * 0.08);
+  }
+
+  function zoom(factor, around = (from + to) / 2) {
+    look(around - (around - from) * factor, around + (to - around) * factor);
+  }
+
+  function select(one) {
+    selected = one;
+    const lines = one ? [`process ${one.process}: ${one.text}`] : [];
+    if (one) {
+      lines.push(`${show(one.start)} to ${show(one.end)}` + (one.line ? `, line ${one.line}` : "")
+        + (one.cost ? `, ${one.cost[0]} steps in ${one.cost[1]} round trips` : ""));
+      const lists = new Map();
+      for (const [sent, step] of one.cost?.[2] ?? []) lists.set(sent, [...lists.get(sent) ?? [], step]);
+      for (const [sent, steps] of lists) lines.push(`  +${show(sent)}: ${steps.join(", ")}`);
+    }
+    section.querySelector(".detail").textContent = lines.join("\n");
+    draw();
+  }
+
+  function showCulprit() {
+    const culprit = byId(about.culprit);
+    const near = [...involved].map(byId).filter((one) => one && one.ending === 0);
+    const reach = 8 * Math.max(culprit.end - culprit.start, about.timed ? 1 : 3);
+    select(culprit);
+    frame([culprit, ...near.filter((one) => culprit.start - one.start < reach && one.end - culprit.end < reach)]);
+    canvas.parentElement.scrollTop = y(culprit.process) - canvas.parentElement.clientHeight / 2;
+  }
+
+  const actions = { in: () => zoom(0.5), out: () => zoom(2), all: () => look(0, last), culprit: showCulprit };
+  section.addEventListener("click", (event) => {
+    actions[event.target.dataset.do]?.();
+    const link = event.target.closest("[data-operation]"), one = link && byId(+link.dataset.operation);
+    if (link) event.preventDefault();
+    if (one) {
+      select(one);
+      if (one.start < from || one.end > to) frame([one]);
+    }
+  });
+  canvas.addEventListener("wheel", (event) => {
+    event.preventDefault();
+    zoom(event.deltaY > 0 ? 1.25 : 0.8, timeAt(event.offsetX));
+  });
+  canvas.addEventListener("keydown", (event) => {
+    const shift = { ArrowLeft: -0.2, ArrowRight: 0.2 }[event.key] * (to - from);
+    if (shift) look(from + shift, to + shift);
+  });
+  let dragged = 0;
+  canvas.addEventListener("pointerdown", () => { dragged = 0; });
+  canvas.addEventListener("pointermove", (event) => {
+    if (!event.buttons) return;
+    dragged += Math.abs(event.movementX);
+    const shift = timeAt(GUTTER) - timeAt(GUTTER + event.movementX);
+    look(from + shift, to + shift);
+  });
+  canvas.addEventListener("click", (event) => {
+    if (dragged > 3) return;
+    const process = processes[Math.floor((event.offsetY - AXIS) / laneHeight)];
+    const hit = (one) => x(one.start) - 1 <= event.offsetX && event.offsetX <= x(one.end) + 1;
+    select(operations.find((one) => one.process === process && hit(one)));
+  });
+  addEventListener("resize", draw);
+
+  if (about.culprit === null) frame(operations.slice(0, OPENING_OPERATIONS));
+  else showCulprit();
+  section.dataset.drawn = operations.length;
+}
+
+document.querySelectorAll(".timeline").forEach(showTimeline);

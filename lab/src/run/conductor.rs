@@ -1,0 +1,291 @@
+//! Real client processes, moved one step at a time through the proxy.
+
+use std::time::Duration;
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use slmem_objects::catalog::Spec;
+use slmem_proto::v1::Step;
+use slmem_proxy::{Controller, Target, Verb};
+
+use super::{Stage, empty_history};
+use crate::agent::{Agent, Event, Order, Seating};
+use crate::history::{Cost, Ending, History, Operation};
+use crate::program::{Item, Program, parse_value};
+use crate::schedule::{Move, Scheduler};
+use crate::{Error, Result};
+
+/// How long a process may take to come up with its next step.
+const STEP_TIMEOUT: Duration = Duration::from_secs(30);
+/// A held operation waits for as long as the schedule likes, up to this.
+const OPERATION_DEADLINE: Duration = Duration::from_secs(3600);
+
+/// Runs a program in a space whose processes are all held. An operation is invoked
+/// just before its first step, as in the explorer.
+pub struct Conductor<'a> {
+    stage: &'a Stage,
+    spec: &'a Spec,
+    program: &'a Program,
+    agents: Vec<Agent>,
+    space: String,
+    players: Vec<Player>,
+    coin: Option<bool>,
+    history: History,
+}
+
+#[derive(Default)]
+struct Player {
+    /// Its place in its part of the program.
+    item: usize,
+    /// Its operation in the history, once invoked.
+    running: Option<usize>,
+    /// Whether the proxy holds a read of it, and whether it withholds a reply.
+    reading: bool,
+    withheld: bool,
+    /// A wait for its next step, kept from one operation to the next.
+    watch: Option<BoxFuture<'static, Result<Step>>>,
+}
+
+async fn next_step(controller: Controller, target: Target) -> Result<Step> {
+    loop {
+        let lanes = controller.pending(target.clone(), STEP_TIMEOUT).await?;
+        if let Some(step) = lanes.into_iter().find_map(|lane| lane.step) {
+            return Ok(step);
+        }
+    }
+}
+
+impl<'a> Conductor<'a> {
+    /// Starts a client process for each process of the program.
+    pub async fn new(stage: &'a Stage, spec: &'a Spec, program: &'a Program) -> Result<Self> {
+        let history = empty_history(spec, program.0.len())?;
+        let mut agents = Vec::new();
+        for process in 0..program.0.len() {
+            agents.push(stage.host(process).spawn(stage.clock).await?);
+        }
+        Ok(Self {
+            stage,
+            spec,
+            program,
+            agents,
+            space: String::new(),
+            players: Vec::new(),
+            coin: None,
+            history,
+        })
+    }
+
+    /// Begins the program in a fresh space.
+    pub async fn begin(&mut self) -> Result<()> {
+        (self.space, self.coin) = (self.stage.fresh_space(), None);
+        self.history.operations.clear();
+        self.players = self.agents.iter().map(|_| Player::default()).collect();
+        self.stage.act(Verb::Hold, &self.space, None).await?;
+        (0..self.agents.len()).for_each(|process| self.join(process));
+        for process in 0..self.agents.len() {
+            self.agents[process].answer().await?;
+            self.skip_to_move(process).await?;
+        }
+        Ok(())
+    }
+
+    fn join(&self, process: usize) {
+        self.agents[process].order(&Order::Join(Seating {
+            server: self.stage.entrance(process).into(),
+            spec: self.spec.to_string(),
+            space: self.space.clone(),
+            processes: self.agents.len(),
+            process,
+            stepwise: true,
+            deadline: OPERATION_DEADLINE,
+            patience: STEP_TIMEOUT,
+        }));
+    }
+
+    /// What the coin showed, once it has been flipped.
+    pub fn coin(&self) -> Option<bool> {
+        self.coin
+    }
+
+    /// Makes these moves, and checks that each is the step, and has the result, given.
+    pub async fn follow(&mut self, moves: &[Move]) -> Result<()> {
+        for (number, planned) in (1..).zip(moves) {
+            let Move { process, step, returns, .. } = self.advance(planned.process).await?;
+            let [wanted, actual] =
+                [&planned.returns, &returns].map(|result| result.as_deref().map(parse_value));
+            if !planned.step.is_empty() && step != planned.step {
+                let cause = format!(
+                    "process {process} was to `{}`, but its step is `{step}`",
+                    planned.step
+                );
+                return Err(Error::Input(cause).within(format!("move {number}")));
+            }
+            if let Some(wanted) = wanted.filter(|wanted| Some(wanted) != actual.as_ref()) {
+                let actual = actual.map_or("went on".into(), |actual| format!("returned {actual}"));
+                let cause = format!("process {process} was to return {wanted}, but {actual}");
+                return Err(Error::Input(cause).within(format!("move {number}")));
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets a scheduler run the rest of the program, and gives its moves.
+    pub async fn obey(
+        &mut self,
+        scheduler: &mut dyn Scheduler,
+        progress: impl Fn(u64),
+    ) -> Result<Vec<Move>> {
+        let mut moves = Vec::new();
+        loop {
+            let unfinished =
+                |&process: &usize| self.players[process].item < self.program.0[process].len();
+            let enabled: Vec<_> = (0..self.players.len()).filter(unfinished).collect();
+            if enabled.is_empty() {
+                return Ok(moves);
+            }
+            moves.push(self.advance(scheduler.choose(&enabled)).await?);
+            progress(self.history.operations.len() as u64);
+        }
+    }
+
+    /// Lets the operations that have begun finish, clears the space away, and gives
+    /// the history.
+    pub async fn end(&mut self) -> Result<History> {
+        for process in 0..self.players.len() {
+            while self.players[process].running.is_some() {
+                self.advance(process).await?;
+            }
+        }
+        self.agents.iter().for_each(|agent| agent.order(&Order::Leave));
+        for agent in &mut self.agents {
+            agent.answer().await?;
+        }
+        self.stage.act(Verb::Release, &self.space, None).await?;
+        self.stage.client.delete(&self.space, true).await?;
+        Ok(self.history.clone())
+    }
+
+    async fn advance(&mut self, process: usize) -> Result<Move> {
+        let invokes = self.players[process].running.is_none();
+        let item = self.program.0[process].get(self.players[process].item);
+        let item = item.ok_or_else(|| {
+            Error::Input(format!("process {process} is to move, but has finished"))
+        })?;
+        let made = |step: &str, returns| Move {
+            process,
+            step: step.into(),
+            operation: item.to_string(),
+            invokes,
+            returns,
+        };
+        let Item::Call(call) = item else {
+            self.cut().await?;
+            self.players[process].item += 1;
+            self.skip_to_move(process).await?;
+            return Ok(made("cut", Some("null".into())));
+        };
+
+        if invokes {
+            let now = self.stage.clock.now();
+            self.players[process].running = Some(self.history.operations.len());
+            let operation = Operation::new(process as u32, call.clone(), Ending::Unknown, now, now);
+            self.history.operations.push(Operation { cost: Some(Box::default()), ..operation });
+            self.agents[process].order(&Order::Call { call: call.clone(), trace: false });
+            if let Some(result) = self.settle(process).await? {
+                return Ok(made("local", Some(result)));
+            }
+        }
+        if std::mem::take(&mut self.players[process].withheld) {
+            self.stage.act(Verb::Deliver, &self.space, Some(process)).await?;
+            return Ok(made("deliver", self.settle(process).await?));
+        }
+
+        let withhold = self.players[process].reading && self.program.has_cut();
+        if withhold {
+            self.stage.act(Verb::Withhold, &self.space, Some(process)).await?;
+        }
+        let (step, _) = self
+            .stage
+            .controller(process)?
+            .advance(&self.space, process as u32, STEP_TIMEOUT)
+            .await?;
+        if let Some(operation) =
+            self.players[process].running.map(|index| &mut self.history.operations[index])
+        {
+            let sent = self.stage.clock.now() - operation.start;
+            operation.cost.get_or_insert_default().trace.push((sent, step.to_string()));
+        }
+        self.players[process].withheld = withhold;
+        let returns = if withhold { None } else { self.settle(process).await? };
+        Ok(made(&step.to_string(), returns))
+    }
+
+    /// Breaks the links on which a reply is withheld.
+    async fn cut(&mut self) -> Result<()> {
+        for process in 0..self.players.len() {
+            if self.players[process].withheld {
+                self.stage.act(Verb::Cut, &self.space, Some(process)).await?;
+                // One that resends waits for the same reply again. Another has a new step.
+                if !self.spec.resends() {
+                    self.players[process].withheld = false;
+                    self.stage.act(Verb::Deliver, &self.space, Some(process)).await?;
+                    self.settle(process).await?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits until a process has its next step at the proxy, or gives its result.
+    async fn settle(&mut self, process: usize) -> Result<Option<String>> {
+        let (player, controller) = (&mut self.players[process], self.stage.controller(process)?);
+        let target = Target { space: Some(self.space.clone()), process: Some(process as u32) };
+        let watch =
+            player.watch.get_or_insert_with(|| next_step(controller.clone(), target).boxed());
+        let (result, cost) = loop {
+            tokio::select! {
+                step = &mut *watch => {
+                    (player.reading, player.watch) = (!step?.is_write(), None);
+                    return Ok(None);
+                }
+                event = self.agents[process].answer() => {
+                    if let Event::Ended { result, cost, .. } = event? {
+                        break (result.map_err(|trouble| Error::Failed(trouble.message))?, cost);
+                    }
+                }
+                () = tokio::time::sleep(STEP_TIMEOUT) => {
+                    return Err(Error::Failed(format!("process {process} took no step in {STEP_TIMEOUT:?}")));
+                }
+            }
+        };
+        let shown = result.to_string();
+        if let Some(operation) =
+            player.running.take().map(|index| &mut self.history.operations[index])
+        {
+            let trace = operation.cost.take().unwrap_or_default().trace;
+            operation.cost = Some(Box::new(Cost { trace, latency: None, ..cost }));
+            (operation.ending, operation.end) = (Ending::Ok(result), self.stage.clock.now());
+        }
+        player.item += 1;
+        self.skip_to_move(process).await?;
+        Ok(Some(shown))
+    }
+
+    /// Does the flips and restarts that come next, which take no move of their own.
+    async fn skip_to_move(&mut self, process: usize) -> Result<()> {
+        loop {
+            match self.program.0[process].get(self.players[process].item) {
+                Some(Item::Flip) => self.agents[process].order(&Order::Flip),
+                Some(Item::Restart) => {
+                    self.agents[process] = self.stage.host(process).spawn(self.stage.clock).await?;
+                    self.join(process);
+                }
+                _ => return Ok(()),
+            }
+            if let Event::Flipped(coin) = self.agents[process].answer().await? {
+                self.coin = Some(coin);
+            }
+            self.players[process].item += 1;
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! One process of a free run, through all its deaths.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use slmem_objects::catalog::Call;
+use slmem_proto::v1::host_request::Signal;
+use tokio::sync::{mpsc, watch};
+use tokio::time::Instant;
+
+use super::Stage;
+use super::timeline::Command;
+use crate::agent::{Agent, Event, Order, Seating, Trouble};
+use crate::history::{Cost, Ending, Operation};
+use crate::{Error, Result};
+
+/// How many operations a client is sent ahead, so that it need not wait for us.
+const WINDOW: usize = 8;
+/// How many operations of a run have their steps recorded.
+const TRACED: u64 = 10_000;
+/// A process gives up when it has failed this often in a row,
+const FAILURES: u32 = 3;
+/// and for this long.
+pub const PATIENCE: Duration = Duration::from_secs(25);
+
+/// How a process's part ended.
+pub enum Fate {
+    Finished,
+    /// Its worker vanished.
+    Lost(String),
+    /// Its operations kept failing.
+    GaveUp(String),
+}
+
+pub struct Driver<'a> {
+    pub stage: &'a Stage,
+    pub seating: Seating,
+    pub calls: Box<dyn Iterator<Item = Call> + Send>,
+    pub commands: mpsc::Receiver<Command>,
+    /// When the run must start no more operations, if it has such a time.
+    pub closing: Option<Duration>,
+    /// How many processes have joined, and how many operations have ended.
+    pub joined: &'a watch::Sender<usize>,
+    pub ended: &'a AtomicU64,
+    pub record: Record,
+}
+
+/// What is known of a process. Its times are its own host's.
+#[derive(Default)]
+pub struct Record {
+    pub operations: Vec<Operation>,
+    /// Sent, and not yet heard to be invoked.
+    ahead: VecDeque<Call>,
+    /// Whether the last operation is still running.
+    open: bool,
+    /// The failures since the last success, and when the first was.
+    failing: Option<(u32, Instant)>,
+}
+
+impl Record {
+    fn fail(&mut self, cause: &str, passing: bool) -> Result<(), Fate> {
+        let (count, since) = self.failing.get_or_insert((0, Instant::now()));
+        *count += 1;
+        if passing && (*count < FAILURES || since.elapsed() < PATIENCE / 2) {
+            return Ok(());
+        }
+        Err(Fate::GaveUp(cause.into()))
+    }
+
+    fn invoke(&mut self, process: usize, time: u64) {
+        let operation = |call| Operation::new(process as u32, call, Ending::Unknown, time, time);
+        self.operations.extend(self.ahead.pop_front().map(operation));
+        self.open = true;
+    }
+
+    fn end(
+        &mut self,
+        time: u64,
+        result: Result<serde_json::Value, Trouble>,
+        cost: Cost,
+    ) -> Result<(), Fate> {
+        self.open = false;
+        let Some(operation) = self.operations.last_mut() else { return Ok(()) };
+        (operation.end, operation.cost) = (time, Some(Box::new(cost)));
+        match result {
+            Ok(result) => (operation.ending, self.failing) = (Ending::Ok(result), None),
+            Err(Trouble { message, may_have_happened, passing }) => {
+                operation.ending = if may_have_happened { Ending::Unknown } else { Ending::Failed };
+                self.fail(&message, passing)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Counts whatever a client may have invoked unheard as pending.
+    fn write_off(&mut self, process: usize) {
+        let last_heard = self.operations.last().map_or(0, |last| last.end);
+        while !self.ahead.is_empty() {
+            self.invoke(process, last_heard);
+        }
+    }
+}
+
+impl Driver<'_> {
+    /// Runs the process's part. An error means that it could not even begin.
+    pub async fn drive(mut self) -> Result<(Vec<Operation>, Fate)> {
+        let mut agent = self.spawn().await?;
+        agent.answer().await?;
+        self.joined.send_modify(|joined| *joined += 1);
+        let everyone = self.seating.processes;
+        let _ = self.joined.subscribe().wait_for(|&joined| joined == everyone).await;
+
+        let started = Instant::now();
+        let fate = loop {
+            let downtime = match self.live(&mut agent, started).await {
+                Ok(downtime) => downtime,
+                Err(fate) => break fate,
+            };
+            self.ended.fetch_add(std::mem::take(&mut self.record.open).into(), Relaxed);
+            tokio::time::sleep(downtime).await;
+            agent = match self.spawn().await {
+                Ok(agent) => agent,
+                Err(cause) => break Fate::Lost(cause.to_string()),
+            };
+            for call in &self.record.ahead {
+                agent.order(&Order::Call { call: call.clone(), trace: false });
+            }
+        };
+        drop(self.commands);
+        if let Fate::Finished = fate {
+            agent.signal(Signal::Resume);
+            agent.order(&Order::Leave);
+            let _ = agent.event().await;
+        } else {
+            self.record.write_off(self.seating.process);
+        }
+        Ok((self.record.operations, fate))
+    }
+
+    async fn spawn(&mut self) -> Result<Agent, Error> {
+        let agent = self.stage.host(self.seating.process).spawn(self.stage.clock).await?;
+        agent.order(&Order::Join(self.seating.clone()));
+        Ok(agent)
+    }
+
+    /// Feeds one OS process until it dies, and says how long to wait for the next.
+    async fn live(&mut self, agent: &mut Agent, started: Instant) -> Result<Duration, Fate> {
+        let mut killed = None;
+        loop {
+            while self.record.ahead.len() < WINDOW
+                && self.closing.is_none_or(|closing| started.elapsed() < closing)
+                && let Some(call) = self.calls.next()
+            {
+                agent.order(&Order::Call {
+                    call: call.clone(),
+                    trace: self.ended.load(Relaxed) < TRACED,
+                });
+                self.record.ahead.push_back(call);
+            }
+            if self.record.ahead.is_empty() && !self.record.open {
+                return Err(Fate::Finished);
+            }
+            let event = tokio::select! {
+                event = agent.event() => event.map_err(|cause| Fate::Lost(cause.to_string()))?,
+                Some(command) = self.commands.recv() => {
+                    agent.signal(match command {
+                        Command::Pause => Signal::Pause,
+                        Command::Resume => Signal::Resume,
+                        Command::Kill(downtime) => {
+                            killed = Some(downtime);
+                            Signal::Kill
+                        }
+                    });
+                    continue;
+                }
+            };
+            match event {
+                Some(Event::Invoked { time }) => self.record.invoke(self.seating.process, time),
+                Some(Event::Ended { time, result, cost }) => {
+                    self.ended.fetch_add(1, Relaxed);
+                    self.record.end(time, result, cost)?;
+                }
+                Some(Event::Refused(trouble)) => return Err(Fate::GaveUp(trouble.message)),
+                Some(Event::Done | Event::Flipped(_)) => {}
+                None if killed.is_none() => {
+                    self.record.fail("its client process keeps dying", true)?;
+                    return Ok(Duration::from_millis(100));
+                }
+                None => return Ok(killed.unwrap_or_default()),
+            }
+        }
+    }
+}

@@ -1,0 +1,239 @@
+//! Real client processes on one object, under faults, with their history recorded.
+
+mod conductor;
+mod driver;
+mod recording;
+mod stage;
+mod summary;
+mod timeline;
+mod workload;
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use futures::future::{join_all, try_join_all};
+use parking_lot::Mutex;
+use slmem_objects::catalog::Spec;
+use slmem_proxy::{Faults, Verb};
+use tokio::sync::{mpsc, watch};
+
+use crate::agent::Seating;
+use crate::history::{Header, History};
+use crate::program::Item;
+use crate::schedule::{Schedule, Scheduler, Tree};
+use crate::{Error, Result};
+pub use conductor::Conductor;
+use driver::{Driver, Record};
+pub use recording::Recording;
+pub use stage::{Stage, Venue};
+pub use summary::Summary;
+pub(crate) use summary::percentile;
+use timeline::Striker;
+pub use timeline::{Blow, Strike};
+pub use workload::Workload;
+
+/// The most operations in a run, whose history is held in memory.
+const OPERATIONS: u64 = 10_000_000;
+/// The most in a scheduled run, which is written out as one program.
+const SCHEDULED_OPERATIONS: u64 = 100_000;
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(50);
+
+/// What to run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Run {
+    /// The object.
+    pub spec: Spec,
+    /// What its processes do.
+    pub workload: Workload,
+    /// What the proxy does. Its seed is the workload's and the timeline's too.
+    pub faults: Faults,
+    /// Faults at set times.
+    pub timeline: Vec<Strike>,
+    /// How long one operation may take.
+    pub deadline: Duration,
+    /// When to start no more operations, if the workload lasts that long.
+    pub duration: Option<Duration>,
+}
+
+/// A history for an object that a server can run.
+fn empty_history(spec: &Spec, processes: usize) -> Result<History> {
+    if spec.is_ideal() {
+        return Err(Error::Input(format!(
+            "{spec} needs steps that no register offers, so it can be explored but not run"
+        )));
+    }
+    let header = Header {
+        model: Some(spec.kind().to_string()),
+        implementation: Some(spec.implementation()),
+        processes: Some(processes),
+    };
+    Ok(History { header, timed: true, ..History::default() })
+}
+
+impl Run {
+    /// A run without faults.
+    pub fn new(spec: Spec, workload: Workload) -> Self {
+        let deadline = slmem_client::Options::default().deadline;
+        Self {
+            spec,
+            workload,
+            faults: Faults::default(),
+            timeline: Vec::new(),
+            deadline,
+            duration: None,
+        }
+    }
+
+    /// Whether its stage must have a proxy.
+    pub fn needs_proxy(&self) -> bool {
+        !self.faults.is_none() || self.timeline.iter().any(Strike::needs_proxy)
+    }
+
+    /// Refuses a run that makes no sense, and says why.
+    pub fn validate(&self) -> Result<()> {
+        empty_history(&self.spec, 0)?;
+        self.workload.validate(&self.spec)?;
+        self.faults.validate()?;
+        if self.duration.is_none() && self.workload.operations() > OPERATIONS {
+            return Err(Error::Input(format!("a run may have at most {OPERATIONS} operations")));
+        }
+        self.timeline.iter().try_for_each(|strike| strike.validate(self.workload.processes()))
+    }
+
+    /// Lets the processes run freely, in a fresh space that is deleted afterwards.
+    /// `progress` is told how many operations have ended.
+    pub async fn perform(&self, stage: &Stage, progress: impl Fn(u64)) -> Result<Recording> {
+        self.validate()?;
+        if let Workload::Program { program, .. } = &self.workload
+            && program.0.iter().flatten().any(|item| matches!(item, Item::Cut | Item::Restart))
+        {
+            return Err(Error::input(
+                "`cut` and `restart` need a scheduler; a free run has --cut and --kill-every",
+            ));
+        }
+        let (space, processes) = (stage.fresh_space(), self.workload.processes());
+        stage.configure(&self.faults).await?;
+        let (set_up, began) = (Instant::now(), stage.clock.now());
+        let before = try_join_all(stage.hosts.iter().map(|host| host.offset(stage.clock))).await?;
+
+        let (joined, ended, struck) = (watch::Sender::new(0), AtomicU64::new(0), Mutex::default());
+        let (commands, drivers): (Vec<_>, Vec<_>) = (0..processes)
+            .map(|process| self.driver(stage, (&space, process), &joined, &ended))
+            .unzip();
+        let striker =
+            Striker { stage, space: &space, faults: &self.faults, commands, struck: &struck };
+        let mut started = set_up;
+        let accompany = async {
+            let _ = joined.subscribe().wait_for(|&joined| joined == processes).await;
+            started = Instant::now();
+            let strikes = self.timeline.iter().enumerate();
+            try_join_all(
+                strikes.map(|(index, strike)| striker.strike(index, strike, started.into())),
+            )
+            .await
+        };
+        let report = async {
+            loop {
+                progress(ended.load(Relaxed));
+                tokio::time::sleep(PROGRESS_INTERVAL).await;
+            }
+        };
+        let parts = tokio::select! {
+            parts = try_join_all(drivers.into_iter().map(Driver::drive)) => parts?,
+            Err(error) = accompany => return Err(error),
+            never = report => never,
+        };
+
+        let mut recording = Recording::new(empty_history(&self.spec, processes)?, started);
+        let after = join_all(stage.hosts.iter().map(|host| host.offset(stage.clock))).await;
+        let length = stage.clock.now() - began;
+        let offsets: Vec<_> = before
+            .iter()
+            .zip(after)
+            .map(|(before, after)| before.throughout(after.ok(), length))
+            .collect();
+        recording.history.faults = struck.into_inner();
+        for (process, (operations, fate)) in parts.into_iter().enumerate() {
+            recording.add(process, operations, fate, offsets[process % offsets.len()]);
+        }
+        recording.add_fired(stage, set_up);
+        recording.history.operations.sort_by_key(|operation| operation.start);
+
+        if self.needs_proxy() {
+            let _ = stage.act(Verb::Heal, &space, None).await;
+            let _ = stage.configure(&Faults::default()).await;
+        }
+        if recording.gave_up.is_empty() {
+            let _ = stage.client.delete(&space, true).await;
+        }
+        Ok(recording)
+    }
+
+    fn driver<'a>(
+        &self,
+        stage: &'a Stage,
+        (space, process): (&str, usize),
+        joined: &'a watch::Sender<usize>,
+        ended: &'a AtomicU64,
+    ) -> (mpsc::Sender<timeline::Command>, Driver<'a>) {
+        let ((commander, commands), processes) = (mpsc::channel(16), self.workload.processes());
+        let items = self.workload.items(&self.spec, self.faults.seed, process);
+        let calls = items
+            .take(2 * OPERATIONS as usize)
+            .filter_map(|item| if let Item::Call(call) = item { Some(call) } else { None });
+        let share =
+            if self.duration.is_some() { OPERATIONS as usize / processes } else { usize::MAX };
+        let seating = Seating {
+            server: stage.entrance(process).into(),
+            spec: self.spec.to_string(),
+            space: space.into(),
+            processes,
+            process,
+            stepwise: false,
+            deadline: self.deadline,
+            patience: driver::PATIENCE,
+        };
+        let (calls, closing, record) =
+            (Box::new(calls.take(share)), self.duration, Record::default());
+        (commander, Driver { stage, seating, calls, commands, closing, joined, ended, record })
+    }
+
+    /// Lets a scheduler choose every step, and gives the schedule that it made.
+    pub async fn conduct(
+        &self,
+        stage: &Stage,
+        scheduler: &mut dyn Scheduler,
+        progress: impl Fn(u64),
+    ) -> Result<(Recording, Schedule)> {
+        self.validate()?;
+        if self.needs_proxy()
+            || !self.timeline.is_empty()
+            || self.workload.operations() > SCHEDULED_OPERATIONS
+        {
+            return Err(Error::Input(format!(
+                "a scheduled run takes no other faults, and at most {SCHEDULED_OPERATIONS} operations"
+            )));
+        }
+        let (program, started) =
+            (self.workload.written_out(&self.spec, self.faults.seed), Instant::now());
+        let mut conductor = Conductor::new(stage, &self.spec, &program).await?;
+        conductor.begin().await?;
+        let tree = Tree { moves: conductor.obey(scheduler, progress).await?, ..Tree::default() };
+        let recording = Recording::new(conductor.end().await?, started);
+        Ok((recording, Schedule::new(self.spec.clone(), program.clone(), tree)))
+    }
+}
+
+/// Replays each branch of a schedule. A step or a result that differs is an error.
+pub async fn replay(stage: &Stage, schedule: &Schedule) -> Result<Vec<Recording>> {
+    let mut conductor = Conductor::new(stage, &schedule.spec, &schedule.program).await?;
+    let mut recordings = Vec::new();
+    for path in schedule.tree.paths() {
+        let started = Instant::now();
+        conductor.begin().await?;
+        conductor.follow(&path).await?;
+        recordings.push(Recording::new(conductor.end().await?, started));
+    }
+    Ok(recordings)
+}

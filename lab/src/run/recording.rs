@@ -1,0 +1,84 @@
+//! A run's history, put together on one clock.
+
+use std::time::{Duration, Instant};
+
+use super::Stage;
+use super::driver::Fate;
+use crate::agent::Offset;
+use crate::history::{Fault, History, Operation};
+
+/// What a run left.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Recording {
+    /// Its history, on the coordinator's clock.
+    pub history: History,
+    /// How long it took.
+    pub elapsed: Duration,
+    /// The most by which any interval was widened for its host's clock.
+    pub clock_error: Duration,
+    /// The processes whose workers vanished, and why.
+    pub lost: Vec<String>,
+    /// The processes whose operations kept failing, and why.
+    pub gave_up: Vec<String>,
+}
+
+impl Recording {
+    pub(super) fn new(history: History, started: Instant) -> Self {
+        Self {
+            history,
+            elapsed: started.elapsed(),
+            clock_error: Duration::ZERO,
+            lost: Vec::new(),
+            gave_up: Vec::new(),
+        }
+    }
+
+    /// Adds one process's operations, moved to our clock.
+    pub(super) fn add(
+        &mut self,
+        process: usize,
+        operations: Vec<Operation>,
+        fate: Fate,
+        offset: Offset,
+    ) {
+        self.clock_error = self.clock_error.max(Duration::from_nanos(offset.uncertainty()));
+        let mut time = 0;
+        for mut operation in operations {
+            (operation.start, operation.end) = offset.widen(operation.start, operation.end);
+            time = operation.end;
+            self.history.operations.push(operation);
+        }
+        let (list, what, cause) = match fate {
+            Fate::Finished => return,
+            Fate::Lost(cause) => (&mut self.lost, "worker lost", cause),
+            Fate::GaveUp(cause) => (&mut self.gave_up, "gave up", cause),
+        };
+        list.push(format!("process {process}: {cause}"));
+        self.history.faults.push(Fault {
+            process: Some(process as u32),
+            what: what.into(),
+            time,
+            until: None,
+        });
+    }
+
+    /// Adds the faults that our own proxy's rules have fired since `since`.
+    pub(super) fn add_fired(&mut self, stage: &Stage, since: Instant) {
+        let (instant, now) = (Instant::now(), stage.clock.now());
+        let fired = stage
+            .own_proxy
+            .iter()
+            .flat_map(|proxy| proxy.fired())
+            .filter(|fired| fired.at >= since);
+        self.history.faults.extend(fired.map(|fired| {
+            let time = now.saturating_sub((instant - fired.at).as_nanos() as u64);
+            Fault {
+                process: Some(fired.process),
+                what: format!("{} at {}", fired.effect.name(), fired.step.0),
+                time,
+                until: fired.duration.map(|duration| time + duration.as_nanos() as u64),
+            }
+        }));
+    }
+}

@@ -1,0 +1,152 @@
+//! The servers, proxies and hosts of a run.
+
+use std::time::Duration;
+
+use slmem_client::{Client, Credentials, Options};
+use slmem_proto::listen::Listener;
+use slmem_proxy::{Controller, Faults, Proxy, Target, Verb};
+use slmem_server::{Config, Server};
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use crate::agent::{Clock, Host, Launcher};
+use crate::{Error, Result};
+
+/// What is already running. Whatever else a run needs is started in this process.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Venue {
+    /// Servers of one store.
+    pub servers: Vec<String>,
+    /// Proxies in front of them. Process p goes through proxy p, round robin.
+    pub proxies: Vec<String>,
+    /// Workers. Process p runs on worker p, round robin.
+    pub workers: Vec<String>,
+    /// For all of those.
+    pub credentials: Credentials,
+    /// Starts clients here, if there are no workers.
+    pub launcher: Launcher,
+    /// How long those machines get to come up.
+    pub patience: Duration,
+}
+
+impl Venue {
+    /// Nothing but this machine.
+    pub fn local(launcher: Launcher) -> Self {
+        let (servers, proxies, workers, credentials) = Default::default();
+        Self { servers, proxies, workers, credentials, launcher, patience: Duration::from_secs(1) }
+    }
+}
+
+/// A venue that is ready for clients. Dropping it stops what it started.
+pub struct Stage {
+    pub(crate) clock: Clock,
+    pub(crate) hosts: Vec<Host>,
+    pub(crate) client: Client,
+    /// What clients connect to.
+    entrances: Vec<String>,
+    controllers: Vec<Controller>,
+    pub(crate) own_proxy: Option<Proxy>,
+    _running: DropGuard,
+}
+
+impl Stage {
+    /// Starts a server unless the venue has one, and likewise a proxy if `proxied`.
+    pub async fn set_up(venue: &Venue, proxied: bool) -> Result<Self> {
+        let Venue { servers, proxies, workers, credentials, launcher, patience } = venue;
+        let shutdown = CancellationToken::new();
+        let running = shutdown.clone().drop_guard();
+        let mut entrances = proxies.clone();
+        let mut own_proxy = None;
+        if entrances.is_empty() {
+            let mut upstream = servers.join(",");
+            if upstream.is_empty() {
+                let (server, listener) =
+                    (Server::open(Config::default()).await?, Listener::local().await?);
+                upstream = format!("http://{}", listener.address());
+                let shutdown = shutdown.clone();
+                tokio::spawn(async move { server.serve(listener, shutdown).await });
+            }
+            if proxied {
+                if upstream.contains('+') {
+                    return Err(Error::input(
+                        "a proxy stands before one store, so faults need a server without `+`",
+                    ));
+                }
+                // Without the proxy in between, a wrong address gets a plainer error.
+                connect(&upstream, credentials, *patience).await?;
+                let (proxy, listener) = (
+                    Proxy::new(&upstream, credentials, Faults::default())?,
+                    Listener::local().await?,
+                );
+                upstream = format!("http://{}", listener.address());
+                own_proxy = Some(proxy.clone());
+                tokio::spawn(async move { proxy.serve(listener, shutdown).await });
+            }
+            entrances.push(upstream);
+        }
+
+        let mut controllers = Vec::new();
+        if own_proxy.is_some() || !proxies.is_empty() {
+            controllers = entrances
+                .iter()
+                .map(|url| Controller::new(url, credentials))
+                .collect::<Result<_, _>>()?;
+        }
+        let mut hosts: Vec<_> =
+            workers.iter().map(|url| Host::worker(url, credentials)).collect::<Result<_>>()?;
+        if hosts.is_empty() {
+            hosts.push(Host::Local(launcher.clone()));
+        }
+        Ok(Self {
+            clock: Clock::start(),
+            hosts,
+            client: connect(&entrances.join(","), credentials, *patience).await?,
+            entrances,
+            controllers,
+            own_proxy,
+            _running: running,
+        })
+    }
+
+    pub(crate) fn host(&self, process: usize) -> &Host {
+        &self.hosts[process % self.hosts.len()]
+    }
+
+    pub(crate) fn entrance(&self, process: usize) -> &str {
+        &self.entrances[process % self.entrances.len()]
+    }
+
+    pub(crate) fn controller(&self, process: usize) -> Result<&Controller> {
+        let controller = self.controllers.get(process % self.entrances.len());
+        controller.ok_or_else(|| Error::input("this needs a proxy"))
+    }
+
+    /// A name that no earlier run has used.
+    pub(crate) fn fresh_space(&self) -> String {
+        format!("run-{:016x}", rand::random::<u64>())
+    }
+
+    /// Sets the faults of every proxy.
+    pub(crate) async fn configure(&self, faults: &Faults) -> Result<()> {
+        for controller in &self.controllers {
+            controller.configure(faults).await?;
+        }
+        Ok(())
+    }
+
+    /// Applies a verb to one process of a space, or to all.
+    pub(crate) async fn act(&self, verb: Verb, space: &str, process: Option<usize>) -> Result<()> {
+        let target =
+            Target { space: Some(space.into()), process: process.map(|process| process as u32) };
+        for process in process.map_or(0..self.entrances.len(), |process| process..process + 1) {
+            self.controller(process)?.act(verb, target.clone()).await?;
+        }
+        Ok(())
+    }
+}
+
+async fn connect(servers: &str, credentials: &Credentials, patience: Duration) -> Result<Client> {
+    let mut options = Options::default();
+    (options.credentials, options.patience) = (credentials.clone(), patience);
+    Ok(Client::connect_with(servers, &options).await?)
+}

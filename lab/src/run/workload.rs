@@ -1,0 +1,146 @@
+//! The operations that each process of a run invokes.
+
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde_json::{Value, json};
+use slmem_objects::catalog::{Call, Kind, Signature, Spec};
+use slmem_proto::limits::{self, PROCESSES};
+
+use crate::program::{Item, Program};
+use crate::{Error, Result};
+
+/// How many elements a set, and keys a map, is used with. Few, so that operations meet.
+const KEYS: u64 = 8;
+
+/// What the processes do.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Workload {
+    /// Each invokes `operations` at random, half of them observers.
+    Random {
+        /// How many processes there are.
+        processes: usize,
+        /// How many operations each invokes.
+        operations: u64,
+    },
+    /// Each repeats its part. An operation written without its value gets a fresh one.
+    Program {
+        /// The parts.
+        program: Program,
+        /// How often.
+        repeat: u64,
+    },
+}
+
+/// Makes one process's choices.
+struct Chooser {
+    kind: Kind,
+    signatures: Vec<Signature>,
+    random: ChaCha8Rng,
+    /// No two processes ever have the same.
+    fresh: u64,
+    processes: u64,
+}
+
+impl Chooser {
+    fn complete(&mut self, call: &Call) -> Call {
+        let needy =
+            |signature: &Signature| signature.name == call.f && signature.argument.is_some();
+        if !call.value.is_null() || !self.signatures.iter().any(needy) {
+            return call.clone();
+        }
+        let (fresh, key) = (self.fresh, self.random.random_range(0..KEYS));
+        self.fresh += self.processes;
+        let value: Value = match (self.kind, call.f.as_str()) {
+            (Kind::Counter, _) => (2 + key).into(),
+            (Kind::Map, "put") => json!([key, fresh]),
+            (Kind::Map | Kind::Set, _) => key.into(),
+            (Kind::Clock, _) => {
+                (0..3).map(|component| if component == key % 3 { fresh } else { 0 }).collect()
+            }
+            _ => fresh.into(),
+        };
+        Call::new(&call.f, value)
+    }
+
+    fn choose(&mut self) -> Call {
+        let observes = self.random.random_bool(0.5);
+        let weight = |signature: &Signature| match signature.name {
+            _ if signature.observes != observes => 0,
+            "reset" | "clear" => 1,
+            _ => 8,
+        };
+        let name = self
+            .signatures
+            .choose_weighted(&mut self.random, weight)
+            .map_or("read", |chosen| chosen.name);
+        self.complete(&Call::bare(name))
+    }
+}
+
+impl Workload {
+    /// How many processes there are.
+    pub fn processes(&self) -> usize {
+        match self {
+            Self::Random { processes, .. } => *processes,
+            Self::Program { program, .. } => program.0.len(),
+        }
+    }
+
+    /// How many operations there are in all.
+    pub fn operations(&self) -> u64 {
+        match self {
+            Self::Random { processes, operations } => operations.saturating_mul(*processes as u64),
+            Self::Program { program, repeat } => {
+                let calls = program.0.iter().flatten().filter(|item| matches!(item, Item::Call(_)));
+                repeat.saturating_mul(calls.count() as u64)
+            }
+        }
+    }
+
+    /// Refuses what the object cannot do.
+    pub(super) fn validate(&self, spec: &Spec) -> Result<()> {
+        limits::check("processes", self.processes(), PROCESSES)?;
+        if self.operations() == 0 {
+            return Err(Error::input("a run needs at least one process and one operation"));
+        }
+        let Self::Program { program, .. } = self else { return Ok(()) };
+        Self::Program { program: program.clone(), repeat: 1 }.written_out(spec, 0).validate(spec)
+    }
+
+    /// What one process does, which follows from the seed.
+    pub(super) fn items(
+        &self,
+        spec: &Spec,
+        seed: u64,
+        process: usize,
+    ) -> Box<dyn Iterator<Item = Item> + Send> {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        random.set_stream(process as u64);
+        let (fresh, processes) = (process as u64 + 1, self.processes() as u64);
+        let mut chooser =
+            Chooser { kind: spec.kind(), signatures: spec.operations(), random, fresh, processes };
+        match self {
+            Self::Random { operations, .. } => {
+                Box::new((0..*operations).map(move |_| Item::Call(chooser.choose())))
+            }
+            Self::Program { program, repeat } => {
+                let part = program.0[process].clone();
+                Box::new((0..*repeat).flat_map(move |_| part.clone()).map(move |item| match item {
+                    Item::Call(call) => Item::Call(chooser.complete(&call)),
+                    other => other,
+                }))
+            }
+        }
+    }
+
+    /// Everything that the processes do, as one program.
+    pub(super) fn written_out(&self, spec: &Spec, seed: u64) -> Program {
+        Program(
+            (0..self.processes())
+                .map(|process| self.items(spec, seed, process).collect())
+                .collect(),
+        )
+    }
+}

@@ -1,0 +1,109 @@
+//! Which process takes each step.
+//!
+//! A witness, an adversary's strategy and the record of a scheduled run are all a
+//! [`Tree`] of moves. A [`Schedule`] is one as a text file, which the proxy can replay.
+
+mod file;
+mod pct;
+mod random;
+
+use std::fmt;
+
+use serde::Serialize;
+
+pub use file::Schedule;
+pub use pct::Pct;
+pub use random::Random;
+
+/// Chooses who moves next.
+pub trait Scheduler: Send {
+    /// One of the processes that still have something to do. There is at least one.
+    fn choose(&mut self, enabled: &[usize]) -> usize;
+}
+
+/// One move of one process.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Move {
+    /// Who moves.
+    pub process: usize,
+    /// `read KEY` or `write KEY`; `local` for an operation that takes no step;
+    /// `deliver` and `cut` in a program with a cut; `atomic` on an ideal object.
+    pub step: String,
+    /// The operation that it belongs to.
+    pub operation: String,
+    /// Whether it is that operation's first move.
+    pub invokes: bool,
+    /// What the operation returns, if this is its last move.
+    pub returns: Option<String>,
+}
+
+/// Moves, and then perhaps several ways to go on.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Tree {
+    /// What this part is, for people.
+    pub title: String,
+    /// The moves that all branches share.
+    pub moves: Vec<Move>,
+    /// What those moves show, for people.
+    pub remark: String,
+    /// The ways to go on.
+    pub branches: Vec<Tree>,
+}
+
+impl Tree {
+    /// Every way from here to an end.
+    pub fn paths(&self) -> Vec<Vec<Move>> {
+        if self.branches.is_empty() {
+            return vec![self.moves.clone()];
+        }
+        let rests = self.branches.iter().flat_map(Self::paths);
+        rests.map(|rest| [self.moves.clone(), rest].concat()).collect()
+    }
+
+    /// The shared moves, in runs that belong to one operation.
+    pub(crate) fn runs(&self) -> impl Iterator<Item = &[Move]> {
+        self.moves.chunk_by(|one, next| one.process == next.process && !next.invokes)
+    }
+
+    fn write(&self, f: &mut fmt::Formatter<'_>, indent: usize) -> fmt::Result {
+        /// A longer run of steps is shown by its ends.
+        const SHOWN: usize = 8;
+        let margin = " ".repeat(indent);
+        writeln!(f, "{margin}{}", self.title)?;
+        for run in self.runs() {
+            let mut steps: Vec<_> = run.iter().map(|one| one.step.clone()).collect();
+            if steps.len() > SHOWN {
+                let more = format!("({} more)", steps.len() - SHOWN + 2);
+                steps.splice(SHOWN / 2 - 1..steps.len() - SHOWN / 2 + 1, [more]);
+            }
+            let Move { process, operation, invokes, .. } = &run[0];
+            let operation = if *invokes { operation.clone() } else { format!("…{operation}") };
+            let ending = match run[run.len() - 1].returns.as_deref() {
+                None => " …".into(),
+                Some("null") => " → done".into(),
+                Some(result) => format!(" → {result}"),
+            };
+            writeln!(
+                f,
+                "{margin}  process {process}  {operation:<10} {}{ending}",
+                steps.join(", ")
+            )?;
+        }
+        for line in self.remark.lines() {
+            writeln!(f, "{margin}{line}")?;
+        }
+        for branch in &self.branches {
+            writeln!(f)?;
+            branch.write(f, indent + 2)?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Tree {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.write(f, 0)
+    }
+}
