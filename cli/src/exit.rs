@@ -1,9 +1,13 @@
 //! How a command ends.
 
+use std::fmt::Display;
 use std::process::ExitCode;
 
+use slmem_lab::Verdict;
+use tokio::signal::unix::{SignalKind, signal};
+
 /// What every command returns.
-pub type Outcome = Result<Finding, Failure>;
+pub type Outcome<T = Finding> = Result<T, Failure>;
 
 /// The answer of a command that ran to its end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,24 +20,65 @@ pub enum Finding {
     Undecided = 3,
 }
 
+impl Finding {
+    /// What a verdict says of the property that `wanted` stands for.
+    pub fn of(verdict: Verdict, wanted: Verdict) -> Self {
+        match verdict {
+            Verdict::Unknown => Self::Undecided,
+            _ if verdict == wanted => Self::Holds,
+            _ => Self::Violated,
+        }
+    }
+}
+
 /// Why a command could not run to its end.
 #[derive(Debug)]
 pub struct Failure {
     code: u8,
-    cause: anyhow::Error,
+    cause: String,
 }
 
 impl Failure {
     /// Bad usage or input.
-    pub fn input(cause: impl Into<anyhow::Error>) -> Self {
-        let cause = cause.into();
-        Self { code: 2, cause }
+    pub fn input(cause: impl Display) -> Self {
+        Self { code: 2, cause: cause.to_string() }
     }
 
     /// A server or an operation failed.
-    pub fn service(cause: impl Into<anyhow::Error>) -> Self {
-        let cause = cause.into();
-        Self { code: 4, cause }
+    pub fn service(cause: impl Display) -> Self {
+        Self { code: 4, cause: cause.to_string() }
+    }
+}
+
+impl<E: Into<slmem_lab::Error>> From<E> for Failure {
+    fn from(error: E) -> Self {
+        match error.into() {
+            slmem_lab::Error::Input(cause) => Self::input(cause),
+            other => Self::service(other),
+        }
+    }
+}
+
+/// Starts to listen for SIGINT and SIGTERM. The future gives the one that came.
+pub fn termination() -> Outcome<impl Future<Output = SignalKind>> {
+    let listen = |kind| signal(kind).map_err(Failure::service);
+    let (mut interrupt, mut terminate) =
+        (listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => SignalKind::interrupt(),
+            _ = terminate.recv() => SignalKind::terminate(),
+        }
+    })
+}
+
+/// Drops the work on a signal, which ends the processes that it started.
+pub async fn interruptible(work: impl Future<Output = Outcome>) -> Outcome {
+    tokio::select! {
+        signal = termination()? => {
+            Err(Failure { code: 128 + signal.as_raw_value() as u8, cause: "interrupted".into() })
+        }
+        outcome = work => outcome,
     }
 }
 
@@ -42,7 +87,7 @@ pub fn conclude(outcome: Outcome) -> ExitCode {
     ExitCode::from(match outcome {
         Ok(finding) => finding as u8,
         Err(Failure { code, cause }) => {
-            eprintln!("error: {cause:#}");
+            eprintln!("error: {cause}");
             code
         }
     })

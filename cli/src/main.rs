@@ -1,18 +1,24 @@
 //! The `slmem` command: arguments in, output out.
 
-mod adversary;
-mod bench;
+mod call;
 mod check;
+mod control;
+mod demo;
 mod exit;
-mod experiment;
-mod network;
-mod object;
-mod service;
+mod explore;
+mod flags;
+mod game;
+mod output;
+mod run;
+mod serve;
+mod spaces;
 
 use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::builder::FalseyValueParser;
+use clap::{Arg, ArgAction, CommandFactory, FromArgMatches, Parser};
+use tokio::runtime::Builder;
 use tracing_subscriber::EnvFilter;
 
 use exit::{Failure, Finding, Outcome};
@@ -29,7 +35,7 @@ struct Arguments {
 
     /// Write logs as JSON lines. RUST_LOG chooses what is logged
     #[arg(long, global = true, env = "SLMEM_LOG_JSON", display_order = 900)]
-    #[arg(value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(value_parser = FalseyValueParser::new())]
     log_json: bool,
 }
 
@@ -44,45 +50,75 @@ Exit codes:
 
 #[derive(clap::Subcommand)]
 enum Command {
-    #[command(flatten)]
-    Adversary(adversary::Command),
-    #[command(flatten)]
-    Experiment(experiment::Command),
-    #[command(flatten)]
-    Check(check::Command),
-    #[command(flatten)]
-    Service(service::Command),
-    #[command(flatten)]
-    Object(object::Command),
-    #[command(flatten)]
-    Network(network::Command),
-    #[command(flatten)]
-    Bench(bench::Command),
+    Demo(demo::Demo),
+    Run(Box<run::Run>),
+    Check(check::Check),
+    Explore(explore::Explore),
+    Game(game::Game),
+    Serve(serve::Serve),
+    Proxy(serve::Proxy),
+    Gateway(serve::Gateway),
+    Worker(serve::Worker),
+    Call(call::Call),
+    Read(call::Read),
+    Write(call::Write),
+    Spaces(spaces::Spaces),
+    Control(control::Control),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(slmem completions bash)")]
     Completions {
         /// The shell to complete in
         shell: clap_complete::Shell,
     },
+    #[command(hide = true)]
+    Perform(serve::Perform),
 }
 
 impl Command {
     async fn run(self) -> Outcome {
         match self {
-            Self::Adversary(command) => command.run().await,
-            Self::Experiment(command) => command.run().await,
-            Self::Check(command) => command.run().await,
-            Self::Service(command) => command.run().await,
-            Self::Object(command) => command.run().await,
-            Self::Network(command) => command.run().await,
-            Self::Bench(command) => command.run().await,
+            Self::Demo(command) => exit::interruptible(command.run()).await,
+            Self::Run(command) => exit::interruptible(command.run()).await,
+            Self::Check(command) => command.run(),
+            Self::Explore(command) => command.run(),
+            Self::Game(command) => exit::interruptible(command.run()).await,
+            Self::Serve(command) => command.run().await,
+            Self::Proxy(command) => command.run().await,
+            Self::Gateway(command) => command.run().await,
+            Self::Worker(command) => command.run().await,
+            Self::Call(command) => command.run().await,
+            Self::Read(command) => command.run().await,
+            Self::Write(command) => command.run().await,
+            Self::Spaces(command) => command.run().await,
+            Self::Control(command) => command.run().await,
+            Self::Perform(command) => command.run().await,
             Self::Completions { shell } => {
-                let command = &mut Arguments::command();
-                clap_complete::generate(shell, command, "slmem", &mut io::stdout());
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut command_line(), "slmem", &mut script);
+                output::bytes(&script);
                 Ok(Finding::Holds)
             }
         }
     }
+}
+
+/// The command line, in which each flag of a service or of its clients also has a
+/// form such as `SLMEM_LISTEN`. A run is reproduced from its flags alone.
+fn command_line() -> clap::Command {
+    let with_environment = |flag: Arg| {
+        let Some(name) = flag.get_long().map(|long| long.to_uppercase().replace('-', "_")) else {
+            return flag;
+        };
+        let flag = flag.env(format!("SLMEM_{name}"));
+        match flag.get_action() {
+            ArgAction::SetTrue => flag.value_parser(FalseyValueParser::new()),
+            _ => flag,
+        }
+    };
+    Arguments::command().mut_subcommands(|command| match command.get_name() {
+        "demo" | "run" | "check" | "explore" | "game" | "bench" => command,
+        _ => command.mut_args(with_environment),
+    })
 }
 
 fn start_logging(json: bool) {
@@ -95,12 +131,17 @@ fn start_logging(json: bool) {
 }
 
 fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = Arguments::from_arg_matches(&command_line().get_matches())
+        .unwrap_or_else(|error| error.exit());
     start_logging(arguments.log_json);
-    let outcome = tokio::runtime::Runtime::new().map_err(Failure::service).and_then(|runtime| {
+    let mut runtime = match arguments.command {
+        Command::Perform(_) => Builder::new_current_thread(),
+        _ => Builder::new_multi_thread(),
+    };
+    let outcome = runtime.enable_all().build().map_err(Failure::service).and_then(|runtime| {
         let outcome = runtime.block_on(arguments.command.run());
-        // A blocking read of stdin, say, must not delay the exit.
-        runtime.shutdown_background();
+        // Ending the tasks kills their client processes. A search need not be waited for.
+        runtime.shutdown_timeout(std::time::Duration::from_millis(200));
         outcome
     });
     exit::conclude(outcome)

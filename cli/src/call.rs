@@ -1,0 +1,169 @@
+//! `call`, `read` and `write`: one operation from a shell.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use serde_json::{Value, json};
+use slmem_client::Error;
+use slmem_lab::program::parse_value;
+use slmem_objects::catalog;
+
+use crate::exit::{Failure, Finding, Outcome};
+use crate::flags::{self, Access, Chosen, Connection};
+use crate::output::{self, say};
+
+/// A failure that says whether the operation may have happened.
+fn with_outcome(mut error: Error) -> Failure {
+    error.message += match error.outcome {
+        slmem_client::Outcome::NotDone => " (not done)",
+        slmem_client::Outcome::Unknown => " (outcome unknown)",
+    };
+    error.into()
+}
+
+/// Run one operation on an object
+#[derive(Args)]
+#[command(after_help = "Examples:
+  slmem call --object snapshot --name board --processes 3 --process 0 update 7
+  slmem call --object map --name prices --processes 2 --process 1 put tea 3")]
+pub struct Call {
+    /// Such as update, scan, inc, add, insert, put or read
+    operation: String,
+    /// Its value: JSON, or else a string. `put` takes a key and a value
+    #[arg(num_args = 0..=2, allow_negative_numbers = true)]
+    value: Vec<String>,
+    #[command(flatten)]
+    chosen: Chosen,
+    /// The object's space
+    #[arg(long, value_name = "SPACE")]
+    name: String,
+    /// How many processes the object has
+    #[arg(long, value_name = "N")]
+    processes: usize,
+    /// Which of them to be, from 0 [default: the lowest free one]
+    #[arg(long, value_name = "P")]
+    process: Option<usize>,
+    /// Displace that process's holder, as after a crash
+    #[arg(long, requires = "process")]
+    take_over: bool,
+    /// Print {"value": …}
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    connection: Connection,
+    #[command(flatten)]
+    access: Access,
+}
+
+impl Call {
+    pub async fn run(self) -> Outcome {
+        let spec = self.chosen.spec()?;
+        let value = match &self.value[..] {
+            [] => Value::Null,
+            [one] => parse_value(one),
+            pair if self.operation == "put" => pair.iter().map(|word| parse_value(word)).collect(),
+            _ => {
+                return Err(Failure::input(
+                    "only `put` takes two values; quote one that holds a space",
+                ));
+            }
+        };
+        let call = catalog::Call::new(&self.operation, value);
+        spec.validate(&call)?;
+
+        let client = self.connection.connect(&self.access).await?;
+        let mut join = client.join(&self.name, self.processes).take_over(self.take_over);
+        if let Some(process) = self.process {
+            join = join.process(process);
+        }
+        let mut handle = join.any(&spec).await?;
+        let result = handle.call(&call).await;
+        handle.set_deadline(std::time::Duration::from_secs(2));
+        if let (Err(error), Ok(_)) = (handle.leave().await, &result) {
+            tracing::warn!("the seat stays taken until its lease ends: {error}");
+        }
+        let value = result.map_err(with_outcome)?;
+        let observes = spec.operations().iter().any(|known| known.name == call.f && known.observes);
+        match (self.json, observes) {
+            (true, _) => say!("{}", json!({ "value": value })),
+            (false, true) => say!("{value}"),
+            (false, false) => say!("ok"),
+        }
+        Ok(Finding::Holds)
+    }
+}
+
+/// Read one register
+#[derive(Args)]
+#[command(after_help = "Example:\n  slmem read --server 127.0.0.1:7411 notes greeting")]
+pub struct Read {
+    /// The register's space
+    space: String,
+    /// Its key
+    key: String,
+    /// Print {"value": …}, which is null if unset, and a list of bytes if not UTF-8
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    connection: Connection,
+    #[command(flatten)]
+    access: Access,
+}
+
+impl Read {
+    pub async fn run(self) -> Outcome {
+        let value =
+            self.connection.connect(&self.access).await?.read(&self.space, &self.key).await?;
+        match value {
+            _ if self.json => {
+                let value = value.map(|bytes| {
+                    str::from_utf8(&bytes).map_or_else(|_| json!(bytes[..]), Value::from)
+                });
+                say!("{}", json!({ "value": value }));
+            }
+            Some(bytes) => output::bytes(&[&bytes[..], b"\n"].concat()),
+            None => eprintln!("the register is unset"),
+        }
+        Ok(Finding::Holds)
+    }
+}
+
+/// Write one register of a space that no object owns
+#[derive(Args)]
+#[command(after_help = "Example:\n  slmem write --server 127.0.0.1:7411 notes greeting hello")]
+#[command(group = clap::ArgGroup::new("content").required(true))]
+pub struct Write {
+    /// The register's space
+    space: String,
+    /// Its key
+    key: String,
+    /// What to write
+    #[arg(group = "content", allow_negative_numbers = true)]
+    value: Option<String>,
+    /// Write this file's bytes
+    #[arg(long, group = "content")]
+    file: Option<PathBuf>,
+    /// Free the register
+    #[arg(long, group = "content")]
+    unset: bool,
+    /// Print {}
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    connection: Connection,
+    #[command(flatten)]
+    access: Access,
+}
+
+impl Write {
+    pub async fn run(self) -> Outcome {
+        let file = self.file.as_deref().map(flags::read_file).transpose()?;
+        let value = file.or(self.value.map(String::into_bytes)).map(Into::into);
+        let client = self.connection.connect(&self.access).await?;
+        client.write(&self.space, &self.key, value).await.map_err(with_outcome)?;
+        if self.json {
+            say!("{{}}");
+        }
+        Ok(Finding::Holds)
+    }
+}

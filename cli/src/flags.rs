@@ -1,0 +1,212 @@
+//! The flags that several commands share.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::Args;
+use slmem_client::{Client, Credentials, Options, Token};
+use slmem_lab::agent::Launcher;
+use slmem_lab::run::Venue;
+use slmem_lab::{Limits, text};
+use slmem_objects::catalog::{Kind, Spec};
+use slmem_proto::listen::{Guard, KeyPair, Listener};
+use slmem_proxy::Faults;
+
+use crate::exit::{Failure, Outcome};
+
+pub fn duration(text: &str) -> Result<Duration, String> {
+    const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
+    match humantime::parse_duration(text) {
+        Ok(duration) if duration <= YEAR => Ok(duration),
+        Ok(_) => Err("that is over a year".into()),
+        Err(cause) => Err(format!("{cause}; write a time such as 200us, 1.5ms or 10s")),
+    }
+}
+
+pub fn size(text: &str) -> Result<u64, String> {
+    text.parse::<bytesize::ByteSize>()
+        .map(|size| size.0)
+        .map_err(|_| "write a size such as 512MiB or 2GB".into())
+}
+
+pub fn read_file(path: &Path) -> Outcome<Vec<u8>> {
+    std::fs::read(path).map_err(|cause| Failure::input(format!("{}: {cause}", path.display())))
+}
+
+pub fn key_pair(certificate: &Option<PathBuf>, key: &Option<PathBuf>) -> Outcome<Option<KeyPair>> {
+    let (Some(certificate), Some(key)) = (certificate, key) else { return Ok(None) };
+    Ok(Some(KeyPair { certificate: read_file(certificate)?, key: read_file(key)? }))
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Security")]
+pub struct Access {
+    /// A file that holds the bearer token, which SLMEM_TOKEN may hold instead
+    #[arg(long, value_name = "FILE", env = "SLMEM_TOKEN_FILE")]
+    token_file: Option<PathBuf>,
+    /// The PEM certificates to trust when calling others
+    #[arg(long, value_name = "FILE", env = "SLMEM_TLS_CA")]
+    tls_ca: Option<PathBuf>,
+}
+
+impl Access {
+    pub fn credentials(&self) -> Outcome<Credentials> {
+        let mut credentials = Credentials::default();
+        credentials.token = match (&self.token_file, std::env::var_os("SLMEM_TOKEN")) {
+            (Some(file), _) => Some(text::load(file, |secret| Ok(Token::new(secret)?))?),
+            (None, Some(secret)) if !secret.is_empty() => {
+                Some(Token::new(&secret.to_string_lossy())?)
+            }
+            _ => None,
+        };
+        credentials.authority = self.tls_ca.as_deref().map(read_file).transpose()?;
+        Ok(credentials)
+    }
+
+    /// Starts this program as a client process with the same access.
+    pub fn launcher(&self) -> Outcome<Launcher> {
+        let mut arguments = vec!["perform".into()];
+        for (flag, file) in [("--token-file", &self.token_file), ("--tls-ca", &self.tls_ca)] {
+            arguments.extend(file.iter().flat_map(|file| [flag.into(), file.into()]));
+        }
+        Ok(Launcher { program: std::env::current_exe().map_err(Failure::service)?, arguments })
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Security")]
+pub struct Guarding {
+    #[command(flatten)]
+    pub access: Access,
+    /// Serve TLS, with this PEM certificate chain
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// The PEM key of that certificate
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Listen beyond loopback even without a token
+    #[arg(long)]
+    allow_anyone: bool,
+}
+
+impl Guarding {
+    pub async fn bind(&self, address: &str) -> Outcome<Listener> {
+        let mut guard = Guard::default();
+        guard.token = self.access.credentials()?.token;
+        (guard.tls, guard.allow_anyone) =
+            (key_pair(&self.tls_cert, &self.tls_key)?, self.allow_anyone);
+        Ok(Listener::bind(address, &guard).await?)
+    }
+}
+
+#[derive(Args)]
+pub struct Connection {
+    /// The server. A,B are servers of one store, and A+B are independent stores
+    #[arg(long, value_name = "URL", default_value = "127.0.0.1:7411")]
+    server: String,
+    /// How long an operation may take
+    #[arg(long, value_name = "D", default_value = "10s", value_parser = duration)]
+    timeout: Duration,
+}
+
+impl Connection {
+    pub async fn connect(&self, access: &Access) -> Outcome<Client> {
+        let mut options = Options::default();
+        (options.credentials, options.deadline) = (access.credentials()?, self.timeout);
+        Ok(Client::connect_with(&self.server, &options).await?)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Machines")]
+pub struct Machines {
+    /// Use this server, in place of one of its own
+    #[arg(long, value_name = "URL")]
+    server: Vec<String>,
+    /// Use these proxies, in place of one of its own
+    #[arg(long, value_name = "URL", value_delimiter = ',')]
+    proxy: Vec<String>,
+    /// Run the clients on these workers, and not here
+    #[arg(long, value_name = "URL", value_delimiter = ',')]
+    worker: Vec<String>,
+    #[command(flatten)]
+    access: Access,
+}
+
+impl Machines {
+    pub fn venue(&self) -> Outcome<Venue> {
+        let mut venue = Venue::local(self.access.launcher()?);
+        (venue.servers, venue.proxies, venue.workers) =
+            (self.server.clone(), self.proxy.clone(), self.worker.clone());
+        venue.credentials = self.access.credentials()?;
+        Ok(venue)
+    }
+}
+
+#[derive(Args)]
+pub struct Chosen {
+    /// register, aba, snapshot, counter, max, set, map or clock
+    #[arg(long, value_name = "O")]
+    object: Kind,
+    /// Its implementation. The default is strong; a wrong name lists them all
+    #[arg(long = "impl", value_name = "I")]
+    implementation: Option<String>,
+}
+
+impl Chosen {
+    pub fn spec(&self) -> Outcome<Spec> {
+        Ok(Spec::new(self.object, self.implementation.as_deref())?)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Faults")]
+pub struct FaultFlags {
+    /// Delay each message by this, in each direction
+    #[arg(long, value_name = "D", value_parser = duration)]
+    delay: Option<Duration>,
+    /// Delay each step and each reply by a fresh random time up to this
+    #[arg(long, value_name = "D", value_parser = duration)]
+    jitter: Option<Duration>,
+    /// Cut the link at each step with this chance, such as 0.01
+    #[arg(long, value_name = "P")]
+    cut: Option<f64>,
+    /// What all random choices follow from [default: 0]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..=i64::MAX as u64))]
+    seed: Option<u64>,
+    /// A fault file. The flags above override it
+    #[arg(long, value_name = "FILE.toml")]
+    faults: Option<PathBuf>,
+}
+
+impl FaultFlags {
+    pub fn faults(&self) -> Outcome<Faults> {
+        let file = self.faults.as_deref().map(|file| text::load(file, |text| Ok(text.parse()?)));
+        let mut faults: Faults = file.transpose()?.unwrap_or_default();
+        faults.delay = self.delay.unwrap_or(faults.delay);
+        faults.jitter = self.jitter.unwrap_or(faults.jitter);
+        faults.cut = self.cut.unwrap_or(faults.cut);
+        faults.seed = self.seed.unwrap_or(faults.seed);
+        faults.validate()?;
+        Ok(faults)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+pub struct SearchLimits {
+    /// Answer unknown after this long
+    #[arg(long, value_name = "D", default_value = "5m", value_parser = duration)]
+    timeout: Duration,
+    /// Answer unknown once the search has taken this much memory
+    #[arg(long, value_name = "SIZE", default_value = "4GiB", value_parser = size)]
+    max_memory: u64,
+}
+
+impl SearchLimits {
+    pub fn limits(&self) -> Limits {
+        let mut limits = Limits::default();
+        (limits.time, limits.memory) = (self.timeout, self.max_memory);
+        limits
+    }
+}

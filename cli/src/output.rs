@@ -1,0 +1,55 @@
+//! Results on standard output, and progress on standard error.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+/// Without a terminal, progress is a line every so many seconds.
+const QUIET_SECONDS: u64 = 5;
+
+/// Prints a line of results. A reader that has gone, such as `head`, is no error.
+macro_rules! say {
+    ($($argument:tt)*) => {
+        $crate::output::bytes((format!($($argument)*) + "\n").as_bytes())
+    };
+}
+pub(crate) use say;
+
+pub fn bytes(bytes: &[u8]) {
+    let mut out = io::stdout().lock();
+    let _ = out.write_all(bytes).and_then(|()| out.flush());
+}
+
+/// Shows how far some work has come, until it is dropped.
+pub struct Progress {
+    bar: ProgressBar,
+    /// When the last plain line was printed.
+    printed: AtomicU64,
+}
+
+impl Progress {
+    pub fn new(what: impl Into<String>, total: Option<u64>) -> Self {
+        let template = if total.is_some() {
+            "{bar:30} {pos}/{len} {msg}"
+        } else {
+            "{spinner} {human_pos} {msg}"
+        };
+        let style =
+            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+        let bar = total.map_or_else(ProgressBar::no_length, ProgressBar::new);
+        let bar =
+            bar.with_style(style).with_message(what.into()).with_finish(ProgressFinish::AndClear);
+        Self { bar, printed: AtomicU64::new(0) }
+    }
+
+    pub fn set(&self, done: u64) {
+        self.bar.set_position(done);
+        let seconds = self.bar.elapsed().as_secs();
+        if seconds >= self.printed.load(Relaxed) + QUIET_SECONDS && !io::stderr().is_terminal() {
+            self.printed.store(seconds, Relaxed);
+            eprintln!("{done} {} after {:?}", self.bar.message(), Duration::from_secs(seconds));
+        }
+    }
+}

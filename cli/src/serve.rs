@@ -1,0 +1,197 @@
+//! `serve`, `proxy`, `gateway` and `worker`: the commands that listen.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+use slmem_lab::agent::{self, Clock};
+use slmem_proto::listen::Listener;
+use slmem_server::{Config, Server, StoreKind};
+use tokio_util::sync::CancellationToken;
+
+use crate::exit::{Failure, Finding, Outcome, termination};
+use crate::flags::{self, Access, Connection, FaultFlags, Guarding, duration, size};
+use crate::output::say;
+
+/// Says where it listens. The token is cancelled by SIGINT or SIGTERM.
+fn announce(listener: &Listener) -> Outcome<CancellationToken> {
+    let (signal, shutdown) = (termination()?, CancellationToken::new());
+    let cancel = shutdown.clone().drop_guard();
+    tokio::spawn(async move {
+        signal.await;
+        drop(cancel);
+    });
+    say!("listening on {}", listener.address());
+    Ok(shutdown)
+}
+
+/// Serve atomic registers
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  slmem serve\n  slmem serve --listen 127.0.0.1:0 --store disk:data"
+)]
+pub struct Serve {
+    /// HOST:PORT or PORT. Port 0 picks a free one
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7411")]
+    listen: String,
+    /// memory, disk:DIR or etcd:URL,URL,…
+    #[arg(long, default_value = "memory")]
+    store: StoreKind,
+    /// Serve Prometheus metrics at /metrics on this address
+    #[arg(long, value_name = "ADDR")]
+    metrics: Option<String>,
+    /// How long a seat outlives its holder's link
+    #[arg(long, value_name = "D", default_value = "10s", value_parser = duration)]
+    lease: Duration,
+    /// The most sessions at once
+    #[arg(long, value_name = "N", default_value_t = Config::default().max_streams)]
+    max_streams: u32,
+    /// The most to store in memory or on disk
+    #[arg(long, value_name = "SIZE", default_value = "1GiB", value_parser = size)]
+    max_stored: u64,
+    #[command(flatten)]
+    etcd: Etcd,
+    #[command(flatten)]
+    guarding: Guarding,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "etcd")]
+struct Etcd {
+    /// What every key begins with
+    #[arg(long, value_name = "TEXT", default_value_t = Config::default().etcd.prefix)]
+    etcd_prefix: String,
+    /// Compact the whole cluster's history down to this. 0s leaves that to etcd
+    #[arg(long, value_name = "D", default_value = "20s", value_parser = duration)]
+    etcd_history: Duration,
+    /// The PEM certificates to trust for etcd
+    #[arg(long, value_name = "FILE")]
+    etcd_ca: Option<PathBuf>,
+    /// The PEM certificate to show to etcd
+    #[arg(long, value_name = "FILE", requires = "etcd_key")]
+    etcd_cert: Option<PathBuf>,
+    /// The PEM key of that certificate
+    #[arg(long, value_name = "FILE", requires = "etcd_cert")]
+    etcd_key: Option<PathBuf>,
+}
+
+impl Serve {
+    pub async fn run(self) -> Outcome {
+        let mut config = Config::default();
+        (config.store, config.lease) = (self.store, self.lease);
+        (config.max_streams, config.max_stored_bytes) = (self.max_streams, self.max_stored);
+        (config.etcd.prefix, config.etcd.history) = (self.etcd.etcd_prefix, self.etcd.etcd_history);
+        config.etcd.credentials.authority =
+            self.etcd.etcd_ca.as_deref().map(flags::read_file).transpose()?;
+        config.etcd.credentials.identity =
+            flags::key_pair(&self.etcd.etcd_cert, &self.etcd.etcd_key)?;
+
+        let listener = self.guarding.bind(&self.listen).await?;
+        let metrics = match &self.metrics {
+            Some(address) => Some(self.guarding.bind(address).await?),
+            None => None,
+        };
+        let server = Server::open(config).await.map_err(Failure::service)?;
+        let shutdown = announce(&listener)?;
+        if let Some(listener) = metrics {
+            say!("metrics on {}", listener.address());
+            let (server, shutdown) = (server.clone(), shutdown.clone());
+            tokio::spawn(async move { server.serve_metrics(listener, shutdown).await });
+        }
+        server.serve(listener, shutdown).await?;
+        Ok(Finding::Holds)
+    }
+}
+
+/// Delay, cut and schedule the steps on their way to a server
+#[derive(Args)]
+#[command(after_help = "Example:\n  slmem proxy --upstream 127.0.0.1:7411 --jitter 1ms --cut 0.01")]
+pub struct Proxy {
+    /// The server, or several of one store joined by commas
+    #[arg(long, value_name = "URL")]
+    upstream: String,
+    /// HOST:PORT or PORT, for clients and for `slmem control`
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7412")]
+    listen: String,
+    #[command(flatten)]
+    faults: FaultFlags,
+    #[command(flatten)]
+    guarding: Guarding,
+}
+
+impl Proxy {
+    pub async fn run(self) -> Outcome {
+        let proxy = slmem_proxy::Proxy::new(
+            &self.upstream,
+            &self.guarding.access.credentials()?,
+            self.faults.faults()?,
+        )?;
+        let listener = self.guarding.bind(&self.listen).await?;
+        let shutdown = announce(&listener)?;
+        proxy.serve(listener, shutdown).await?;
+        Ok(Finding::Holds)
+    }
+}
+
+/// Serve the objects themselves, to programs in other languages
+#[derive(Args)]
+#[command(after_help = "Example:\n  slmem gateway --server 127.0.0.1:7411")]
+pub struct Gateway {
+    #[command(flatten)]
+    connection: Connection,
+    /// HOST:PORT or PORT
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7413")]
+    listen: String,
+    #[command(flatten)]
+    guarding: Guarding,
+}
+
+impl Gateway {
+    pub async fn run(self) -> Outcome {
+        let listener = self.guarding.bind(&self.listen).await?;
+        let client = self.connection.connect(&self.guarding.access).await?;
+        let shutdown = announce(&listener)?;
+        slmem_client::gateway::serve(client, listener, shutdown).await?;
+        Ok(Finding::Holds)
+    }
+}
+
+/// Host the client processes of an experiment that is run elsewhere
+#[derive(Args)]
+#[command(after_help = "Example:\n  slmem worker --listen 0.0.0.0:7414 --token-file token")]
+pub struct Worker {
+    /// HOST:PORT or PORT
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7414")]
+    listen: String,
+    #[command(flatten)]
+    guarding: Guarding,
+}
+
+impl Worker {
+    pub async fn run(self) -> Outcome {
+        let listener = self.guarding.bind(&self.listen).await?;
+        let shutdown = announce(&listener)?;
+        agent::serve(self.guarding.access.launcher()?, listener, shutdown).await?;
+        Ok(Finding::Holds)
+    }
+}
+
+/// Be one client process of a run, a game or a worker
+#[derive(Args)]
+pub struct Perform {
+    /// Where time begins, in nanoseconds of the monotonic clock
+    origin: u64,
+    #[command(flatten)]
+    access: Access,
+}
+
+impl Perform {
+    pub async fn run(self) -> Outcome {
+        match agent::perform(self.access.credentials()?, Clock { origin: self.origin }).await {
+            Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
+                Err(Failure::service(cause))
+            }
+            _ => Ok(Finding::Holds),
+        }
+    }
+}

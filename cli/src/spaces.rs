@@ -1,0 +1,107 @@
+//! `spaces`: listing, inspecting and deleting.
+
+use clap::{Args, Subcommand};
+use serde_json::{Value, json};
+use slmem_proto::v1::{InspectSpaceResponse, Shape};
+
+use crate::exit::{Finding, Outcome};
+use crate::flags::{Access, Connection};
+use crate::output::say;
+
+/// List, inspect or delete a server's spaces
+#[derive(Args)]
+#[command(mut_args = |flag: clap::Arg| flag.global(true))]
+#[command(
+    after_help = "Examples:\n  slmem spaces list\n  slmem spaces inspect board --server 127.0.0.1:7411"
+)]
+pub struct Spaces {
+    #[command(subcommand)]
+    verb: Option<Verb>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    connection: Connection,
+    #[command(flatten)]
+    access: Access,
+}
+
+#[derive(Subcommand)]
+enum Verb {
+    /// List the spaces, and what each holds
+    List,
+    /// Show a space's seats and registers
+    Inspect {
+        /// The space
+        space: String,
+    },
+    /// Delete a space
+    Delete {
+        /// The space
+        space: String,
+        /// Even if a seat is held. Its holder is fenced
+        #[arg(long)]
+        force: bool,
+    },
+}
+
+fn in_words(shape: &Option<Shape>) -> String {
+    shape.as_ref().map_or("plain registers".into(), Shape::to_string)
+}
+
+fn in_json(shape: &Option<Shape>) -> Value {
+    json!(shape.as_ref().map(|shape| {
+        json!({ "kind": shape.kind, "format_version": shape.format_version, "processes": shape.processes })
+    }))
+}
+
+impl Spaces {
+    pub async fn run(self) -> Outcome {
+        let client = self.connection.connect(&self.access).await?;
+        let (mut lines, mut object) = (Vec::new(), json!({}));
+        match self.verb.unwrap_or(Verb::List) {
+            Verb::List => {
+                let spaces = client.spaces().await?;
+                lines.extend(
+                    spaces
+                        .iter()
+                        .map(|space| format!("{:<24} {}", space.name, in_words(&space.shape))),
+                );
+                object["spaces"] = spaces
+                    .iter()
+                    .map(|space| json!({ "name": space.name, "shape": in_json(&space.shape) }))
+                    .collect();
+            }
+            Verb::Inspect { space } => {
+                let InspectSpaceResponse { shape, seats, registers } =
+                    client.inspect(&space).await?;
+                lines.push(format!("{space}: {}", in_words(&shape)));
+                lines.extend(seats.iter().map(|seat| {
+                    let state = if seat.held { "held" } else { "free" };
+                    format!(
+                        "  process {}: {state}, epoch {}, {} steps",
+                        seat.process, seat.epoch, seat.steps
+                    )
+                }));
+                lines.extend(
+                    registers.iter().map(|one| format!("  {:<24} {:>8} bytes", one.key, one.bytes)),
+                );
+                object["shape"] = in_json(&shape);
+                object["seats"] = seats
+                    .iter()
+                    .map(|seat| json!({ "process": seat.process, "held": seat.held, "epoch": seat.epoch, "steps": seat.steps }))
+                    .collect();
+                object["registers"] = registers
+                    .iter()
+                    .map(|one| json!({ "key": one.key, "bytes": one.bytes }))
+                    .collect();
+            }
+            Verb::Delete { space, force } => client.delete(&space, force).await?,
+        }
+        if self.json {
+            lines = vec![object.to_string()];
+        }
+        lines.iter().for_each(|line| say!("{line}"));
+        Ok(Finding::Holds)
+    }
+}
