@@ -15,7 +15,7 @@ use crate::game::{self, Match};
 use crate::output::say;
 use crate::run::{Judged, prepare};
 
-const TRIALS: u32 = 100;
+const TRIALS: u32 = 60;
 /// Each object, its processes, and how many operations each invokes.
 const RUNS: [(&str, usize, u64); 2] = [("snapshot", 4, 100), ("counter:general", 3, 50)];
 /// Each game, and a merely linearizable implementation of its object.

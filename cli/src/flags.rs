@@ -165,7 +165,7 @@ pub struct FaultFlags {
     /// Delay each message by this, in each direction
     #[arg(long, value_name = "D", value_parser = duration)]
     delay: Option<Duration>,
-    /// Delay each step and each reply by a fresh random time up to this
+    /// Delay random steps and replies, one in four, by up to this
     #[arg(long, value_name = "D", value_parser = duration)]
     jitter: Option<Duration>,
     /// Cut the link at each step with this chance, such as 0.01

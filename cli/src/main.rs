@@ -1,5 +1,6 @@
 //! The `slmem` command: arguments in, output out.
 
+mod bench;
 mod call;
 mod check;
 mod control;
@@ -8,6 +9,7 @@ mod exit;
 mod explore;
 mod flags;
 mod game;
+mod health;
 mod output;
 mod run;
 mod serve;
@@ -64,6 +66,8 @@ enum Command {
     Write(call::Write),
     Spaces(spaces::Spaces),
     Control(control::Control),
+    Health(health::Health),
+    Bench(bench::Bench),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(slmem completions bash)")]
     Completions {
@@ -91,6 +95,8 @@ impl Command {
             Self::Write(command) => command.run().await,
             Self::Spaces(command) => command.run().await,
             Self::Control(command) => command.run().await,
+            Self::Health(command) => command.run().await,
+            Self::Bench(command) => command.run().await,
             Self::Perform(command) => command.run().await,
             Self::Completions { shell } => {
                 let mut script = Vec::new();
@@ -135,8 +141,9 @@ fn main() -> ExitCode {
         .unwrap_or_else(|error| error.exit());
     start_logging(arguments.log_json);
     let mut runtime = match arguments.command {
-        Command::Perform(_) => Builder::new_current_thread(),
-        _ => Builder::new_multi_thread(),
+        Command::Serve(_) | Command::Gateway(_) => Builder::new_multi_thread(),
+        // Handing a message to another thread would take longer than passing it on.
+        _ => Builder::new_current_thread(),
     };
     let outcome = runtime.enable_all().build().map_err(Failure::service).and_then(|runtime| {
         let outcome = runtime.block_on(arguments.command.run());

@@ -12,6 +12,7 @@
 //! | [`bench`](mod@bench) | What a server and its objects cost |
 
 pub mod agent;
+pub mod bench;
 mod budget;
 pub mod check;
 mod error;

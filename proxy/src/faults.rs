@@ -19,7 +19,8 @@ pub struct Faults {
     /// Paid once by each message in each direction, as on a long link.
     #[serde(with = "humantime_serde")]
     pub delay: Duration,
-    /// Each step and each reply waits for a fresh random time up to this.
+    /// Each step and each reply draws afresh: one in four waits for between three
+    /// quarters of this and all of it, and the others do not wait.
     #[serde(with = "humantime_serde")]
     pub jitter: Duration,
     /// The chance that a step cuts its link: half the time before the server has
@@ -147,8 +148,13 @@ impl Faults {
         (xxh3_64_with_seed(words.as_flattened(), self.seed) >> 11) as f64 / (1u64 << 53) as f64
     }
 
+    /// Races need one process to stall while others hurry. If every step waited a
+    /// middling time, as with a uniform draw, they would be several times rarer.
     pub(crate) fn jitter_of(&self, draw: Draw, process: u32, step: u64) -> Duration {
-        self.jitter.mul_f64(self.draw(draw, process, step))
+        match self.draw(draw, process, step) {
+            long @ 0.75.. => self.jitter.mul_f64(long),
+            _ => Duration::ZERO,
+        }
     }
 }
 

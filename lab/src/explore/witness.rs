@@ -94,6 +94,7 @@ fn fork(
         let _ = write!(tree.remark, "\n  ({label}) {}", show_order(solver, &candidate.1));
         labelled.push((label, candidate));
     }
+    let mut branches = Vec::new();
     for process in 0..solver.graph.processes {
         let mut labels = Vec::new();
         for (label, candidate) in std::mem::take(&mut labelled) {
@@ -106,9 +107,11 @@ fn fork(
         }
         if !labels.is_empty() {
             let beaten = std::mem::take(&mut candidates);
-            tree.branches.push(branch(solver, state, process, beaten, &labels.join(" or "))?);
+            branches.push((branch(solver, state, process, beaten, &labels.join(" or "))?, labels));
         }
     }
+    branches.sort_by(|one, other| one.1.cmp(&other.1));
+    tree.branches = branches.into_iter().map(|(branch, _)| branch).collect();
     Ok(tree)
 }
 

@@ -19,6 +19,9 @@ use crate::{Error, Result};
 const WINDOW: usize = 8;
 /// How many operations of a run have their steps recorded.
 const TRACED: u64 = 10_000;
+/// After this many kills in a row a process is spared until it has ended an
+/// operation, or the run might never finish.
+const KILLS: u32 = 2;
 /// A process gives up when it has failed this often in a row,
 const FAILURES: u32 = 3;
 /// and for this long.
@@ -56,6 +59,8 @@ pub struct Record {
     open: bool,
     /// The failures since the last success, and when the first was.
     failing: Option<(u32, Instant)>,
+    /// How often it has been killed since an operation last ended.
+    kills: u32,
 }
 
 impl Record {
@@ -80,7 +85,7 @@ impl Record {
         result: Result<serde_json::Value, Trouble>,
         cost: Cost,
     ) -> Result<(), Fate> {
-        self.open = false;
+        (self.open, self.kills) = (false, 0);
         let Some(operation) = self.operations.last_mut() else { return Ok(()) };
         (operation.end, operation.cost) = (time, Some(Box::new(cost)));
         match result {
@@ -167,7 +172,9 @@ impl Driver<'_> {
                     agent.signal(match command {
                         Command::Pause => Signal::Pause,
                         Command::Resume => Signal::Resume,
+                        Command::Kill(_) if self.record.kills >= KILLS => continue,
                         Command::Kill(downtime) => {
+                            self.record.kills += 1;
                             killed = Some(downtime);
                             Signal::Kill
                         }

@@ -1,0 +1,182 @@
+//! slmem beside etcd, Redis and a bare tonic stream, in one run. See `deploy/bench`.
+//!
+//! Servers run on core 0. The clients are one thread on core 1, and share one
+//! connection if they speak gRPC.
+
+mod echo;
+mod etcd;
+#[allow(dead_code)]
+#[path = "../../tests/cli/processes.rs"]
+mod processes;
+mod redis;
+
+use std::time::Duration;
+
+use nix::sched::{CpuSet, sched_setaffinity};
+use slmem_client::Client;
+use slmem_lab::Result;
+use slmem_lab::bench::{CLIENTS, Case, Effort, Figure, Spaces, case, interleave};
+
+use etcd::Etcd;
+use processes::{Daemon, SLMEM};
+use redis::Redis;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const EFFORT: Effort = Effort { sample: Duration::from_secs(1), repeats: 5 };
+const PINNED: &str = "taskset -c 0";
+
+fn free_port() -> u16 {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+}
+
+async fn slmem(arguments: &str) -> Result<(Daemon, Client)> {
+    let daemon = Daemon::start(&format!("{PINNED} {SLMEM} {arguments}"));
+    let client = Client::connect(&daemon.url).await?;
+    Ok((daemon, client))
+}
+
+fn steps<'a>(name: &str, client: &'a Client, write: bool) -> Case<'a> {
+    case(name, move |length| async move {
+        Ok(Spaces::new(client).steps(CLIENTS, write, length).await?.rate)
+    })
+}
+
+fn latency<'a>(name: &str, client: &'a Client) -> Case<'a> {
+    case(name, move |length| async move {
+        Ok(Spaces::new(client).steps(1, false, length).await?.p50_us)
+    })
+}
+
+/// Prints the figures, and the first as a multiple of each of the others.
+async fn compare(title: &str, cases: &[Case<'_>]) -> Result<()> {
+    let figures = interleave(cases, EFFORT).await?;
+    println!("{title}\n{}", figures[0]);
+    for other in &figures[1..] {
+        println!("{other}  {:.2} ×", figures[0].median / other.median);
+    }
+    Ok(())
+}
+
+async fn rates() -> Result<()> {
+    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let folder = folder.path();
+    let (_server, memory) = &slmem("serve").await?;
+    let echo =
+        Daemon::start(&format!("{PINNED} {} echo", std::env::current_exe().unwrap().display()));
+    let (etcd, redis) = (Etcd::start(folder).await, Redis::start(folder, "--appendonly no"));
+    let cases = [
+        steps("slmem, memory store", memory, false),
+        case("bare tonic stream", |length| echo::rate(&echo.url, length)),
+        case("etcd get", |length| etcd.rate(etcd::get(1), length)),
+    ];
+    compare("One read, a second", &cases).await?;
+
+    let cases = [
+        case("slmem, strong", |length| async move {
+            Ok(Spaces::new(memory).quiet_scans("strong", length).await?.rate)
+        }),
+        case("etcd range", |length| etcd.rate(etcd::get(8), length)),
+        case("Redis MGET", |length| redis.rate("MGET 0 1 2 3 4 5 6 7", length)),
+    ];
+    compare("Quiet scans of 8 entries, a second", &cases).await?;
+    drop(cases);
+
+    let (_server, disk) = &slmem(&format!("serve --store disk:{}/slmem", folder.display())).await?;
+    let (etcd, redis) =
+        (Etcd::start(folder).await, Redis::start(folder, "--appendonly yes --appendfsync always"));
+    let set = format!("SET 0 {}", redis::VALUE);
+    let cases = [
+        steps("slmem, disk store", disk, true),
+        case("etcd put", |length| etcd.rate(etcd::put(), length)),
+        case("Redis SET, fsync always", |length| redis.rate(&set, length)),
+    ];
+    compare("Durable writes, a second", &cases).await?;
+
+    let (behind, etcd) = (Etcd::start(folder).await, Etcd::start(folder).await);
+    let (_server, replicated) = &slmem(&format!("serve --store etcd:{}", behind.url)).await?;
+    let cases = [
+        steps("slmem, etcd store", replicated, false),
+        case("etcd Txn of a get and a put", |length| etcd.rate(etcd::txn(), length)),
+    ];
+    compare("Steps through etcd's log, a second", &cases).await
+}
+
+async fn proxy() -> Result<()> {
+    let (server, direct) = &slmem("serve").await?;
+    let mut proxies = Vec::new();
+    for delay in ["0s", "200us", "5ms"] {
+        proxies.push(slmem(&format!("proxy --upstream {} --delay {delay}", server.url)).await?);
+    }
+    let names = ["proxy, no fault", "proxy, 200 µs each way", "proxy, 5 ms each way"];
+    let mut cases = vec![latency("direct", direct)];
+    cases.extend(names.iter().zip(&proxies).map(|(name, (_, client))| latency(name, client)));
+    let figures = interleave(&cases, EFFORT).await?;
+    println!("One client's median latency, in µs\n{}", figures[0]);
+    println!("{}  {:.2} × direct", figures[1], figures[1].median / figures[0].median);
+    for (figure, asked) in figures[2..].iter().zip([200.0, 5000.0]) {
+        println!(
+            "{figure}  {:.0} µs over, each way",
+            (figure.median - figures[1].median) / 2.0 - asked
+        );
+    }
+    Ok(())
+}
+
+/// 500 clients, each with a connection of its own, for a minute.
+async fn load() -> Result<()> {
+    let (server, mut counters) = (slmem("serve").await?.0, Vec::new());
+    for index in 0..500 {
+        counters.push(
+            Client::connect(&server.url)
+                .await?
+                .join(&format!("load {}", index / 4), 4)
+                .counter()
+                .await?,
+        );
+    }
+    let (mut rates, mut sizes) = (Vec::new(), Vec::new());
+    for _ in 0..6 {
+        let sample = slmem_lab::bench::closed_loop(
+            &mut counters,
+            Duration::from_secs(10),
+            async |counter| Ok(counter.inc().await?),
+        );
+        rates.push(sample.await?.rate);
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", server.process.id())).unwrap();
+        sizes.extend(
+            status.lines().find_map(|line| Some(line.strip_prefix("VmRSS:")?.trim().to_owned())),
+        );
+    }
+    println!(
+        "500 clients on 125 counters for a minute, with no error\n{}",
+        Figure::of("increments a second", rates)
+    );
+    println!("  the server's memory, every 10 s: {}", sizes.join(", "));
+    Ok(())
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Result<()> {
+    let part = std::env::args().skip(1).find(|argument| !argument.starts_with('-'));
+    if part.as_deref() == Some("echo") {
+        return echo::serve().await;
+    }
+    let mut core = CpuSet::new();
+    core.set(1)
+        .and_then(|()| sched_setaffinity(nix::unistd::Pid::from_raw(0), &core))
+        .expect("two cores");
+    let wanted = |name| part.as_deref().is_none_or(|part| part == name);
+    if wanted("rates") {
+        rates().await?;
+    }
+    if wanted("proxy") {
+        proxy().await?;
+    }
+    if wanted("load") {
+        load().await?;
+    }
+    Ok(())
+}

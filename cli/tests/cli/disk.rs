@@ -1,0 +1,188 @@
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use nix::sys::signal::Signal;
+use rand::{Rng, SeedableRng};
+use slmem_client::Client;
+use slmem_lab::agent::Clock;
+use slmem_lab::check::{Options, check};
+use slmem_lab::history::{Ending, History, Operation};
+use slmem_objects::catalog::Call;
+use slmem_proto::v1::Step;
+use slmem_proto::{Outcome, Reason};
+
+use crate::processes::{Daemon, SLMEM, command, sh};
+use crate::raw::{Raw, open, write};
+
+fn serve(folder: &Path) -> Daemon {
+    Daemon::start(&format!("slmem serve --store disk:{}", folder.display()))
+}
+
+#[tokio::test]
+async fn a_resend_after_a_crash_gets_its_first_reply() {
+    let folder = tempfile::tempdir().unwrap();
+    let server = serve(folder.path());
+    let (mut one, mut other) = (
+        Raw::open(&server.url, open("s", None)).await.unwrap(),
+        Raw::open(&server.url, open("s", None)).await.unwrap(),
+    );
+    let list = [write("k", "1"), Step::read("k")];
+    let first = one.run(0, &list).await.unwrap();
+    other.run(0, &[write("k", "2")]).await.unwrap();
+    drop(server);
+
+    let server = serve(folder.path());
+    let mut one = Raw::resume(&server.url, &one.seat).await.unwrap();
+    assert_eq!(one.run(0, &list).await.unwrap(), first);
+    assert_eq!(one.run(2, &list[1..]).await.unwrap(), [Some("2".into())]);
+}
+
+/// Each object's history ends in a read, so a write that was lost or applied twice
+/// would show in it.
+#[tokio::test(flavor = "multi_thread")]
+async fn fifty_kills_under_load_lose_nothing_and_repeat_nothing() {
+    let (folder, clock, stop) =
+        (tempfile::tempdir().unwrap(), Clock::start(), Arc::new(AtomicBool::new(false)));
+    let mut server = serve(folder.path());
+    let (url, mut options) = (server.url.clone(), slmem_client::Options::default());
+    options.deadline = Duration::from_secs(120);
+    let client = Client::connect_with(&url, &options).await.unwrap();
+    let (progress, mut progressed) = tokio::sync::watch::channel(());
+
+    let objects = [
+        ("register", "write", "read"),
+        ("snapshot", "update", "scan"),
+        ("counter:general", "add", "read"),
+    ];
+    let mut clients = Vec::new();
+    for ((spec, change, look), process) in
+        objects.into_iter().flat_map(|object| [(object, 0), (object, 1)])
+    {
+        let mut handle =
+            client.join(spec, 2).process(process).any(&spec.parse().unwrap()).await.unwrap();
+        let (stop, progress) = (stop.clone(), progress.clone());
+        clients.push(tokio::spawn(async move {
+            let mut operations = Vec::new();
+            while !stop.load(Relaxed) {
+                for call in [Call::new(change, operations.len() + process), Call::bare(look)] {
+                    let (start, result) = (clock.now(), handle.call(&call).await.unwrap());
+                    operations.push(Operation::new(
+                        process as u32,
+                        call,
+                        Ending::Ok(result),
+                        start,
+                        clock.now(),
+                    ));
+                    progress.send_replace(());
+                }
+            }
+            operations
+        }));
+    }
+
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    for _ in 0..50 {
+        for _ in 0..random.random_range(5..25) {
+            progressed.changed().await.unwrap();
+        }
+        drop(server);
+        server = Daemon::start(&format!(
+            "slmem serve --listen {url} --store disk:{}",
+            folder.path().display()
+        ));
+    }
+    stop.store(true, Relaxed);
+    for (pair, (spec, ..)) in
+        futures::future::try_join_all(clients).await.unwrap().chunks(2).zip(objects)
+    {
+        let mut history = History::default();
+        (history.header.model, history.operations) =
+            (spec.split(':').next().map(Into::into), pair.concat());
+        assert_eq!(
+            check(&history, &Options::default()).unwrap().verdict,
+            slmem_lab::Verdict::Linearizable,
+            "{spec}"
+        );
+    }
+}
+
+#[test]
+fn a_folder_that_is_busy_newer_foreign_or_damaged_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, server) = (folder.path(), serve(folder.path()));
+    let again = || sh!("slmem serve --listen 0 --store disk:{}", path.display());
+    for key in 0..20 {
+        sh!("slmem write --server {} notes {key} needle-{key}-needle", server.url).expect(0, "");
+    }
+    again().expect(4, "another server is using it");
+    server.process.signal(Signal::SIGKILL);
+    server.process.wait();
+
+    fs::write(path.join("FORMAT"), "slmem-store 2\n").unwrap();
+    again().expect(4, "the store has format 2");
+    fs::write(path.join("FORMAT"), "slmem-store 1\n").unwrap();
+
+    let files = fs::read_dir(path.join("data")).unwrap().map(|entry| entry.unwrap().path());
+    let journal =
+        files.into_iter().find(|file| file.extension().is_some_and(|end| end == "jnl")).unwrap();
+    let mut bytes = fs::read(&journal).unwrap();
+    let middle = bytes.windows(10).position(|window| window == b"needle-10-").unwrap();
+    bytes[middle..].fill(0);
+    fs::write(journal, bytes).unwrap();
+    again().expect(4, "it is damaged");
+
+    sh!("slmem serve --listen 0 --store disk:{}", path.join("data").display())
+        .expect(4, "is not a store");
+}
+
+#[tokio::test]
+#[ignore = "needs the right to mount a small tmpfs in a new mount namespace"]
+async fn a_full_disk_stops_the_server_before_it_acknowledges_too_much() {
+    let (small, copy) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let (small, copy) = (small.path().display(), copy.path());
+    let script = format!(
+        "mount -t tmpfs -o size=4m none {small} && exec {SLMEM} serve --listen 0 --store disk:{small}"
+    );
+    let server = Daemon::spawn(command("unshare --mount sh -c").arg(script));
+    let client = Client::connect(&server.url).await.unwrap();
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    let value = bytes::Bytes::from_iter((0..100_000).map(|_| random.random::<u8>()));
+    let mut acknowledged = 0;
+    let error = loop {
+        match client.write("s", &acknowledged.to_string(), Some(value.clone())).await {
+            Ok(()) if acknowledged < 100 => acknowledged += 1,
+            ended => break ended.unwrap_err(),
+        }
+    };
+    assert_eq!((error.reason, error.outcome), (Reason::Unavailable, Outcome::Unknown));
+    assert!(acknowledged > 10 && error.message.contains("the disk failed"), "{error}");
+    sh!("slmem read --timeout 100ms --server {} s 0", server.url).expect(4, "the disk failed");
+
+    sh!("nsenter --mount --target {} cp -r {small}/. {}", server.process.id(), copy.display())
+        .expect(0, "");
+    let server = serve(copy);
+    let client = Client::connect(&server.url).await.unwrap();
+    for key in 0..acknowledged {
+        assert!(client.read("s", &key.to_string()).await.unwrap() == Some(value.clone()));
+    }
+}
+
+/// `tests/stores/N.tar.gz` was written by the release that brought format N.
+#[test]
+fn a_store_of_every_released_format_opens_whole() {
+    let folder = tempfile::tempdir().unwrap();
+    sh!("tar -xzf cli/tests/stores/1.tar.gz -C {}", folder.path().display()).expect(0, "");
+    let server = serve(folder.path());
+    let call = |object: &str, call: &str| {
+        sh!(
+            "slmem call --server {} --object {object} --name {object} --processes 2 --process 1 {call}",
+            server.url
+        )
+    };
+    sh!("slmem read --server {} notes greeting", server.url).expect(0, "hello");
+    call("snapshot", "scan").expect(0, "[7,null]");
+    call("map", "get tea").expect(0, "3");
+}

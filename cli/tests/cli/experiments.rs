@@ -1,0 +1,79 @@
+use std::fs;
+use std::path::Path;
+use std::time::Duration;
+
+use crate::processes::{Daemon, Running, await_progress, sh};
+
+fn start(folder: &Path, experiment: &str) -> Running {
+    fs::write(folder.join("experiment.toml"), experiment).unwrap();
+    Running::piped(&format!("slmem run {0}/experiment.toml --out {0} --json", folder.display()))
+}
+
+#[test]
+fn a_sweep_under_a_timeline_writes_histories_a_table_and_a_report() {
+    let folder = tempfile::tempdir().unwrap();
+    let experiment = r#"
+        object = "counter"
+        impl = ["strong", "collect"]
+        processes = [2, 3]
+        duration = "500ms"
+        timeline = [
+            { at = "10ms", do = "delay", delay = "2ms", for = "50ms" },
+            { at = "20ms", do = "partition", process = 0, for = "50ms" },
+            { at = "30ms", do = "pause", process = 1, for = "50ms" },
+            { at = "90ms", do = "kill", process = 1, for = "20ms" },
+        ]
+    "#;
+    assert_eq!(
+        start(folder.path(), experiment).wait().json(0)["runs"].as_array().unwrap().len(),
+        4
+    );
+    let read = |file: &str| fs::read_to_string(folder.path().join(file)).unwrap();
+    assert!(read("results.csv").contains("\n04-collect-n3,collect,3,0,linearizable,"));
+    assert!(read("report.html").contains("<svg"));
+    let history = read("03-collect-n2/history.jsonl");
+    assert!(
+        ["delay 2ms", "partition", "pause", "kill"].iter().all(|fault| history.contains(fault))
+    );
+}
+
+/// A worker's clock starts when it does, so these two are seconds apart.
+#[test]
+fn skewed_clocks_cause_no_false_violation_and_hide_no_true_one() {
+    let (folder, early) = (tempfile::tempdir().unwrap(), Daemon::start("slmem worker"));
+    std::thread::sleep(Duration::from_secs(3));
+    let late = Daemon::start("slmem worker");
+    let run = |rest: String| {
+        let experiment = format!(
+            "workers = {:?}\nobject = 'snapshot'\nprocesses = 4\n{rest}",
+            [&early.url, &late.url]
+        );
+        start(folder.path(), &experiment).wait()
+    };
+    assert!(run("ops = 100".into()).json(0)["runs"][0]["clock_error_us"].as_u64() > Some(0));
+    let collect =
+        |seed| run(format!("impl = 'collect'\nops = 200\njitter = '10ms'\nseed = {seed}"));
+    assert_eq!(
+        (0..20).map(collect).find(|ended| ended.code != 0).unwrap().json(1)["verdict"],
+        "not-linearizable"
+    );
+}
+
+#[test]
+fn a_worker_that_dies_leaves_pending_operations_and_a_verdict() {
+    let (folder, server) = (tempfile::tempdir().unwrap(), Daemon::start("slmem serve"));
+    let (doomed, other) = (Daemon::start("slmem worker"), Daemon::start("slmem worker"));
+    let machines =
+        format!("servers = [{:?}]\nworkers = {:?}", server.url, [&doomed.url, &other.url]);
+    let run = start(
+        folder.path(),
+        &format!("{machines}\nobject = 'counter'\nprocesses = 4\nduration = '6s'"),
+    );
+    await_progress(&server.url);
+    drop(doomed);
+    assert_eq!(run.wait().json(0)["verdict"], "linearizable");
+    let history = folder.path().join("01-strong_flagged-n4/history.jsonl");
+    let text = fs::read_to_string(&history).unwrap();
+    assert!(text.contains("worker lost") && text.contains(r#""type":"info""#));
+    sh!("slmem check {}", history.display()).expect(0, "linearizable");
+}

@@ -1,0 +1,15 @@
+//! The `slmem` binary, as real processes on loopback.
+
+mod conformance;
+mod disk;
+mod etcd;
+mod experiments;
+mod games;
+mod languages;
+mod limits;
+mod objects;
+mod pages;
+mod processes;
+mod raw;
+mod runs;
+mod security;

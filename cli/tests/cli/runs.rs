@@ -1,0 +1,90 @@
+use nix::sys::signal::Signal;
+use slmem_objects::catalog::{Kind, Spec};
+
+use crate::processes::{Daemon, Running, await_progress, sh};
+
+#[test]
+fn every_linearizable_object_stays_so_under_jitter_and_cuts() {
+    for (kind, name) in
+        Kind::ALL.iter().flat_map(|&kind| Spec::choices(kind).iter().map(move |name| (kind, name)))
+    {
+        if (kind, *name) != (Kind::Snapshot, "collect") {
+            let run = sh!("slmem run --json --object {kind} --impl {name} --processes 3 --ops 8 --jitter 100us --cut 0.05 --seed 3").json(0);
+            assert!(
+                run["operations"] == 24 && run["faults"].as_u64() > Some(0),
+                "{kind}:{name}: {run}"
+            );
+        }
+    }
+}
+
+#[test]
+fn killed_clients_rejoin() {
+    for object in ["aba", "snapshot", "counter", "max --impl array", "map"] {
+        let run = sh!("slmem run --json --object {object} --processes 3 --ops 30 --delay 1ms --kill-every 20ms").json(0);
+        assert!(run["unfinished"].as_u64() > Some(0), "{object}: {run}");
+    }
+}
+
+#[test]
+fn the_collect_is_caught_under_jitter_and_again_from_its_saved_history() {
+    let folder = tempfile::tempdir().unwrap();
+    let out = folder.path().display();
+    let run = |seed| {
+        sh!(
+            "slmem run --object snapshot --impl collect --processes 4 --ops 300 --jitter 4ms --seed {seed} --out {out}"
+        )
+    };
+    // Timing decides whether one run meets the race. Most do.
+    let caught = (0..20).map(run).find(|ended| ended.code != 0).unwrap();
+    caught.expect(1, "cannot be ordered").expect(1, "scan → [");
+    assert_eq!(sh!("slmem check --json {out}/history.jsonl").json(1)["operations"], 1200);
+}
+
+#[test]
+fn a_scheduled_run_follows_from_its_seed_and_replays() {
+    for scheduler in ["random", "pct"] {
+        let folder = tempfile::tempdir().unwrap();
+        let out = folder.path().display();
+        let schedule = |seed| {
+            sh!("slmem run --object snapshot --program 'update; restart; scan | update | scan' --repeat 2 --scheduler {scheduler} --seed {seed} --out {out}")
+                .expect(0, "linearizable");
+            std::fs::read_to_string(folder.path().join("schedule.txt")).unwrap()
+        };
+        let (other, first) = (schedule(1), schedule(2));
+        assert!(first == schedule(2) && first != other);
+        sh!("slmem run --schedule {out}/schedule.txt").expect(0, "same steps and results");
+        std::fs::write(folder.path().join("schedule.txt"), first.replacen("=> [", "=> [9,", 1))
+            .unwrap();
+        sh!("slmem run --schedule {out}/schedule.txt").expect(2, "was to return [9,");
+    }
+}
+
+/// The clients share the run's standard error, so the pipe closes only when the last
+/// of them has exited.
+#[test]
+fn no_client_outlives_its_run() {
+    for (signal, code) in [(Signal::SIGINT, 130), (Signal::SIGTERM, 143), (Signal::SIGKILL, -1)] {
+        let server = Daemon::start("slmem serve");
+        let run = Running::piped(&format!(
+            "slmem run --object snapshot --processes 3 --ops 3000000 --server {}",
+            server.url
+        ));
+        await_progress(&server.url);
+        run.signal(signal);
+        assert_eq!(run.wait().code, code);
+    }
+}
+
+#[test]
+fn a_run_whose_server_loses_its_data_fails() {
+    let server = Daemon::start("slmem serve");
+    let url = server.url.clone();
+    let run = Running::piped(&format!(
+        "slmem run --object counter --processes 2 --ops 3000000 --server {url}"
+    ));
+    await_progress(&url);
+    drop(server);
+    let _empty = Daemon::start(&format!("slmem serve --listen {url}"));
+    run.wait().expect(4, "the server has lost its data");
+}

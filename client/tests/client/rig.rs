@@ -1,0 +1,72 @@
+use std::time::Duration;
+
+use slmem_client::{Client, Credentials};
+use slmem_proto::listen::{Guard, Listener};
+use slmem_proxy::{Controller, Proxy, Target, Verb};
+use slmem_server::{Config, Server};
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+/// Long enough for anything that is going to happen.
+pub const LONG: Duration = Duration::from_secs(30);
+
+/// A memory server, until the guard is dropped.
+pub async fn server(address: &str, lease: Duration) -> (String, DropGuard) {
+    let (mut config, shutdown) = (Config::default(), CancellationToken::new());
+    config.lease = lease;
+    let listener = eventually(async || Listener::bind(address, &Guard::default()).await.ok()).await;
+    let (server, url, guard) = (
+        Server::open(config).await.unwrap(),
+        listener.address().to_string(),
+        shutdown.clone().drop_guard(),
+    );
+    tokio::spawn(async move { server.serve(listener, shutdown).await });
+    (url, guard)
+}
+
+pub async fn eventually<T>(mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
+    for _ in 0..3000 {
+        if let Some(done) = attempt().await {
+            return done;
+        }
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+    panic!("it never happened")
+}
+
+/// A server with a proxy before it.
+pub struct Rig {
+    pub direct: Client,
+    pub proxied: Client,
+    pub proxy: Proxy,
+    pub controller: Controller,
+    _server: DropGuard,
+}
+
+impl Rig {
+    pub async fn new(faults: &str) -> Self {
+        Self::leasing(faults, LONG).await
+    }
+
+    pub async fn leasing(faults: &str, lease: Duration) -> Self {
+        let (url, _server) = server("127.0.0.1:0", lease).await;
+        let proxy = Proxy::new(&url, &Credentials::default(), faults.parse().unwrap()).unwrap();
+        let (listener, serving) = (Listener::local().await.unwrap(), proxy.clone());
+        let front = listener.address().to_string();
+        tokio::spawn(async move { serving.serve(listener, CancellationToken::new()).await });
+        let controller = Controller::new(&front, &Credentials::default()).unwrap();
+        let (direct, proxied) =
+            (Client::connect(&url).await.unwrap(), Client::connect(&front).await.unwrap());
+        Self { direct, proxied, proxy, controller, _server }
+    }
+
+    pub async fn act(&self, verb: Verb) {
+        self.controller.act(verb, Target::default()).await.unwrap();
+    }
+
+    /// Waits until a step or a reply is waiting at the proxy, and names the step.
+    pub async fn stalled(&self) -> Option<String> {
+        let lanes = self.controller.pending(Target::default(), LONG).await.unwrap();
+        assert!(lanes.iter().any(|lane| lane.step.is_some() || lane.reply_withheld));
+        lanes.iter().find_map(|lane| Some(lane.step.as_ref()?.to_string()))
+    }
+}

@@ -1,0 +1,69 @@
+//! Round trips at n = 8, counted at the session.
+
+use slmem_client::objects::catalog::Call;
+
+use crate::rig::Rig;
+
+/// The round trips of the last call, in a series of calls by processes 0 and 1.
+async fn last_cost(spec: &str, calls: &[(usize, &Call)]) -> u32 {
+    let (rig, spec) = (Rig::new("").await, spec.parse().unwrap());
+    let mut handles = [
+        rig.direct.join("o", 8).any(&spec).await.unwrap(),
+        rig.direct.join("o", 8).any(&spec).await.unwrap(),
+    ];
+    let mut cost = 0;
+    for &(process, call) in [calls, calls].concat().iter() {
+        handles[process].call(call).await.unwrap();
+        cost = handles[process].cost().round_trips;
+    }
+    cost
+}
+
+#[tokio::test]
+async fn the_snapshot_and_its_counter_take_one_three_and_two() {
+    let objects = [
+        ("snapshot", Call::new("update", 1), Call::bare("scan")),
+        ("counter", Call::bare("inc"), Call::bare("read")),
+    ];
+    for (spec, change, look) in &objects {
+        assert_eq!(last_cost(spec, &[(1, change), (0, look), (0, look)]).await, 1, "{spec}, quiet");
+        assert_eq!(
+            last_cost(spec, &[(0, change), (0, look)]).await,
+            1,
+            "{spec}, after its own change"
+        );
+        assert_eq!(
+            last_cost(spec, &[(1, change), (0, look)]).await,
+            3,
+            "{spec}, after another's change"
+        );
+        assert_eq!(last_cost(spec, &[(1, change), (0, change)]).await, 2, "{spec}, a change");
+    }
+}
+
+#[tokio::test]
+async fn the_general_construction_takes_three_alone_and_six_after_another_process() {
+    let inc = &Call::bare("inc");
+    assert_eq!(last_cost("counter:general", &[(1, inc), (0, inc), (0, inc)]).await, 3);
+    assert_eq!(last_cost("counter:general", &[(1, inc), (0, inc)]).await, 6);
+}
+
+#[tokio::test]
+async fn a_starved_scan_asks_updaters_to_wait() {
+    let rig = Rig::new("").await;
+    let mut scanner = rig.proxied.join("s", 2).snapshot::<u32>().await.unwrap();
+    let mut updater = rig.direct.join("s", 2).snapshot().await.unwrap();
+    rig.act(slmem_proxy::Verb::Hold).await;
+    let starve = async {
+        for value in 0..1000 {
+            updater.update(&value).await.unwrap();
+            if rig.controller.advance("s", 0, crate::rig::LONG).await.unwrap().0.to_string()
+                == "write wait"
+            {
+                return rig.act(slmem_proxy::Verb::Release).await;
+            }
+        }
+        panic!("it never asked");
+    };
+    assert!(tokio::join!(scanner.scan(), starve).0.unwrap()[1].is_some());
+}

@@ -1,0 +1,91 @@
+//! How a snapshot's time and bytes grow with its processes and its values.
+
+use serde::Serialize;
+use slmem_client::Client;
+use slmem_objects::types::SnapshotOperation;
+
+use super::cases::value;
+use super::{Effort, Figure, Spaces, VALUE_BYTES, closed_loop};
+use crate::Result;
+use crate::report::Plot;
+
+/// One client's operations on a full snapshot of one size.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Growth {
+    /// The implementation.
+    #[serde(rename = "impl")]
+    pub implementation: &'static str,
+    /// How many entries it has.
+    pub processes: usize,
+    /// The size of each.
+    pub value_bytes: usize,
+    /// The median microseconds of a quiet scan, and of an update.
+    pub micros: [f64; 2],
+    /// The bytes of keys and values that each moves.
+    pub bytes: [u64; 2],
+}
+
+/// Measures `strong` and `double-collect` at 2, 8, 32 and 128 processes.
+pub async fn growth(client: &Client, effort: Effort) -> Result<Vec<Growth>> {
+    let mut rows = Vec::new();
+    for (implementation, value_bytes) in
+        [("strong", VALUE_BYTES), ("strong", 10 * VALUE_BYTES), ("double-collect", VALUE_BYTES)]
+    {
+        for processes in [2, 8, 32, 128] {
+            let mut spaces = Spaces::new(client);
+            let mut handles =
+                spaces.snapshot(implementation, (processes, value_bytes), true).await?;
+            let operations =
+                [SnapshotOperation::Scan, SnapshotOperation::Update(value(value_bytes))];
+            let (mut samples, mut bytes) = ([Vec::new(), Vec::new()], [0; 2]);
+            for (index, operation) in operations.iter().enumerate().cycle().take(2 * effort.repeats)
+            {
+                let call = async |handle: &mut slmem_client::Handle<_>| {
+                    Ok(handle.call(operation).await.map(drop)?)
+                };
+                samples[index]
+                    .push(closed_loop(&mut handles[..1], effort.sample / 10, call).await?.p50_us);
+                bytes[index] = handles[0].cost().bytes;
+            }
+            let micros = samples.map(|samples| Figure::of("", samples).median.round());
+            rows.push(Growth { implementation, processes, value_bytes, micros, bytes });
+            spaces.clear().await?;
+        }
+    }
+    Ok(rows)
+}
+
+impl Growth {
+    /// The rows as a table of text.
+    pub fn table(rows: &[Self]) -> String {
+        let mut table =
+            "  impl              n  value  scan µs  update µs  scan bytes  update bytes".to_owned();
+        for Self {
+            implementation,
+            processes,
+            value_bytes,
+            micros: [scan, update],
+            bytes: [read, moved],
+        } in rows
+        {
+            table += &format!(
+                "\n  {implementation:<14} {processes:>4} {value_bytes:>6} {scan:>8} {update:>10} {read:>11} {moved:>13}"
+            );
+        }
+        table
+    }
+
+    /// The times as a plot.
+    pub fn plot(rows: &[Self]) -> Plot {
+        let mut plot = Plot::new("One client's snapshot operations", "processes", "median µs");
+        plot.logarithmic = true;
+        for row in rows {
+            for (name, micros) in ["scan", "update"].into_iter().zip(row.micros) {
+                let label = format!("{} {name}, {} B", row.implementation, row.value_bytes);
+                plot.line(&label).points.push((row.processes as f64, micros));
+            }
+        }
+        plot
+    }
+}

@@ -1,0 +1,116 @@
+//! What a server and its objects cost.
+//!
+//! Machines differ, and so do the minutes of one machine. So cases take turns, and
+//! only ratios within one run mean much.
+
+mod cases;
+mod contention;
+mod growth;
+
+use std::fmt;
+use std::time::{Duration, Instant};
+
+use futures::TryStreamExt;
+use futures::future::LocalBoxFuture;
+use futures::stream::FuturesUnordered;
+use serde::Serialize;
+
+use crate::Result;
+use crate::run::percentile;
+pub use cases::{CLIENTS, Spaces, VALUE_BYTES};
+pub use contention::contention;
+pub use growth::{Growth, growth};
+
+/// How long each case runs, and how often.
+#[derive(Clone, Copy, Debug)]
+pub struct Effort {
+    /// One sample's length.
+    pub sample: Duration,
+    /// How many samples of each case.
+    pub repeats: usize,
+}
+
+/// What a closed loop achieved.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Sample {
+    /// Operations a second, of all clients.
+    pub rate: f64,
+    /// The median latency, in microseconds.
+    pub p50_us: f64,
+}
+
+/// The median of some samples, and their spread.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Figure {
+    /// What was measured.
+    pub name: String,
+    /// The median.
+    pub median: f64,
+    /// The least.
+    pub least: f64,
+    /// The most.
+    pub most: f64,
+}
+
+/// Something to measure, by name: it runs for a given time and gives a number.
+pub type Case<'a> = (String, Box<dyn Fn(Duration) -> LocalBoxFuture<'a, Result<f64>> + 'a>);
+
+/// Makes a [`Case`].
+pub fn case<'a, F: Future<Output = Result<f64>> + 'a>(
+    name: &str,
+    run: impl Fn(Duration) -> F + 'a,
+) -> Case<'a> {
+    (name.into(), Box::new(move |length| Box::pin(run(length))))
+}
+
+/// Runs each case in turn, and all of them again for each repeat.
+pub async fn interleave(cases: &[Case<'_>], effort: Effort) -> Result<Vec<Figure>> {
+    let mut samples = vec![Vec::new(); cases.len()];
+    for _ in 0..effort.repeats {
+        for ((_, run), samples) in cases.iter().zip(&mut samples) {
+            samples.push(run(effort.sample).await?);
+        }
+    }
+    Ok(cases.iter().zip(samples).map(|((name, _), samples)| Figure::of(name, samples)).collect())
+}
+
+/// Lets each client start an operation as soon as its last has ended.
+pub async fn closed_loop<C>(
+    clients: &mut [C],
+    length: Duration,
+    operation: impl AsyncFn(&mut C) -> Result<()>,
+) -> Result<Sample> {
+    let (started, operation) = (Instant::now(), &operation);
+    let each = clients.iter_mut().map(|client| async move {
+        let (mut latencies, mut last) = (Vec::new(), Instant::now());
+        while latencies.is_empty() || last - started < length {
+            operation(client).await?;
+            let now = Instant::now();
+            latencies.push(now - std::mem::replace(&mut last, now));
+        }
+        Result::<_>::Ok(latencies)
+    });
+    let mut latencies = each.collect::<FuturesUnordered<_>>().try_concat().await?;
+    let rate = latencies.len() as f64 / started.elapsed().as_secs_f64();
+    latencies.sort_unstable();
+    Ok(Sample { rate, p50_us: percentile(&latencies, 0.5).as_secs_f64() * 1e6 })
+}
+
+impl Figure {
+    /// The figure of these samples.
+    pub fn of(name: &str, mut samples: Vec<f64>) -> Self {
+        samples.sort_by(f64::total_cmp);
+        let [least, median, most] = [0.0, 0.5, 1.0].map(|rank| percentile(&samples, rank));
+        Self { name: name.into(), median, least, most }
+    }
+}
+
+impl fmt::Display for Figure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { name, median, least, most } = self;
+        let digits = if *most < 10.0 { 2 } else { 0 };
+        write!(f, "  {name:<58} {median:>9.digits$}  ({least:.digits$} to {most:.digits$})")
+    }
+}

@@ -1,0 +1,56 @@
+//! Results from elsewhere, in the folder that `SLMEM_EXPECTED` names.
+
+use std::path::PathBuf;
+
+use slmem_lab::check::{Options, check};
+use slmem_lab::explore::Explorer;
+use slmem_lab::game::Game;
+use slmem_lab::history::History;
+use slmem_lab::{Limits, text};
+
+fn folder() -> PathBuf {
+    std::env::var_os("SLMEM_EXPECTED")
+        .expect("SLMEM_EXPECTED names the folder of games.tsv and histories/")
+        .into()
+}
+
+fn rows(file: &str) -> Vec<Vec<String>> {
+    let table = std::fs::read_to_string(folder().join(file)).unwrap();
+    let rows: Vec<_> =
+        table.lines().skip(1).map(|row| row.split('\t').map(str::to_owned).collect()).collect();
+    assert!(!rows.is_empty());
+    rows
+}
+
+#[test]
+#[ignore = "needs histories/, which is other people's work and not in this repository"]
+fn real_histories_get_their_known_verdicts() {
+    for row in rows("histories/verdicts.tsv") {
+        let history =
+            text::load(&folder().join("histories").join(&row[0]), History::parse).unwrap();
+        let mut options = Options::default();
+        options.initial = (row[1] == "multi-register").then(|| 0.into());
+        for model in [Some(row[1].parse().unwrap()), None] {
+            options.model = model;
+            assert_eq!(
+                check(&history, &options).unwrap().verdict.to_string(),
+                row[2],
+                "{}",
+                row[0]
+            );
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs games.tsv, and takes minutes without optimization"]
+fn the_games_agree_with_an_independent_model() {
+    for row in rows("games.tsv") {
+        let game: Game = row[0].parse().unwrap();
+        assert_eq!((game.kind.name(), game.program), (&*row[1], &*row[3]));
+        let (spec, program) = (game.spec(&row[2]).unwrap(), game.program.parse().unwrap());
+        let explored = Explorer::of(&spec, &program).unwrap().explore(&program).unwrap();
+        let optimal = game.solve(&spec, Limits::default(), |_| {}).unwrap().unwrap().optimal;
+        assert_eq!([explored.verdict.to_string(), optimal.to_string()], row[4..6], "{row:?}");
+    }
+}
