@@ -72,7 +72,9 @@ def test_every_object(start):
 def test_a_session_resends_long_lists_over_a_link_that_breaks(start):
     proxy = start(f"proxy --upstream {start('serve')} --cut 0.01")
     with slmem.Session(proxy, "s", "test", 1, timeout=60) as session:
-        steps = [step for n in range(2500) for step in (slmem.Read("k"), slmem.Write("k", b"%d" % n))]
+        steps = [
+            step for n in range(2500) for step in (slmem.Read("k"), slmem.Write("k", b"%d" % n))
+        ]
         assert session.run(steps)[::2] == [None] + [b"%d" % n for n in range(2499)]
         session.write("k", b"")
         assert (session.read("k"), session.read("other")) == (b"", None)

@@ -164,6 +164,10 @@ impl Rules for Entries {
     fn suits(&self, state: &Self::State, access: &Access) -> bool {
         matches!(access, Access::Scan(view) if view == state)
     }
+
+    fn needs(&self, other: &Access, change: &Access) -> bool {
+        matches!((other, change), (Access::Scan(view), Access::Update(at, value)) if view.0[*at] == Some(*value))
+    }
 }
 
 /// An ABA-detecting register for so many processes.

@@ -6,8 +6,8 @@
 //!
 //! 1. An observer is ordered as soon as the state suits it.
 //! 2. Of equal operations, the one that must return first goes first.
-//! 3. An operation of unknown outcome is tried last, and only if it changes the
-//!    state in a way that the next one does not erase.
+//! 3. An operation of unknown outcome is tried last, and only if an open one may
+//!    need it and it changes the state in a way that the next one does not erase.
 //! 4. A dead end is remembered, and is one too with more unknown operations used up.
 
 use std::hash::Hash;
@@ -34,6 +34,11 @@ pub trait Rules {
     /// Whether an observer can have had its result here.
     fn suits(&self, state: &Self::State, observer: &Self::Action) -> bool {
         self.step(state, observer).is_some()
+    }
+
+    /// False only if `change` can always wait until after `other`, or be left out.
+    fn needs(&self, _other: &Self::Action, _change: &Self::Action) -> bool {
+        true
     }
 }
 
@@ -308,6 +313,12 @@ impl<'a, R: Rules> Search<'a, R> {
                 continue;
             }
             let action = self.entries[index as usize].action;
+            let needs_it = |&other: &u32| {
+                self.waiting(other).is_some() && self.rules.needs(self.entries[other as usize].action, action)
+            };
+            if item.deadline == NONE && !self.open.iter().any(needs_it) {
+                continue;
+            }
             let Some(next) = self.rules.step(&frame.state, action) else { continue };
             let idle = item.deadline == NONE && next == frame.state;
             let erases = |before| self.rules.step(before, action).as_ref() == Some(&next);

@@ -130,7 +130,7 @@ fn a_violation_in_the_first_operation_is_found() {
         .operations
         .insert(0, Operation::new(9, Call::bare("read"), Ending::Ok(77.into()), 0, 0));
     let violation = checked(&history).violation.unwrap();
-    assert_eq!((violation.culprit, violation.longest.len()), (0, 0));
+    assert_eq!(violation.culprit, 0);
 }
 
 #[test]

@@ -46,7 +46,7 @@ fn marks_merge_states_and_change_no_verdict() {
         ("aba", "write 1; write 2; write 1 | read; read", Strong),
         ("aba:printed", "write 1; write 1 | read", Strong),
         ("snapshot", "update 1 | scan", Strong),
-        ("snapshot:flagged", "update 1; update 2 | scan", Linearizable),
+        ("snapshot:flagged", "update 1 | update 1 | scan", Strong),
         ("snapshot:strong/double-collect", "update 1 | scan", Strong),
         ("snapshot:versioned", "update 1; update 2 | scan", Strong),
         ("snapshot:afek", "update 1; update 2 | scan", Linearizable),

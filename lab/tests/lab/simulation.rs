@@ -144,8 +144,7 @@ pub fn simulate(
 pub fn step(state: &Plain, operation: &Operation) -> Option<Plain> {
     let mut next = state.clone();
     let result = next.apply(operation.process, &operation.call)?;
-    let echoes = operation.result() == Some(&operation.call.value) && result.is_null();
-    (echoes || operation.result().is_none_or(|recorded| *recorded == result)).then_some(next)
+    operation.result().is_none_or(|recorded| *recorded == result).then_some(next)
 }
 
 #[derive(Clone)]

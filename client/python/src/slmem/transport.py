@@ -27,11 +27,11 @@ class Error(Exception):
 
 def refusal(error: grpc.RpcError) -> Error | None:
     """What slmem answered, or None if the failure is the transport's."""
-    entries = dict(error.trailing_metadata() or ())  # type: ignore[arg-type]
+    entries = {entry.key: str(entry.value) for entry in error.trailing_metadata() or ()}
     if "slmem-reason" not in entries:
         return None
     unknown = entries.get("slmem-outcome") != "not-done"
-    return Error(error.details() or "", str(entries["slmem-reason"]), unknown)
+    return Error(error.details() or "", entries["slmem-reason"], unknown)
 
 
 def connect(address: str, authority: bytes | None) -> grpc.Channel:
