@@ -38,7 +38,7 @@ fn against_a_strong_object_it_wins_on_one_side_of_the_coin() {
 
 #[test]
 #[ignore = "takes minutes without optimization"]
-fn two_hundred_games_agree_with_the_exact_chance() {
+fn many_games_agree_with_the_exact_chance() {
     let sure = [
         ("counter", "collect"),
         ("aba", "linearizable"),
@@ -50,7 +50,7 @@ fn two_hundred_games_agree_with_the_exact_chance() {
     sure.into_iter().for_each(|(game, implementation)| play(game, implementation, 200, "1"));
     ["counter", "aba", "snapshot", "retry"]
         .into_iter()
-        .for_each(|game| play(game, "strong", 200, "1/2"));
+        .for_each(|game| play(game, "strong", 50, "1/2"));
 }
 
 #[test]

@@ -314,7 +314,8 @@ impl<'a, R: Rules> Search<'a, R> {
             }
             let action = self.entries[index as usize].action;
             let needs_it = |&other: &u32| {
-                self.waiting(other).is_some() && self.rules.needs(self.entries[other as usize].action, action)
+                self.waiting(other).is_some()
+                    && self.rules.needs(self.entries[other as usize].action, action)
             };
             if item.deadline == NONE && !self.open.iter().any(needs_it) {
                 continue;

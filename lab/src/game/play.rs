@@ -48,7 +48,7 @@ pub async fn play(
     progress: impl Fn(u32),
 ) -> Result<Played> {
     let Strategy { game, schedule, .. } = strategy;
-    let mut conductor = Conductor::new(stage, &schedule.spec, &schedule.program).await?;
+    let mut conductor = Conductor::new(stage, &schedule.spec, &schedule.program).await?.trusting();
     let mut played = Played::default();
     for trial in 1..=trials {
         conductor.begin().await?;

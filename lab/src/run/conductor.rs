@@ -31,6 +31,8 @@ pub struct Conductor<'a> {
     players: Vec<Player>,
     coin: Option<bool>,
     history: History,
+    /// Whether moves that are followed are sure to say where operations end.
+    trusting: bool,
 }
 
 #[derive(Default)]
@@ -72,7 +74,14 @@ impl<'a> Conductor<'a> {
             players: Vec::new(),
             coin: None,
             history,
+            trusting: false,
         })
+    }
+
+    /// Takes the word of computed moves for where operations end. That saves asking
+    /// the proxy after every step, which a program with a cut still needs.
+    pub(crate) fn trusting(self) -> Self {
+        Self { trusting: !self.program.has_cut(), ..self }
     }
 
     /// Begins the program in a fresh space.
@@ -110,7 +119,10 @@ impl<'a> Conductor<'a> {
     /// Makes these moves, and checks that each is the step, and has the result, given.
     pub async fn follow(&mut self, moves: &[Move]) -> Result<()> {
         for (number, planned) in (1..).zip(moves) {
-            let Move { process, step, returns, .. } = self.advance(planned.process).await?;
+            let ends = self.trusting.then_some(planned.returns.is_some());
+            let local = self.trusting.then_some(planned.step == "local");
+            let Move { process, step, returns, .. } =
+                self.advance(planned.process, (local, ends)).await?;
             let [wanted, actual] =
                 [&planned.returns, &returns].map(|result| result.as_deref().map(parse_value));
             if !planned.step.is_empty() && step != planned.step {
@@ -143,7 +155,7 @@ impl<'a> Conductor<'a> {
             if enabled.is_empty() {
                 return Ok(moves);
             }
-            moves.push(self.advance(scheduler.choose(&enabled)).await?);
+            moves.push(self.advance(scheduler.choose(&enabled), (None, None)).await?);
             progress(self.history.operations.len() as u64);
         }
     }
@@ -153,7 +165,7 @@ impl<'a> Conductor<'a> {
     pub async fn end(&mut self) -> Result<History> {
         for process in 0..self.players.len() {
             while self.players[process].running.is_some() {
-                self.advance(process).await?;
+                self.advance(process, (None, None)).await?;
             }
         }
         self.agents.iter().for_each(|agent| agent.order(&Order::Leave));
@@ -165,7 +177,13 @@ impl<'a> Conductor<'a> {
         Ok(self.history.clone())
     }
 
-    async fn advance(&mut self, process: usize) -> Result<Move> {
+    /// Makes one move. It may be known whether that takes no step, and whether it ends
+    /// its operation.
+    async fn advance(
+        &mut self,
+        process: usize,
+        (local, ends): (Option<bool>, Option<bool>),
+    ) -> Result<Move> {
         let invokes = self.players[process].running.is_none();
         let item = self.program.0[process].get(self.players[process].item);
         let item = item.ok_or_else(|| {
@@ -191,13 +209,13 @@ impl<'a> Conductor<'a> {
             let operation = Operation::new(process as u32, call.clone(), Ending::Unknown, now, now);
             self.history.operations.push(Operation { cost: Some(Box::default()), ..operation });
             self.agents[process].order(&Order::Call { call: call.clone(), trace: false });
-            if let Some(result) = self.settle(process).await? {
+            if let Some(result) = self.settle(process, local).await? {
                 return Ok(made("local", Some(result)));
             }
         }
         if std::mem::take(&mut self.players[process].withheld) {
             self.stage.act(Verb::Deliver, &self.space, Some(process)).await?;
-            return Ok(made("deliver", self.settle(process).await?));
+            return Ok(made("deliver", self.settle(process, None).await?));
         }
 
         let withhold = self.players[process].reading && self.program.has_cut();
@@ -216,7 +234,7 @@ impl<'a> Conductor<'a> {
             operation.cost.get_or_insert_default().trace.push((sent, step.to_string()));
         }
         self.players[process].withheld = withhold;
-        let returns = if withhold { None } else { self.settle(process).await? };
+        let returns = if withhold { None } else { self.settle(process, ends).await? };
         Ok(made(&step.to_string(), returns))
     }
 
@@ -229,7 +247,7 @@ impl<'a> Conductor<'a> {
                 if !self.spec.resends() {
                     self.players[process].withheld = false;
                     self.stage.act(Verb::Deliver, &self.space, Some(process)).await?;
-                    self.settle(process).await?;
+                    self.settle(process, None).await?;
                 }
             }
         }
@@ -237,14 +255,17 @@ impl<'a> Conductor<'a> {
     }
 
     /// Waits until a process has its next step at the proxy, or gives its result.
-    async fn settle(&mut self, process: usize) -> Result<Option<String>> {
+    async fn settle(&mut self, process: usize, ends: Option<bool>) -> Result<Option<String>> {
+        if ends == Some(false) {
+            return Ok(None);
+        }
         let (player, controller) = (&mut self.players[process], self.stage.controller(process)?);
         let target = Target { space: Some(self.space.clone()), process: Some(process as u32) };
         let watch =
             player.watch.get_or_insert_with(|| next_step(controller.clone(), target).boxed());
         let (result, cost) = loop {
             tokio::select! {
-                step = &mut *watch => {
+                step = &mut *watch, if ends.is_none() => {
                     (player.reading, player.watch) = (!step?.is_write(), None);
                     return Ok(None);
                 }
