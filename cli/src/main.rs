@@ -141,8 +141,13 @@ fn main() -> ExitCode {
         .unwrap_or_else(|error| error.exit());
     start_logging(arguments.log_json);
     let mut runtime = match arguments.command {
-        Command::Serve(_) | Command::Gateway(_) => Builder::new_multi_thread(),
-        // Handing a message to another thread would take longer than passing it on.
+        Command::Serve(serve::Serve { threads: threads @ 2.., .. }) => {
+            let mut runtime = Builder::new_multi_thread();
+            runtime.worker_threads(threads.into());
+            runtime
+        }
+        // One thread answers a whole batch of requests with one write to the socket,
+        // and handing a message to another would take longer than passing it on.
         _ => Builder::new_current_thread(),
     };
     let outcome = runtime.enable_all().build().map_err(Failure::service).and_then(|runtime| {

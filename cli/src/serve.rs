@@ -49,6 +49,9 @@ pub struct Serve {
     /// The most to store in memory or on disk
     #[arg(long, value_name = "SIZE", default_value = "1GiB", value_parser = size)]
     max_stored: u64,
+    /// How many threads serve. More than one pays only with many connections and cores
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: u16,
     #[command(flatten)]
     etcd: Etcd,
     #[command(flatten)]

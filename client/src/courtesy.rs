@@ -19,8 +19,9 @@ use tokio::time::Instant;
 const KEY: &str = "wait";
 /// An operation asks at this round trip, and at every multiple of it.
 const PATIENCE: u32 = 8;
-/// It asks for as long as this many of its own round trips take,
-const PAUSE_ROUND_TRIPS: u32 = 6;
+/// It asks for this share of the time that it has taken so far, then for twice the
+/// share, and so on,
+const PAUSE_SHARE: f64 = 0.125;
 /// but nobody pauses for longer than this.
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
 
@@ -56,7 +57,8 @@ impl Courtesy {
         if !round_trips.is_multiple_of(PATIENCE) {
             return None;
         }
-        let pause = (started.elapsed() / round_trips * PAUSE_ROUND_TRIPS).min(LONGEST_PAUSE);
+        let share = PAUSE_SHARE * f64::from(round_trips / PATIENCE);
+        let pause = started.elapsed().mul_f64(share).min(LONGEST_PAUSE);
         let mut request = Vec::with_capacity(12);
         request.put_u32(pause.as_micros() as u32);
         request.put_u64(rand::random());

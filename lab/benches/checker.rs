@@ -21,6 +21,9 @@ use slmem_lab::check::{Options, check};
 use slmem_lab::history::{History, Operation};
 use slmem_lab::{Verdict, text};
 
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const REPEATS: usize = 5;
 
 #[derive(Clone)]

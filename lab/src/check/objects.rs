@@ -166,7 +166,11 @@ impl Rules for Entries {
     }
 
     fn needs(&self, other: &Access, change: &Access) -> bool {
-        matches!((other, change), (Access::Scan(view), Access::Update(at, value)) if view.0[*at] == Some(*value))
+        match (other, change) {
+            (Access::Scan(view), Access::Update(at, value)) => view.0[*at] == Some(*value),
+            (Access::Update(process, _), Access::Update(at, _)) => process == at,
+            (_, Access::Scan(_)) => false,
+        }
     }
 }
 

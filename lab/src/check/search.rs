@@ -5,9 +5,10 @@
 //! drops only choices that another choice is at least as good as.
 //!
 //! 1. An observer is ordered as soon as the state suits it.
-//! 2. Of equal operations, the one that must return first goes first.
-//! 3. An operation of unknown outcome is tried last, and only if an open one may
-//!    need it and it changes the state in a way that the next one does not erase.
+//! 2. Of equal operations, the one that must return first goes first. None goes
+//!    before its return unless another open one may need it.
+//! 3. An operation of unknown outcome is tried last, and only if it changes the
+//!    state in a way that the next one does not erase.
 //! 4. A dead end is remembered, and is one too with more unknown operations used up.
 
 use std::hash::Hash;
@@ -36,7 +37,7 @@ pub trait Rules {
         self.step(state, observer).is_some()
     }
 
-    /// False only if `change` can always wait until after `other`, or be left out.
+    /// False only if `change` can always wait until after `other`.
     fn needs(&self, _other: &Self::Action, _change: &Self::Action) -> bool {
         true
     }
@@ -314,10 +315,11 @@ impl<'a, R: Rules> Search<'a, R> {
             }
             let action = self.entries[index as usize].action;
             let needs_it = |&other: &u32| {
-                self.waiting(other).is_some()
+                other != index
+                    && self.waiting(other).is_some()
                     && self.rules.needs(self.entries[other as usize].action, action)
             };
-            if item.deadline == NONE && !self.open.iter().any(needs_it) {
+            if index != returning && !self.open.iter().any(needs_it) {
                 continue;
             }
             let Some(next) = self.rules.step(&frame.state, action) else { continue };
