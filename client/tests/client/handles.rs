@@ -136,7 +136,8 @@ async fn a_server_that_lost_its_data_is_noticed() {
 
 #[tokio::test]
 async fn pruning_goes_on_after_a_holder_vanishes_in_mid_operation() {
-    let rig = Rig::new("[[rule]]\ndo = \"hold\"\nkey = \"node/*\"\nstep = \"write\"").await;
+    let rule = "[[rule]]\ndo = 'hold'\nkey = 'node/*'\nstep = 'write'";
+    let rig = Rig::leasing(rule, Duration::from_secs(2)).await;
     let mut stalled = rig.proxied.join("g", 2).simple::<Counter>().await.unwrap();
     tokio::select! {
         _ = stalled.call(&CounterOperation::Inc) => panic!("the rule did not hold it"),
@@ -150,16 +151,9 @@ async fn pruning_goes_on_after_a_holder_vanishes_in_mid_operation() {
         rig.direct.inspect("g").await.unwrap().registers.len()
     };
     assert!(registers_after(900).await > 900);
-    rig.direct
-        .join("g", 2)
-        .process(0)
-        .take_over(true)
-        .simple::<Counter>()
-        .await
-        .unwrap()
-        .leave()
-        .await
-        .unwrap();
+    rig.act(Verb::Partition).await;
+    eventually(async || (!rig.direct.inspect("g").await.unwrap().seats[0].held).then_some(()))
+        .await;
     assert!(registers_after(1200).await < 900);
 }
 

@@ -6,7 +6,7 @@ use super::Stop;
 use super::graph::Graph;
 use super::orders::{Orders, Placed};
 use super::solver::Solver;
-use crate::schedule::Tree;
+use crate::schedule::{Tree, is_mere_ending};
 
 /// A configuration, and one order that has it.
 type Candidate = (u32, Vec<Placed>);
@@ -138,10 +138,10 @@ fn show_order(solver: &Solver, order: &[Placed]) -> String {
     let show = |&(process, item, response): &Placed| {
         let (operation, response) =
             (subject.show_operation((process, item)), subject.show_response(response));
-        match response.as_str() {
-            "null" => format!("{process}'s {operation}"),
-            _ => format!("{process}'s {operation} → {response}"),
+        if is_mere_ending(&operation, &response) {
+            return format!("{process}'s {operation}");
         }
+        format!("{process}'s {operation} → {response}")
     };
     order.iter().map(show).collect::<Vec<_>>().join(", then ")
 }

@@ -12,17 +12,13 @@ pub fn draw(tree: &Tree, processes: usize) -> Markup {
                 @for process in 0..processes { div.who { "process " (process) } }
                 @for (row, run) in tree.runs().enumerate() {
                     @let Move { process, operation, invokes, .. } = &run[0];
-                    @let returns = run[run.len() - 1].returns.as_deref();
+                    @let returns = run[run.len() - 1].outcome();
                     div.run.invokes[*invokes].returns[returns.is_some()]
                         style={ "grid-area: " (row + 2) " / " (process + 1) }
                     {
                         b { @if !invokes { "… " } (operation) }
                         small { (run.iter().map(|one| &*one.step).collect::<Vec<_>>().join(" · ")) }
-                        @match returns {
-                            None => {},
-                            Some("null") => em { "done" },
-                            Some(result) => em { "→ " (result) },
-                        }
+                        @if let Some(shown) = returns { em { "→ " (shown) } }
                     }
                 }
             }

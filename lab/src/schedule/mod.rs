@@ -38,6 +38,19 @@ pub struct Move {
     pub returns: Option<String>,
 }
 
+impl Move {
+    /// What its operation returned, for people, if it has.
+    pub(crate) fn outcome(&self) -> Option<&str> {
+        let result = self.returns.as_deref()?;
+        Some(if is_mere_ending(&self.operation, result) { "done" } else { result })
+    }
+}
+
+/// Whether a result says only that the operation has ended. A read's null says more.
+pub(crate) fn is_mere_ending(operation: &str, result: &str) -> bool {
+    result == "null" && operation != "read" && !operation.starts_with("get ")
+}
+
 /// Moves, and then perhaps several ways to go on.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -80,11 +93,8 @@ impl Tree {
             }
             let Move { process, operation, invokes, .. } = &run[0];
             let operation = if *invokes { operation.clone() } else { format!("…{operation}") };
-            let ending = match run[run.len() - 1].returns.as_deref() {
-                None => " …".into(),
-                Some("null") => " → done".into(),
-                Some(result) => format!(" → {result}"),
-            };
+            let ending =
+                run[run.len() - 1].outcome().map_or(" …".into(), |shown| format!(" → {shown}"));
             writeln!(
                 f,
                 "{margin}  process {process}  {operation:<10} {}{ending}",
