@@ -49,7 +49,7 @@ fn marks_merge_states_and_change_no_verdict() {
         ("snapshot:flagged", "update 1 | update 1 | scan", Strong),
         ("snapshot:strong/double-collect", "update 1 | scan", Strong),
         ("snapshot:versioned", "update 1; update 2 | scan", Strong),
-        ("snapshot:afek", "update 1; update 2 | scan", Linearizable),
+        ("snapshot:afek", "update 1 | update 1 | scan", Linearizable),
         ("snapshot:double-collect", "update 1 | update 1 | scan", Linearizable),
         ("snapshot:no-aba/atomic", "update 1; update 2 | scan", Strong),
         ("counter:general/atomic", "inc; read | reset; read", Strong),
