@@ -5,7 +5,7 @@
 //! includes making its own, and explaining each violation.
 
 #[allow(dead_code)]
-#[path = "../tests/lab/simulation.rs"]
+#[path = "../../check/tests/check/simulation.rs"]
 mod simulation;
 
 use std::collections::BTreeMap;

@@ -1,32 +1,25 @@
-//! Histories, checker, explorer, games and experiments for slmem.
+//! Runs, games and experiments on live slmem processes, and their reports.
 //!
 //! | Module | Job |
 //! |---|---|
-//! | [`history`], [`check`] | Recorded operations, and whether they are linearizable |
-//! | [`program`], [`schedule`] | What processes do, and in which order they step |
-//! | [`explore`] | Every schedule of a program: strong, linearizable or neither |
-//! | [`game`] | The best adversary, computed and then played |
 //! | [`agent`], [`run`] | Real client processes, under faults or a schedule |
+//! | [`game`] | The best adversary, played against them |
 //! | [`experiment`] | Sweeps of runs over many hosts, from a file |
 //! | [`report`] | Any of those as one HTML page |
 //! | [`bench`](mod@bench) | What a server and its objects cost |
+//!
+//! The checker and the explorer need no network, and are crates of their own. They
+//! are re-exported here as [`check`] and [`explore`].
 
 pub mod agent;
 pub mod bench;
-mod budget;
-pub mod check;
-mod error;
 pub mod experiment;
-pub mod explore;
 pub mod game;
-pub mod history;
-pub mod program;
 pub mod report;
 pub mod run;
-pub mod schedule;
-pub mod text;
-mod verdict;
 
-pub use budget::Limits;
-pub use error::{Error, Result};
-pub use verdict::Verdict;
+pub use slmem_check::{self as check, Error, Limits, Result, Verdict, history, text};
+pub use slmem_explore::{self as explore, program, schedule};
+
+// `slmem-objects` cannot see the protocol, so it states this limit for itself.
+const _: () = assert!(slmem_objects::memory::PROCESS_LIMIT == slmem_proto::limits::PROCESSES);

@@ -98,17 +98,11 @@ impl Performer {
         handle.trace(trace);
         let started = self.clock.now();
         let result = handle.call(call).await.map_err(Into::into);
-        let (time, cost) = (self.clock.now(), handle.cost());
-        let cost = Cost {
-            steps: cost.steps,
-            round_trips: cost.round_trips,
-            latency: Some(time - started),
-            trace: cost
-                .trace
-                .into_iter()
-                .map(|one| (one.sent.as_nanos() as u64, one.step))
-                .collect(),
-        };
+        let (time, spent, mut cost) = (self.clock.now(), handle.cost(), Cost::default());
+        (cost.steps, cost.round_trips) = (spent.steps, spent.round_trips);
+        cost.latency = Some(time - started);
+        cost.trace =
+            spent.trace.into_iter().map(|one| (one.sent.as_nanos() as u64, one.step)).collect();
         Ok(Event::Ended { time, result, cost })
     }
 

@@ -4,15 +4,16 @@ use std::time::Duration;
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
+use serde_json::Value;
 use slmem_objects::catalog::Spec;
 use slmem_proto::v1::Step;
 use slmem_proxy::{Controller, Target, Verb};
 
 use super::{Stage, empty_history};
 use crate::agent::{Agent, Event, Order, Seating};
-use crate::history::{Cost, Ending, History, Operation};
-use crate::program::{Item, Program, parse_value};
-use crate::schedule::{Move, Scheduler};
+use crate::history::{Ending, History, Operation};
+use crate::program::{Item, Program};
+use crate::schedule::{Action, Move, Scheduler};
 use crate::{Error, Result};
 
 /// How long a process may take to come up with its next step.
@@ -120,15 +121,13 @@ impl<'a> Conductor<'a> {
     pub async fn follow(&mut self, moves: &[Move]) -> Result<()> {
         for (number, planned) in (1..).zip(moves) {
             let ends = self.trusting.then_some(planned.returns.is_some());
-            let local = self.trusting.then_some(planned.step == "local");
-            let Move { process, step, returns, .. } =
-                self.advance(planned.process, (local, ends)).await?;
-            let [wanted, actual] =
-                [&planned.returns, &returns].map(|result| result.as_deref().map(parse_value));
-            if !planned.step.is_empty() && step != planned.step {
+            let local = self.trusting.then_some(planned.action() == Some(Action::Local));
+            let made = self.advance(planned.process, (local, ends)).await?;
+            let (process, wanted, actual) = (made.process, planned.result(), made.result());
+            if planned.action().is_some_and(|action| Some(action) != made.action()) {
                 let cause = format!(
-                    "process {process} was to `{}`, but its step is `{step}`",
-                    planned.step
+                    "process {process} was to `{}`, but its step is `{}`",
+                    planned.step, made.step
                 );
                 return Err(Error::Input(cause).within(format!("move {number}")));
             }
@@ -189,33 +188,33 @@ impl<'a> Conductor<'a> {
         let item = item.ok_or_else(|| {
             Error::Input(format!("process {process} is to move, but has finished"))
         })?;
-        let made = |step: &str, returns| Move {
-            process,
-            step: step.into(),
-            operation: item.to_string(),
-            invokes,
-            returns,
+        let made = |action: Action, result: Option<Value>| {
+            let mut made = Move::new(process, &action, item);
+            (made.invokes, made.returns) = (invokes, result.map(|result| result.to_string()));
+            made
         };
         let Item::Call(call) = item else {
             self.cut().await?;
             self.players[process].item += 1;
             self.skip_to_move(process).await?;
-            return Ok(made("cut", Some("null".into())));
+            return Ok(made(Action::Cut, Some(Value::Null)));
         };
 
         if invokes {
             let now = self.stage.clock.now();
             self.players[process].running = Some(self.history.operations.len());
-            let operation = Operation::new(process as u32, call.clone(), Ending::Unknown, now, now);
-            self.history.operations.push(Operation { cost: Some(Box::default()), ..operation });
+            let mut operation =
+                Operation::new(process as u32, call.clone(), Ending::Unknown, now, now);
+            operation.cost = Some(Box::default());
+            self.history.operations.push(operation);
             self.agents[process].order(&Order::Call { call: call.clone(), trace: false });
             if let Some(result) = self.settle(process, local).await? {
-                return Ok(made("local", Some(result)));
+                return Ok(made(Action::Local, Some(result)));
             }
         }
         if std::mem::take(&mut self.players[process].withheld) {
             self.stage.act(Verb::Deliver, &self.space, Some(process)).await?;
-            return Ok(made("deliver", self.settle(process, None).await?));
+            return Ok(made(Action::Deliver, self.settle(process, None).await?));
         }
 
         let withhold = self.players[process].reading && self.program.has_cut();
@@ -235,7 +234,8 @@ impl<'a> Conductor<'a> {
         }
         self.players[process].withheld = withhold;
         let returns = if withhold { None } else { self.settle(process, ends).await? };
-        Ok(made(&step.to_string(), returns))
+        let action = if step.is_write() { Action::Write } else { Action::Read };
+        Ok(made(action(step.key.into()), returns))
     }
 
     /// Breaks the links on which a reply is withheld.
@@ -255,7 +255,7 @@ impl<'a> Conductor<'a> {
     }
 
     /// Waits until a process has its next step at the proxy, or gives its result.
-    async fn settle(&mut self, process: usize, ends: Option<bool>) -> Result<Option<String>> {
+    async fn settle(&mut self, process: usize, ends: Option<bool>) -> Result<Option<Value>> {
         if ends == Some(false) {
             return Ok(None);
         }
@@ -263,7 +263,7 @@ impl<'a> Conductor<'a> {
         let target = Target { space: Some(self.space.clone()), process: Some(process as u32) };
         let watch =
             player.watch.get_or_insert_with(|| next_step(controller.clone(), target).boxed());
-        let (result, cost) = loop {
+        let (result, mut cost) = loop {
             tokio::select! {
                 step = &mut *watch, if ends.is_none() => {
                     (player.reading, player.watch) = (!step?.is_write(), None);
@@ -279,17 +279,17 @@ impl<'a> Conductor<'a> {
                 }
             }
         };
-        let shown = result.to_string();
         if let Some(operation) =
             player.running.take().map(|index| &mut self.history.operations[index])
         {
-            let trace = operation.cost.take().unwrap_or_default().trace;
-            operation.cost = Some(Box::new(Cost { trace, latency: None, ..cost }));
-            (operation.ending, operation.end) = (Ending::Ok(result), self.stage.clock.now());
+            (cost.trace, cost.latency) = (operation.cost.take().unwrap_or_default().trace, None);
+            operation.cost = Some(Box::new(cost));
+            (operation.ending, operation.end) =
+                (Ending::Ok(result.clone()), self.stage.clock.now());
         }
         player.item += 1;
         self.skip_to_move(process).await?;
-        Ok(Some(shown))
+        Ok(Some(result))
     }
 
     /// Does the flips and restarts that come next, which take no move of their own.

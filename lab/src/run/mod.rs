@@ -18,7 +18,7 @@ use slmem_proxy::{Faults, Verb};
 use tokio::sync::{mpsc, watch};
 
 use crate::agent::Seating;
-use crate::history::{Header, History};
+use crate::history::History;
 use crate::program::Item;
 use crate::schedule::{Schedule, Scheduler, Tree};
 use crate::{Error, Result};
@@ -63,12 +63,11 @@ fn empty_history(spec: &Spec, processes: usize) -> Result<History> {
             "{spec} needs steps that no register offers, so it can be explored but not run"
         )));
     }
-    let header = Header {
-        model: Some(spec.kind().to_string()),
-        implementation: Some(spec.implementation()),
-        processes: Some(processes),
-    };
-    Ok(History { header, timed: true, ..History::default() })
+    let mut history = History::default();
+    history.header.model = Some(spec.kind().to_string());
+    history.header.implementation = Some(spec.implementation());
+    (history.header.processes, history.timed) = (Some(processes), true);
+    Ok(history)
 }
 
 impl Run {
@@ -219,7 +218,7 @@ impl Run {
             (self.workload.written_out(&self.spec, self.faults.seed), Instant::now());
         let mut conductor = Conductor::new(stage, &self.spec, &program).await?;
         conductor.begin().await?;
-        let tree = Tree { moves: conductor.obey(scheduler, progress).await?, ..Tree::default() };
+        let tree = Tree::of(conductor.obey(scheduler, progress).await?);
         let recording = Recording::new(conductor.end().await?, started);
         Ok((recording, Schedule::new(self.spec.clone(), program.clone(), tree)))
     }

@@ -55,12 +55,7 @@ impl Recording {
             Fate::GaveUp(cause) => (&mut self.gave_up, "gave up", cause),
         };
         list.push(format!("process {process}: {cause}"));
-        self.history.faults.push(Fault {
-            process: Some(process as u32),
-            what: what.into(),
-            time,
-            until: None,
-        });
+        self.history.faults.push(Fault::new(Some(process as u32), what, time, None));
     }
 
     /// Adds the faults that our own proxy's rules have fired since `since`.
@@ -73,12 +68,12 @@ impl Recording {
             .filter(|fired| fired.at >= since);
         self.history.faults.extend(fired.map(|fired| {
             let time = now.saturating_sub((instant - fired.at).as_nanos() as u64);
-            Fault {
-                process: Some(fired.process),
-                what: format!("{} at {}", fired.effect.name(), fired.step.0),
+            Fault::new(
+                Some(fired.process),
+                format!("{} at {}", fired.effect.name(), fired.step.0),
                 time,
-                until: fired.duration.map(|duration| time + duration.as_nanos() as u64),
-            }
+                fired.duration.map(|duration| time + duration.as_nanos() as u64),
+            )
         }));
     }
 }

@@ -134,15 +134,15 @@ impl Striker<'_> {
 
     async fn once(&self, strike: &Strike, process: usize) -> Result<()> {
         let time = self.stage.clock.now();
-        self.struck.lock().push(Fault {
-            process: (strike.blow != Blow::Delay).then_some(process as u32),
-            what: match strike.delay {
+        self.struck.lock().push(Fault::new(
+            (strike.blow != Blow::Delay).then_some(process as u32),
+            match strike.delay {
                 Some(delay) => format!("delay {delay:?}"),
                 None => format!("{:?}", strike.blow).to_lowercase(),
             },
             time,
-            until: (!strike.lasts.is_zero()).then(|| time + strike.lasts.as_nanos() as u64),
-        });
+            (!strike.lasts.is_zero()).then(|| time + strike.lasts.as_nanos() as u64),
+        ));
         let tell = async |command| _ = self.commands[process].send(command).await;
         match strike.blow {
             Blow::Kill => {

@@ -1,8 +1,5 @@
-//! The checker, the explorer and the games, without a network.
+//! The lab's files. Tests of live processes need the binary, and are in `cli`.
 
-mod checker;
-mod explorer;
-mod formats;
-mod mutants;
-mod recorded;
-mod simulation;
+mod files;
+#[path = "../../../check/tests/check/saved.rs"]
+mod saved;

@@ -25,6 +25,8 @@ use crate::Result;
 
 /// The most bytes that an object puts in one register.
 pub const REGISTER_LIMIT: usize = 1 << 20;
+/// The most processes that share an object.
+pub const PROCESS_LIMIT: usize = 1024;
 
 /// Atomic multi-reader multi-writer registers, as one process sees them.
 ///

@@ -1,0 +1,35 @@
+//! Whether a recorded history is linearizable.
+//!
+//! ```
+//! use slmem_check::{Options, Verdict, check, history::History};
+//!
+//! let history = History::parse(
+//!     "{:process 0, :type :invoke, :f :read}
+//!      {:process 0, :type :ok, :f :read, :value 7}",
+//! )?;
+//! let checked = check(&history, &Options::default())?;
+//! assert_eq!(checked.verdict, Verdict::NotLinearizable);
+//! # Ok::<(), slmem_check::Error>(())
+//! ```
+//!
+//! No history can show *strong* linearizability, which is a property of all the
+//! ways that an execution could have gone on. `slmem-explore` can.
+//!
+//! | Item | Job |
+//! |---|---|
+//! | [`history`] | Recorded operations, and their file formats |
+//! | [`check`] | The search for a valid order |
+//! | [`budget`] | The time and memory that a search may spend |
+//! | [`text`] | Text files, however they were saved |
+
+pub mod budget;
+mod checker;
+mod error;
+pub mod history;
+pub mod text;
+mod verdict;
+
+pub use budget::Limits;
+pub use checker::{Checked, Model, Options, Violation, check};
+pub use error::{Error, Result};
+pub use verdict::Verdict;

@@ -1,0 +1,185 @@
+//! Random histories, and a second opinion on them. The benchmark uses this too.
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde_json::{Value, json};
+use slmem_check::history::{Ending, History, Operation};
+use slmem_objects::catalog::{AnyModel, Call, Kind};
+use slmem_objects::types::Sequential;
+
+/// A model's state, in the plainest way that can be written.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Plain {
+    Object(AnyModel),
+    /// The models of Jepsen, told apart by their operations.
+    Jepsen(Value),
+}
+
+impl Plain {
+    pub fn new(model: &str, processes: usize) -> Self {
+        match (model.parse::<Kind>(), model) {
+            (Ok(kind), _) => Self::Object(kind.model(processes)),
+            (_, "kv") => Self::Jepsen("".into()),
+            (_, "multi-register") => Self::Jepsen(json!([null, null])),
+            _ => Self::Jepsen(Value::Null),
+        }
+    }
+
+    /// The result, or `None` if the operation cannot happen now.
+    pub fn apply(&mut self, process: u32, call: &Call) -> Option<Value> {
+        let state = match self {
+            Self::Object(model) => return Some(model.apply(process as usize, call)),
+            Self::Jepsen(state) => state,
+        };
+        *state = match call.f.as_str() {
+            "read" | "get" => return Some(state.clone()),
+            "write" | "put" => call.value.clone(),
+            "append" => format!("{}{}", state.as_str()?, call.value.as_str()?).into(),
+            "cas" if *state == call.value[0] => call.value[1].clone(),
+            "acquire" if state.is_null() => true.into(),
+            "release" if !state.is_null() => Value::Null,
+            "txn" => {
+                let mut steps = call.value.clone();
+                for step in steps.as_array_mut()? {
+                    let register = &mut state[step[1].as_u64()? as usize];
+                    if step[0] == "write" {
+                        *register = step[2].clone()
+                    } else {
+                        step[2] = register.clone()
+                    }
+                }
+                return Some(steps);
+            }
+            _ => return None,
+        };
+        Some(Value::Null)
+    }
+}
+
+fn choose(model: &str, random: &mut ChaCha8Rng, values: u64) -> Call {
+    let (value, other, side) = (
+        random.random_range(1..=values),
+        random.random_range(1..=values),
+        random.random_range(0..2),
+    );
+    let letter = ["a", "b", "ab"][value as usize % 3];
+    let (f, argument) = match (model, random.random_range(0..6)) {
+        ("mutex", pick) => (["acquire", "release"][pick % 2], Value::Null),
+        ("multi-register", 0..=2) => {
+            ("txn", json!([["read", side, null], ["read", other % 2, null]]))
+        }
+        ("multi-register", _) => {
+            ("txn", json!([["read", other % 2, null], ["write", side, value]]))
+        }
+        ("snapshot", 0..=2) => ("scan", Value::Null),
+        ("snapshot", _) => ("update", value.into()),
+        ("kv", 0..=2) => ("get", Value::Null),
+        ("kv", pick) => (["put", "append", "append"][pick - 3], letter.into()),
+        ("map", 0..=2) => ("get", side.into()),
+        ("map", 3 | 4) => ("put", json!([side, value])),
+        ("map", _) if other > 1 => ("remove", side.into()),
+        ("set", 0..=1) => ("contains", value.into()),
+        ("set", 3 | 4) => ("insert", value.into()),
+        ("map" | "set", 5) => ("clear", Value::Null),
+        (_, 0..=2) => ("read", Value::Null),
+        ("counter", 5) if values < 10 => {
+            [("reset", Value::Null), ("add", value.into())][side].clone()
+        }
+        ("counter", _) => ("inc", Value::Null),
+        ("clock", _) => ("merge", json!([value, other])),
+        ("cas-register", 4 | 5) => ("cas", json!([value, other])),
+        _ => ("write", value.into()),
+    };
+    Call::new(f, argument)
+}
+
+/// A linearizable history, in which each operation times out with chance `unknown`.
+pub fn simulate(
+    model: &str,
+    seed: u64,
+    (processes, operations): (usize, usize),
+    values: u64,
+    unknown: f64,
+) -> History {
+    let (mut random, mut state) = (ChaCha8Rng::seed_from_u64(seed), Plain::new(model, processes));
+    let mut history = History::default();
+    (history.header.model, history.header.processes, history.timed) =
+        (Some(model.into()), Some(processes), true);
+    // Each process's open operation, and whether it has taken effect.
+    let mut open: Vec<Option<(usize, bool)>> = vec![None; processes];
+    for time in 0.. {
+        let process = random.random_range(0..processes);
+        match open[process] {
+            None if history.operations.len() < operations => {
+                open[process] = Some((history.operations.len(), false));
+                let call = choose(model, &mut random, values);
+                history.operations.push(Operation::new(
+                    process as u32,
+                    call,
+                    Ending::Unknown,
+                    time,
+                    time,
+                ));
+            }
+            None if open.iter().all(Option::is_none) => break,
+            None => {}
+            Some((index, done)) => {
+                let operation = &mut history.operations[index];
+                operation.end = time;
+                open[process] = (!done).then_some((index, true));
+                if random.random_bool(unknown / 2.0) {
+                    (operation.ending, open[process]) = (Ending::Unknown, None);
+                } else if !done {
+                    operation.ending = state
+                        .apply(process as u32, &operation.call)
+                        .map_or(Ending::Failed, Ending::Ok);
+                }
+            }
+        }
+    }
+    history
+}
+
+/// The next state, if the operation can have ended as it did.
+pub fn step(state: &Plain, operation: &Operation) -> Option<Plain> {
+    let mut next = state.clone();
+    let result = next.apply(operation.process, &operation.call)?;
+    operation.result().is_none_or(|recorded| *recorded == result).then_some(next)
+}
+
+#[derive(Clone)]
+pub struct Porcupine;
+
+impl porcupine_rs::Model for Porcupine {
+    /// `None` is the initial state, which each operation carries.
+    type State = Option<Plain>;
+    type Op = (Plain, Operation);
+    type Metadata = ();
+
+    fn init() -> Self::State {
+        None
+    }
+
+    fn step(state: &Self::State, (initial, operation): &Self::Op) -> (bool, Self::State) {
+        match step(state.as_ref().unwrap_or(initial), operation) {
+            Some(next) => (true, Some(next)),
+            None => (operation.ending == Ending::Unknown, state.clone()),
+        }
+    }
+}
+
+/// The operations that did not fail, as porcupine-rs takes them.
+pub fn for_porcupine<M: porcupine_rs::Model>(
+    history: &History,
+    op: impl Fn(&Operation) -> M::Op,
+) -> Vec<porcupine_rs::Operation<M>> {
+    let counted = history.operations.iter().filter(|operation| operation.ending != Ending::Failed);
+    let convert = |operation: &Operation| porcupine_rs::Operation {
+        client_id: None,
+        call_time: operation.start as i64,
+        return_time: operation.result().map_or(i64::MAX, |_| operation.end as i64),
+        op: op(operation),
+        metadata: None,
+    };
+    counted.map(convert).collect()
+}

@@ -1,0 +1,155 @@
+//! What each process does: `update 1; flip | update 1 | scan`.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde_json::Value;
+use slmem_objects::catalog::{Call, Spec};
+use slmem_objects::memory::PROCESS_LIMIT;
+
+use crate::{Error, Result};
+use slmem_check::text::excerpt;
+
+/// A list of items for each process.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Program<O = Call>(pub Vec<Vec<Item<O>>>);
+
+/// One thing that a process does.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Item<O = Call> {
+    /// An operation on the object.
+    Call(O),
+    /// Flips the coin, which the adversary then sees.
+    Flip,
+    /// Breaks the link of every process that is waiting for the reply to a read.
+    Cut,
+    /// Forgets all local variables, as after a crash, and rejoins.
+    Restart,
+}
+
+impl<O> Program<O> {
+    /// A program of operations alone.
+    pub fn of(processes: impl IntoIterator<Item: IntoIterator<Item = O>>) -> Self {
+        Self(
+            processes
+                .into_iter()
+                .map(|calls| calls.into_iter().map(Item::Call).collect())
+                .collect(),
+        )
+    }
+
+    /// Whether some process has a [`Item::Cut`].
+    pub fn has_cut(&self) -> bool {
+        self.0.iter().flatten().any(|item| matches!(item, Item::Cut))
+    }
+}
+
+impl Program {
+    /// Refuses a program that has an operation which the object lacks.
+    pub fn validate(&self, spec: &Spec) -> Result<()> {
+        for (process, items) in self.0.iter().enumerate() {
+            for item in items {
+                if let Item::Call(call) = item {
+                    let place = format!("process {process} of the program");
+                    spec.validate(call).map_err(|cause| Error::from(cause).within(place))?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A value as a person types it: JSON, or else a string.
+pub fn parse_value(text: &str) -> Value {
+    serde_json::from_str(text).unwrap_or_else(|_| text.into())
+}
+
+/// Splits at the separators that are outside strings and brackets.
+fn split(text: &str, is_separator: impl Fn(char) -> bool) -> Result<Vec<&str>> {
+    let (mut parts, mut start) = (Vec::new(), 0);
+    let (mut depth, mut in_string, mut escaped) = (0_i32, false, false);
+    for (at, c) in text.char_indices() {
+        match c {
+            _ if escaped => escaped = false,
+            '\\' => escaped = in_string,
+            '"' => in_string = !in_string,
+            _ if in_string => {}
+            '[' | '{' => depth += 1,
+            ']' | '}' => depth -= 1,
+            _ if depth == 0 && is_separator(c) => {
+                parts.push(text[start..at].trim());
+                start = at + c.len_utf8();
+            }
+            _ => {}
+        }
+    }
+    if in_string || depth != 0 {
+        return Err(Error::input("the program has a quote or a bracket that is not closed"));
+    }
+    parts.push(text[start..].trim());
+    Ok(parts)
+}
+
+fn parse_item(text: &str) -> Result<Item> {
+    let mut words = split(text, char::is_whitespace)?;
+    words.retain(|word| !word.is_empty());
+    let value = |word: &str| match parse_value(word) {
+        Value::String(_) if word.starts_with(['[', '{']) => {
+            Err(Error::Input(format!("{} is not valid JSON", excerpt(word, 60))))
+        }
+        value => Ok(value),
+    };
+    Ok(match words[..] {
+        ["flip"] => Item::Flip,
+        ["cut"] => Item::Cut,
+        ["restart"] => Item::Restart,
+        [f] => Item::Call(Call::bare(f)),
+        [f, argument] => Item::Call(Call::new(f, value(argument)?)),
+        ["put", key, argument] => Item::Call(Call::new("put", [value(key)?, value(argument)?])),
+        _ => {
+            let text = excerpt(text, 60);
+            return Err(Error::Input(format!(
+                "`{text}` has too many words; is a `;` or `|` missing?"
+            )));
+        }
+    })
+}
+
+impl FromStr for Program {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let processes = split(text, |c| c == '|')?;
+        Error::check_count("processes", processes.len(), PROCESS_LIMIT)?;
+        let parse = |(process, text): (usize, &str)| {
+            let items = split(text, |c| c == ';')?.into_iter().filter(|item| !item.is_empty());
+            match items.map(parse_item).collect::<Result<Vec<_>>>()? {
+                items if items.is_empty() => Err(Error::Input(format!(
+                    "process {process} has no operation; a program looks like `update 1; scan | scan`"
+                ))),
+                items => Ok(items),
+            }
+        };
+        processes.into_iter().enumerate().map(parse).collect::<Result<_>>().map(Self)
+    }
+}
+
+impl<O: fmt::Display> fmt::Display for Item<O> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Call(call) => call.fmt(f),
+            Self::Flip => f.write_str("flip"),
+            Self::Cut => f.write_str("cut"),
+            Self::Restart => f.write_str("restart"),
+        }
+    }
+}
+
+impl<O: fmt::Display> fmt::Display for Program<O> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let process =
+            |items: &Vec<Item<O>>| items.iter().map(Item::to_string).collect::<Vec<_>>().join("; ");
+        f.write_str(&self.0.iter().map(process).collect::<Vec<_>>().join(" | "))
+    }
+}

@@ -1,0 +1,143 @@
+//! Which process takes each step.
+//!
+//! A witness, an adversary's strategy and the record of a scheduled run are all a
+//! [`Tree`] of moves. A [`Schedule`] is one as a text file, which the proxy can replay.
+
+mod action;
+mod file;
+mod pct;
+mod random;
+
+use std::fmt;
+
+use serde::Serialize;
+use serde_json::Value;
+
+use crate::program::parse_value;
+pub use action::Action;
+pub use file::Schedule;
+pub use pct::Pct;
+pub use random::Random;
+
+/// Chooses who moves next.
+pub trait Scheduler: Send {
+    /// One of the processes that still have something to do. There is at least one.
+    fn choose(&mut self, enabled: &[usize]) -> usize;
+}
+
+/// One move of one process.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Move {
+    /// Who moves.
+    pub process: usize,
+    /// Its [`action`](Self::action), as text.
+    pub step: String,
+    /// The operation that it belongs to.
+    pub operation: String,
+    /// Whether it is that operation's first move.
+    pub invokes: bool,
+    /// Its [`result`](Self::result), as text.
+    pub returns: Option<String>,
+}
+
+impl Move {
+    /// A move that belongs to `operation`, and neither begins nor ends it.
+    pub fn new(process: usize, action: &Action, operation: impl ToString) -> Self {
+        let (step, operation) = (action.to_string(), operation.to_string());
+        Self { process, step, operation, invokes: false, returns: None }
+    }
+
+    /// What the process does. A schedule file may leave that out.
+    pub fn action(&self) -> Option<Action> {
+        self.step.parse().ok()
+    }
+
+    /// What the operation returns, if this is its last move.
+    pub fn result(&self) -> Option<Value> {
+        self.returns.as_deref().map(parse_value)
+    }
+
+    /// What its operation returned, for people, if it has.
+    pub fn outcome(&self) -> Option<&str> {
+        let result = self.returns.as_deref()?;
+        Some(if is_mere_ending(&self.operation, result) { "done" } else { result })
+    }
+}
+
+/// Whether a result says only that the operation has ended. A read's null says more.
+pub(crate) fn is_mere_ending(operation: &str, result: &str) -> bool {
+    result == "null" && operation != "read" && !operation.starts_with("get ")
+}
+
+/// Moves, and then perhaps several ways to go on.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Tree {
+    /// What this part is, for people.
+    pub title: String,
+    /// The moves that all branches share.
+    pub moves: Vec<Move>,
+    /// What those moves show, for people.
+    pub remark: String,
+    /// The ways to go on.
+    pub branches: Vec<Tree>,
+}
+
+impl Tree {
+    /// Moves that do not branch.
+    pub fn of(moves: Vec<Move>) -> Self {
+        Self { moves, ..Self::default() }
+    }
+
+    /// Every way from here to an end.
+    pub fn paths(&self) -> Vec<Vec<Move>> {
+        if self.branches.is_empty() {
+            return vec![self.moves.clone()];
+        }
+        let rests = self.branches.iter().flat_map(Self::paths);
+        rests.map(|rest| [self.moves.clone(), rest].concat()).collect()
+    }
+
+    /// The shared moves, in runs that belong to one operation.
+    pub fn runs(&self) -> impl Iterator<Item = &[Move]> {
+        self.moves.chunk_by(|one, next| one.process == next.process && !next.invokes)
+    }
+
+    fn write(&self, f: &mut fmt::Formatter<'_>, indent: usize) -> fmt::Result {
+        /// A longer run of steps is shown by its ends.
+        const SHOWN: usize = 8;
+        let margin = " ".repeat(indent);
+        writeln!(f, "{margin}{}", self.title)?;
+        for run in self.runs() {
+            let mut steps: Vec<_> = run.iter().map(|one| one.step.clone()).collect();
+            if steps.len() > SHOWN {
+                let more = format!("({} more)", steps.len() - SHOWN + 2);
+                steps.splice(SHOWN / 2 - 1..steps.len() - SHOWN / 2 + 1, [more]);
+            }
+            let Move { process, operation, invokes, .. } = &run[0];
+            let operation = if *invokes { operation.clone() } else { format!("…{operation}") };
+            let ending =
+                run[run.len() - 1].outcome().map_or(" …".into(), |shown| format!(" → {shown}"));
+            writeln!(
+                f,
+                "{margin}  process {process}  {operation:<10} {}{ending}",
+                steps.join(", ")
+            )?;
+        }
+        for line in self.remark.lines() {
+            writeln!(f, "{margin}{line}")?;
+        }
+        for branch in &self.branches {
+            writeln!(f)?;
+            branch.write(f, indent + 2)?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Tree {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.write(f, 0)
+    }
+}

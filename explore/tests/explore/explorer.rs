@@ -1,0 +1,162 @@
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use slmem_explore::Limits;
+use slmem_explore::Verdict::{self, Linearizable, NotLinearizable, Strong, Unknown};
+use slmem_explore::game::Game;
+use slmem_explore::program::Program;
+use slmem_explore::{Explored, Explorer};
+use slmem_objects::catalog::{Kind, Promise, Spec};
+use slmem_objects::types::{Max, RegisterOperation};
+use slmem_objects::{Memory, Object, Result, Shared};
+
+fn explore(spec: &str, program: &str, marks: bool) -> Explored {
+    let program = program.parse().unwrap();
+    let explorer = Explorer::of(&spec.parse().unwrap(), &program).unwrap();
+    if marks { explorer } else { explorer.without_marks() }.explore(&program).unwrap()
+}
+
+fn small_program(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Snapshot => "update 1 | scan",
+        Kind::Counter => "inc | read",
+        Kind::Set => "insert 1 | read",
+        Kind::Map => "put 1 2 | get 1",
+        Kind::Clock => "merge 1 | read",
+        Kind::Max => "write 2 | read",
+        _ => "write 1; write 2 | read; read",
+    }
+}
+
+#[test]
+fn every_object_keeps_its_promise_on_a_small_program() {
+    for &kind in Kind::ALL {
+        for name in Spec::choices(kind).iter().chain(&["atomic"]) {
+            let spec = Spec::new(kind, Some(name)).unwrap();
+            let verdict = explore(&spec.to_string(), small_program(kind), true).verdict;
+            let allowed: &[Verdict] =
+                if spec.promise() == Promise::Strong { &[Strong] } else { &[Strong, Linearizable] };
+            assert!(allowed.contains(&verdict), "{spec} is {verdict}");
+        }
+    }
+}
+
+#[test]
+fn marks_merge_states_and_change_no_verdict() {
+    let cases = [
+        ("aba", "write 1; write 2; write 1 | read; read", Strong),
+        ("aba:printed", "write 1; write 1 | read", Strong),
+        ("snapshot", "update 1 | scan", Strong),
+        ("snapshot:flagged", "update 1 | update 1 | scan", Strong),
+        ("snapshot:strong/double-collect", "update 1 | scan", Strong),
+        ("snapshot:versioned", "update 1; update 2 | scan", Strong),
+        ("snapshot:afek", "update 1 | update 1 | scan", Linearizable),
+        ("snapshot:double-collect", "update 1 | update 1 | scan", Linearizable),
+        ("snapshot:no-aba/atomic", "update 1; update 2 | scan", Strong),
+        ("counter:general/atomic", "inc; read | reset; read", Strong),
+    ];
+    for (spec, program, verdict) in cases {
+        let (marked, unmarked) = (explore(spec, program, true), explore(spec, program, false));
+        assert_eq!((marked.verdict, unmarked.verdict), (verdict, verdict), "{spec}");
+        assert!(marked.states <= unmarked.states, "{spec}");
+    }
+}
+
+#[test]
+fn a_witness_against_strength_forks_and_one_against_linearizability_does_not() {
+    let forked = explore("counter:collect", "inc | inc | read", true).witness.unwrap();
+    let last_results: Vec<_> =
+        forked.paths().iter().map(|path| path.last().unwrap().returns.clone().unwrap()).collect();
+    assert_eq!(last_results, ["0", "1"]);
+
+    let straight = explore("snapshot:collect", "update 1 | update 1 | scan", true);
+    let witness = straight.witness.unwrap();
+    assert_eq!(
+        (straight.verdict, witness.branches.len(), witness.moves.len()),
+        (NotLinearizable, 0, 5)
+    );
+}
+
+#[test]
+fn small_games_have_their_exact_chances() {
+    let cases = [
+        ("counter", "atomic", "1/2"),
+        ("counter", "collect", "1"),
+        ("aba", "linearizable", "1"),
+        ("aba", "strong", "1/2"),
+        ("snapshot", "afek", "1"),
+        ("snapshot", "versioned", "1/2"),
+        ("max", "array", "1/2"),
+        ("retry", "retrying", "1"),
+        ("retry", "strong", "1/2"),
+    ];
+    for (name, implementation, chance) in cases {
+        let game: Game = name.parse().unwrap();
+        let strategy = game
+            .solve(&game.spec(implementation).unwrap(), Limits::default(), |_| {})
+            .unwrap()
+            .unwrap();
+        assert_eq!(strategy.optimal.to_string(), chance, "{name} on {implementation}");
+    }
+}
+
+#[test]
+fn a_limit_gives_unknown() {
+    let (program, mut limits) = ("update 1 | scan".parse().unwrap(), Limits::default());
+    limits.states = 20;
+    let explored = Explorer::of(&"snapshot".parse().unwrap(), &program)
+        .unwrap()
+        .limits(limits)
+        .explore(&program)
+        .unwrap();
+    assert_eq!(
+        (explored.verdict, explored.limit.unwrap().as_str()),
+        (Unknown, "the limit of 20 states was reached")
+    );
+}
+
+#[derive(Clone, Copy, Hash)]
+enum Broken {
+    SpinsMarked,
+    SpinsUnmarked,
+    StepsAtRandom,
+    AnswersAtRandom,
+}
+
+impl Object for Broken {
+    type Operation = RegisterOperation<u64>;
+    type Response = Option<u64>;
+
+    async fn execute(
+        &mut self,
+        memory: &mut impl Memory,
+        _: &Self::Operation,
+    ) -> Result<Option<u64>> {
+        static OUTSIDE: AtomicU64 = AtomicU64::new(0);
+        let (register, outside, entry) =
+            (Shared::new("X"), OUTSIDE.fetch_add(1, Ordering::Relaxed), memory.anchor());
+        loop {
+            register.read(memory).await?;
+            match self {
+                Self::SpinsMarked => memory.mark(entry, &()),
+                Self::SpinsUnmarked => {}
+                Self::StepsAtRandom => register.write(memory, &outside).await?,
+                Self::AnswersAtRandom => return Ok(Some(outside)),
+            }
+        }
+    }
+}
+
+#[test]
+fn endless_and_undeterministic_code_is_reported_as_such() {
+    let explore = |object| {
+        Explorer::new(object, Max::default()).explore(&Program::of([[RegisterOperation::Read]]))
+    };
+    for object in [Broken::SpinsMarked, Broken::SpinsUnmarked] {
+        let explored = explore(object).unwrap();
+        assert_eq!(explored.verdict, Unknown);
+        assert!(explored.limit.unwrap().starts_with("a schedule never ends"));
+    }
+    for object in [Broken::StepsAtRandom, Broken::AnswersAtRandom] {
+        assert!(explore(object).unwrap_err().to_string().contains("is not deterministic"));
+    }
+}

@@ -1,0 +1,28 @@
+use slmem_explore::program::Program;
+use slmem_explore::schedule::{Action, Move, Schedule, Tree};
+
+#[test]
+fn programs_and_schedules_parse_or_say_why_not() {
+    let program: Program = r#"put a "x; y|z"; flip | put [1, 2] ;restart;"#.parse().unwrap();
+    assert_eq!(program.to_string(), r#"put ["a","x; y|z"]; flip | put [1,2]; restart"#);
+    for (text, wanted) in [
+        ("scan |", "process 1 has no operation"),
+        ("update 1 scan", "too many words"),
+        ("update [1", "not closed"),
+    ] {
+        assert!(text.parse::<Program>().unwrap_err().to_string().contains(wanted), "{text}");
+    }
+    let stray = "slmem-schedule 1\nobject snapshot\nprogram scan\n1 read R/X".parse::<Schedule>();
+    assert!(stray.unwrap_err().to_string().starts_with("line 4"));
+}
+
+#[test]
+fn any_key_survives_a_schedule_file() {
+    let actions =
+        ["R/X", "two  words ", "a=>b", "\"q\"", "7", "é"].map(|key| Action::Write(key.into()));
+    let moves = actions.iter().map(|action| Move::new(0, action, "write 1")).collect();
+    let schedule =
+        Schedule::new("register".parse().unwrap(), "write 1".parse().unwrap(), Tree::of(moves));
+    let read: Schedule = schedule.to_string().parse().unwrap();
+    assert_eq!(read.tree.moves.iter().filter_map(Move::action).collect::<Vec<_>>(), actions);
+}

@@ -1,0 +1,6 @@
+//! The explorer and the games, without a network.
+
+mod expected;
+mod explorer;
+mod formats;
+mod mutants;

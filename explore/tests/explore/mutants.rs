@@ -1,0 +1,158 @@
+//! Algorithms with one thing wrong, each beside its correct twin.
+
+use std::fmt::Debug;
+use std::hash::Hash;
+
+use slmem_explore::Explorer;
+use slmem_explore::Verdict::{self, Linearizable, NotLinearizable, Strong};
+use slmem_explore::program::{Item, Program};
+use slmem_objects::snapshot::{Snapshot, View};
+use slmem_objects::types::RegisterOperation::{Read, Write};
+use slmem_objects::types::SnapshotOperation::{Scan, Update};
+use slmem_objects::types::{self, AbaRegister, Sequential};
+use slmem_objects::{Bytes, Key, Memory, Object, Result, Shared, aba, weak};
+
+fn verdict<O, S>(object: O, model: S, program: &Program<O::Operation>) -> Verdict
+where
+    O: Object<Operation: Debug, Response: Debug + Eq + Hash> + Clone + Hash,
+    S: Sequential<Operation = O::Operation, Response = O::Response>,
+{
+    Explorer::new(object, model).explore(program).unwrap().verdict
+}
+
+/// The strong snapshot over the double collect.
+#[derive(Clone, Hash)]
+struct Published {
+    inner: weak::DoubleCollect,
+    published: aba::Strong<View>,
+    heeds_flag: bool,
+    update_publishes: bool,
+}
+
+impl Snapshot for Published {
+    async fn update(&mut self, memory: &mut impl Memory, value: Bytes) -> Result<()> {
+        self.inner.update(memory, value).await?;
+        let view = self.inner.scan(memory).await?;
+        if self.update_publishes { self.published.write(memory, view).await } else { Ok(()) }
+    }
+
+    async fn scan(&mut self, memory: &mut impl Memory) -> Result<View> {
+        let (entry, blank) = (memory.anchor(), vec![None; memory.processes()]);
+        loop {
+            memory.mark(entry, self);
+            let before = self.published.read(memory).await?.0.unwrap_or(blank.clone());
+            let view = self.inner.scan(memory).await?;
+            memory.mark(entry, &(&self, &view, before == view));
+            let (after, changed) = self.published.read(memory).await?;
+            if before != view || after.unwrap_or(blank.clone()) != view {
+                self.published.write(memory, view).await?;
+            } else if !(changed && self.heeds_flag) {
+                return Ok(view);
+            }
+        }
+    }
+
+    async fn recover(&mut self, _: &mut impl Memory) -> Result<()> {
+        unreachable!("the program has no restart")
+    }
+
+    fn quiet_scan(&self) -> Vec<Key> {
+        Vec::new()
+    }
+}
+
+#[test]
+fn the_strong_snapshot_needs_its_flag_and_its_updates_write() {
+    let program = Program::of([[Update("1".into())], [Update("1".into())], [Scan]]);
+    for (heeds_flag, update_publishes, wanted) in
+        [(true, true, Strong), (false, true, Linearizable), (true, false, Linearizable)]
+    {
+        let (inner, published) = (weak::DoubleCollect::new("S/", 3), aba::Strong::new("R/", 3));
+        let object = Published { inner, published, heeds_flag, update_publishes };
+        assert_eq!(
+            verdict(object, types::Snapshot::new(3), &program),
+            wanted,
+            "{heeds_flag} {update_publishes}"
+        );
+    }
+}
+
+/// The flagged snapshot, trusting its flag alone.
+#[derive(Clone, Hash)]
+struct Uncompared(aba::Strong<()>);
+
+impl Object for Uncompared {
+    type Operation = types::SnapshotOperation<Bytes>;
+    type Response = Option<View>;
+
+    async fn execute(
+        &mut self,
+        memory: &mut impl Memory,
+        operation: &Self::Operation,
+    ) -> Result<Option<View>> {
+        let entries = Shared::array("V", memory.processes());
+        if let Update(value) = operation {
+            entries[memory.process()].write(memory, value).await?;
+            return self.0.write(memory, ()).await.map(|()| None);
+        }
+        self.0.read(memory).await?;
+        loop {
+            Shared::collect(&entries, memory).await?;
+            let view = Shared::collect(&entries, memory).await?;
+            if !self.0.read(memory).await?.1 {
+                return Ok(Some(view));
+            }
+        }
+    }
+}
+
+#[test]
+fn the_flagged_snapshot_needs_to_compare_its_collects() {
+    let program = Program::of([[Update("1".into())], [Scan], [Update("1".into())], [Scan]]);
+    assert_eq!(
+        verdict(Uncompared(aba::Strong::new("F/", 4)), types::Snapshot::new(4), &program),
+        NotLinearizable
+    );
+    assert_eq!(verdict(weak::Flagged::new("", 4), types::Snapshot::new(4), &program), Linearizable);
+}
+
+#[test]
+fn the_aba_register_needs_its_whole_queue_of_used_tags() {
+    let program = Program::of([vec![Write(1); 5], vec![Read; 2]]);
+    assert_eq!(verdict(weak::forgetful_aba(2), AbaRegister::new(2), &program), NotLinearizable);
+    assert_eq!(verdict(aba::Strong::new("", 2), AbaRegister::new(2), &program), Strong);
+}
+
+/// An object that rejoins with fresh locals.
+#[derive(Clone, Hash)]
+struct Amnesiac<O>(O);
+
+impl<O: Object> Object for Amnesiac<O> {
+    type Operation = O::Operation;
+    type Response = O::Response;
+
+    async fn execute(
+        &mut self,
+        memory: &mut impl Memory,
+        operation: &O::Operation,
+    ) -> Result<O::Response> {
+        self.0.execute(memory, operation).await
+    }
+}
+
+#[test]
+fn rejoining_needs_its_recovery() {
+    let writer = vec![
+        Item::Call(Write(1)),
+        Item::Restart,
+        Item::Call(Write(2)),
+        Item::Restart,
+        Item::Call(Write(1)),
+    ];
+    let program = Program(vec![writer, vec![Item::Call(Read); 2]]);
+    assert_eq!(
+        verdict(Amnesiac(aba::Strong::new("", 2)), AbaRegister::new(2), &program),
+        NotLinearizable
+    );
+    assert_eq!(verdict(aba::Strong::new("", 2), AbaRegister::new(2), &program), Strong);
+}

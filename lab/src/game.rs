@@ -1,0 +1,67 @@
+//! A strategy, played through the proxy against real client processes.
+
+pub use slmem_explore::game::*;
+
+use crate::run::{Conductor, Stage};
+use crate::{Error, Result};
+
+/// How an adversary fared.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Played {
+    /// How often the coin showed 0, and 1.
+    pub flips: [u32; 2],
+    /// How many of each the adversary won.
+    pub won: [u32; 2],
+}
+
+impl Played {
+    /// How many trials there were.
+    pub fn trials(&self) -> u32 {
+        self.flips.iter().sum()
+    }
+
+    /// How many the adversary won.
+    pub fn wins(&self) -> u32 {
+        self.won.iter().sum()
+    }
+
+    /// Wilson's 95% confidence interval for its chance.
+    pub fn interval(&self) -> (f64, f64) {
+        const Z: f64 = 1.96;
+        let (wins, trials) = (f64::from(self.wins()), f64::from(self.trials().max(1)));
+        let spread = Z * (wins * (trials - wins) / trials + Z * Z / 4.0).sqrt();
+        let bound =
+            |sign: f64| ((wins + Z * Z / 2.0 + sign * spread) / (trials + Z * Z)).clamp(0.0, 1.0);
+        (bound(-1.0), bound(1.0))
+    }
+}
+
+/// Plays `trials` games, each in a fresh space.
+///
+/// The coin comes from the client's operating system, and is asked for only when the
+/// moves before the flip have been made. Who won is judged from what the clients
+/// returned. A step that the strategy did not foresee is an error.
+pub async fn play(
+    stage: &Stage,
+    strategy: &Strategy,
+    trials: u32,
+    progress: impl Fn(u32),
+) -> Result<Played> {
+    let Strategy { game, schedule, .. } = strategy;
+    let mut conductor = Conductor::new(stage, &schedule.spec, &schedule.program).await?.trusting();
+    let mut played = Played::default();
+    for trial in 1..=trials {
+        conductor.begin().await?;
+        conductor.follow(&schedule.tree.moves).await?;
+        let coin =
+            usize::from(conductor.coin().ok_or_else(|| Error::failed("no coin was flipped"))?);
+        conductor.follow(&schedule.tree.branches[coin].moves).await?;
+
+        let won = game.is_won(coin == 1, &conductor.end().await?);
+        played.flips[coin] += 1;
+        played.won[coin] += u32::from(won);
+        progress(trial);
+    }
+    Ok(played)
+}
