@@ -24,6 +24,7 @@
 //! | [`game`] | Randomized programs, and their best adversary |
 
 mod automata;
+pub mod coin;
 mod explorer;
 pub mod game;
 mod graph;
