@@ -7,13 +7,15 @@
 //! | [`v1`] | The generated messages and services |
 //! | [`limits`] | The sizes that every server and client agrees on |
 //! | [`dial`] | Reaching a server: TLS, token and keepalives |
-//! | [`listen`] | Being one: the same, with health, reflection and shutdown |
+//! | [`rotation`] | Failing over to the next server |
+//! | [`listen`] | Serving: TLS, token, keepalives, health, reflection and shutdown |
 
 pub mod dial;
 mod error;
 pub mod limits;
 pub mod listen;
 mod messages;
+pub mod rotation;
 mod token;
 
 pub use error::{Error, Outcome, Result};

@@ -1,5 +1,7 @@
-//! The services that pass through. A unary call meets delay and jitter; it has no
-//! process id, so rules and orders leave it alone.
+//! Forwards the `Registers` and `Admin` services to the upstream server.
+//!
+//! A unary call gets the configured delay and jitter. Other faults are aimed at a
+//! process id, which a unary call does not have, so they never apply to one.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -29,17 +31,15 @@ type Answer<T> = Result<Response<T>, Status>;
 
 impl Shared {
     pub(crate) fn upstream(&self) -> (usize, Wire) {
-        let index = self.current.load(Relaxed);
-        (index, self.upstreams[index].clone())
+        self.upstreams.current()
     }
 
     /// Moves on from a server that cannot answer, and names it in the error.
     pub(crate) fn failed(&self, index: usize, status: Status) -> Error {
         let mut error = Error::from(status);
         if error.reason == Reason::Unavailable {
-            let next = (index + 1) % self.upstreams.len();
-            let _ = self.current.compare_exchange(index, next, Relaxed, Relaxed);
-            error.message = format!("its upstream {}: {error}", self.upstreams[index].url());
+            self.upstreams.move_on_from(index);
+            error.message = format!("its upstream {}: {error}", self.upstreams.all()[index].url());
         }
         error
     }

@@ -22,12 +22,13 @@ mod relay;
 mod timer;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::atomic::AtomicU64;
 
 use parking_lot::Mutex;
 use slmem_proto::Result;
 use slmem_proto::dial::{Credentials, Wire};
 use slmem_proto::listen::Listener;
+use slmem_proto::rotation::Rotation;
 use slmem_proto::v1::{admin_server, control_server, registers_server};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
@@ -47,9 +48,7 @@ const SESSIONS: usize = 4096;
 pub struct Proxy(Arc<Shared>);
 
 struct Shared {
-    upstreams: Vec<Wire>,
-    /// Which of them is in use.
-    current: AtomicUsize,
+    upstreams: Rotation<Wire>,
     unary_calls: AtomicU64,
     sessions: Arc<Semaphore>,
     board: Mutex<Board>,
@@ -60,8 +59,7 @@ impl Proxy {
     pub fn new(upstream: &str, credentials: &Credentials, faults: Faults) -> Result<Self> {
         faults.validate()?;
         Ok(Self(Arc::new(Shared {
-            upstreams: Wire::each(upstream, credentials)?,
-            current: AtomicUsize::new(0),
+            upstreams: Rotation::new(Wire::each(upstream, credentials)?)?,
             unary_calls: AtomicU64::new(0),
             sessions: Arc::new(Semaphore::new(SESSIONS)),
             board: Mutex::new(Board::new(faults)),

@@ -1,11 +1,11 @@
 //! Transactions on whichever member of an etcd cluster answers.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures::stream::{FuturesUnordered, StreamExt};
 use slmem_proto::dial::{Credentials, endpoint};
+use slmem_proto::rotation::Rotation;
 use slmem_proto::{Error, Reason, Result};
 use tokio::time::timeout;
 use tonic::metadata::MetadataValue;
@@ -31,9 +31,8 @@ const PING_AFTER: Duration = Duration::from_secs(10);
 const RESPONSE_BYTES: usize = 160 << 20;
 
 pub struct Cluster {
-    members: Vec<Channel>,
-    /// The member in use: the leader if known, since that saves a hop.
-    current: AtomicUsize,
+    /// The member in use is the leader if that is known, since it saves a hop.
+    members: Rotation<Channel>,
 }
 
 impl Cluster {
@@ -42,28 +41,23 @@ impl Cluster {
             Ok(endpoint(url, credentials)?.http2_keep_alive_interval(PING_AFTER).connect_lazy())
         };
         let members: Vec<_> = urls.iter().map(connect).collect::<Result<_>>()?;
-        if members.is_empty() {
-            return Err(Error::invalid("name at least one member of etcd"));
-        }
-        Ok(Self { members, current: AtomicUsize::new(0) })
+        Ok(Self { members: Rotation::new(members)? })
     }
 
     /// Sends a transaction once. After a failure the next goes to another member.
     pub async fn txn(&self, txn: TxnRequest) -> Result<TxnResponse> {
-        let member = self.current.load(Relaxed);
+        let (member, channel) = self.members.current();
         let mut request = Request::new(txn);
         // A member that has no leader then refuses at once.
         request.metadata_mut().insert("hasleader", MetadataValue::from_static("true"));
-        let mut client =
-            KvClient::new(self.members[member].clone()).max_decoding_message_size(RESPONSE_BYTES);
+        let mut client = KvClient::new(channel).max_decoding_message_size(RESPONSE_BYTES);
         let error = match timeout(TXN_TIMEOUT, client.txn(request)).await {
             Ok(Ok(response)) => return Ok(response.into_inner()),
             Ok(Err(status)) => translate(status),
             Err(_) => Error::unknown(Reason::Unavailable, "etcd did not answer in time"),
         };
         if error.reason == Reason::Unavailable {
-            let next = (member + 1) % self.members.len();
-            let _ = self.current.compare_exchange(member, next, Relaxed, Relaxed);
+            self.members.move_on_from(member);
         }
         Err(error)
     }
@@ -77,11 +71,11 @@ impl Cluster {
     /// Moves to the leader, or else to a member that has one, and says how it is.
     pub async fn probe(&self) -> Option<StatusResponse> {
         let ask = |member: usize| async move {
-            let mut client = MaintenanceClient::new(self.members[member].clone());
+            let mut client = MaintenanceClient::new(self.members.all()[member].clone());
             let status = timeout(STATUS_TIMEOUT, client.status(pb::StatusRequest {})).await;
             Some((member, status.ok()?.ok()?.into_inner())).filter(|(_, status)| status.leader != 0)
         };
-        let mut answers: FuturesUnordered<_> = (0..self.members.len()).map(ask).collect();
+        let mut answers: FuturesUnordered<_> = (0..self.members.all().len()).map(ask).collect();
         let mut best = None;
         while let Some(answer) = answers.next().await {
             let leads = answer.as_ref().is_some_and(|(_, status)| {
@@ -93,13 +87,13 @@ impl Cluster {
             }
         }
         let (member, status) = best?;
-        self.current.store(member, Relaxed);
+        self.members.move_to(member);
         Some(status)
     }
 
     /// Drops the history before `revision`. Another server may have been first.
     pub async fn compact(&self, revision: i64) {
-        let mut client = KvClient::new(self.members[self.current.load(Relaxed)].clone());
+        let mut client = KvClient::new(self.members.current().1);
         let compacted = timeout(TXN_TIMEOUT, client.compact(pb::CompactionRequest { revision }));
         let done = matches!(compacted.await, Ok(Ok(_)));
         tracing::debug!(revision, done, "compacting etcd");
