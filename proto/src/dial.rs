@@ -13,7 +13,7 @@ use crate::{Error, Result, Token};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// What a caller shows, and whom it trusts.
+/// The token and certificate that a caller presents, and the certificates that it trusts.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Credentials {

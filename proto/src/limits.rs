@@ -19,9 +19,9 @@ pub const KEPT_BYTES: usize = 16 << 20;
 /// The most unacknowledged replies that a seat keeps for resends.
 pub const KEPT_REPLIES: usize = 4 * LIST_STEPS;
 
-/// A silent link is pinged after this long,
+/// A silent link is pinged after this long.
 pub const PING_AFTER: Duration = Duration::from_secs(2);
-/// and counts as dead if the ping goes unanswered for this long.
+/// A link counts as dead if a ping goes unanswered for this long.
 pub const PING_TIMEOUT: Duration = Duration::from_secs(4);
 
 /// Refuses a count that is over its limit.

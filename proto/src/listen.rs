@@ -1,4 +1,4 @@
-//! Being a server.
+//! Listening on a port, and serving gRPC on it.
 
 use std::net::SocketAddr;
 use std::time::Duration;

@@ -1,4 +1,4 @@
-//! What a server can be told.
+//! A server's settings.
 
 use std::ops::RangeInclusive;
 use std::path::PathBuf;

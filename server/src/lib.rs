@@ -4,15 +4,31 @@
 //! subtlety is that a step never runs twice, a read no more than a write: a
 //! client that resends after a broken link gets the first reply.
 //!
-//! ```no_run
+//! ```
+//! use slmem_proto::dial::{Credentials, Wire};
 //! use slmem_proto::listen::Listener;
+//! use slmem_proto::v1::{ReadRequest, WriteRequest, registers_client::RegistersClient};
 //! use slmem_server::{Config, Server};
 //! use tokio_util::sync::CancellationToken;
 //!
-//! # async fn example() -> slmem_proto::Result<()> {
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
 //! let server = Server::open(Config::default()).await?;
-//! server.serve(Listener::local().await?, CancellationToken::new()).await
-//! # }
+//! let (listener, shutdown) = (Listener::local().await?, CancellationToken::new());
+//! let wire = Wire::new(&listener.address().to_string(), &Credentials::default())?;
+//! let signal = shutdown.clone();
+//! let serving = tokio::spawn(async move { server.serve(listener, signal).await });
+//!
+//! let mut client = RegistersClient::new(wire);
+//! let (space, key) = ("notes".to_owned(), "greeting".to_owned());
+//! let value = Some("hello".into());
+//! client.write(WriteRequest { space: space.clone(), key: key.clone(), value }).await?;
+//! let found = client.read(ReadRequest { space, key }).await?.into_inner();
+//! assert_eq!(found.value, Some("hello".into()));
+//!
+//! shutdown.cancel();
+//! serving.await??;
+//! # Ok(()) }
 //! ```
 //!
 //! | Module | Job |

@@ -1,7 +1,8 @@
 //! Who may hold a process id: the rules that all stores share.
 //!
-//! Time only decides when a silent holder may be replaced. That no two holders'
-//! steps mix follows from the epoch alone, so a wrong clock cannot break it.
+//! A seat is one process id of a space. Each new holder gets a higher epoch, and steps
+//! from an older epoch are refused. The lease only decides when a silent holder may be
+//! replaced, so a wrong clock can never let two holders' steps mix.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -14,15 +15,15 @@ pub const RENEWALS_PER_LEASE: u32 = 3;
 
 /// What a store remembers of one process id. This is a stored format.
 #[derive(Clone, Copy, PartialEq, prost::Message)]
-pub struct Tenancy {
+pub struct SeatState {
     #[prost(uint64, tag = "1")]
     pub epoch: u64,
     /// The present holder, or 0 once the seat is closed or has expired.
     #[prost(fixed64, tag = "2")]
     pub holder: u64,
-    /// The latest holder that was not a borrower.
+    /// The latest holder that did not just borrow the seat (see `Open.borrow`).
     #[prost(fixed64, tag = "3")]
-    pub tenant: u64,
+    pub owner: u64,
     /// When the lease ends, in milliseconds on the store's clock.
     #[prost(uint64, tag = "4")]
     pub expires: u64,
@@ -47,16 +48,16 @@ impl Moment {
     }
 }
 
-impl Tenancy {
+impl SeatState {
     pub fn is_held(&self, at: Moment) -> bool {
         self.holder != 0 && at.now < self.expires
     }
 
     fn is_free(&self, at: Moment) -> bool {
-        !self.is_held(at) || self.holder != self.tenant
+        !self.is_held(at) || self.holder != self.owner
     }
 
-    /// Whether `seat` is this tenancy, expired or not.
+    /// Whether `seat` names the present holder, even if its lease has run out.
     pub fn is(&self, seat: &Seat) -> bool {
         self.holder != 0 && (self.epoch, self.holder) == (seat.epoch, seat.holder)
     }
@@ -81,21 +82,21 @@ impl Tenancy {
     }
 }
 
-/// Chooses the seat that `open` gets, and its tenancy from then on.
+/// Chooses the seat that `open` gets, and its state from then on.
 pub fn grant(
     open: &Open,
     shape: Option<&Shape>,
-    seats: &BTreeMap<u32, Tenancy>,
+    seats: &BTreeMap<u32, SeatState>,
     at: Moment,
-) -> Result<(u32, Tenancy)> {
+) -> Result<(u32, SeatState)> {
     let (space, wanted) = (&open.space, open.shape.clone().unwrap_or_default());
     if let Some(shape) = shape.filter(|&shape| *shape != wanted) {
         let message = format!("space {space:?} holds {shape}, not {wanted}");
         return Err(Error::not_done(Reason::Mismatch, message));
     }
-    let resent = |(_, held): &(&u32, &Tenancy)| held.holder == open.holder && held.is_held(at);
+    let resent = |(_, held): &(&u32, &SeatState)| held.holder == open.holder && held.is_held(at);
     if let Some((&process, &held)) = seats.iter().find(resent) {
-        return Ok((process, Tenancy { expires: at.lease_end, ..held }));
+        return Ok((process, SeatState { expires: at.lease_end, ..held }));
     }
     let of = |process| seats.get(&process).copied().unwrap_or_default();
     let taken = |message| Error::not_done(Reason::SeatTaken, message);
@@ -109,20 +110,20 @@ pub fn grant(
     };
     let last = of(process);
     if open.succeeds != 0 {
-        if last.tenant != open.succeeds && last.tenant != open.holder {
+        if last.owner != open.succeeds && last.owner != open.holder {
             return Err(fenced(space, process));
         }
     } else if !last.is_free(at) && !open.take_over {
         return Err(taken(format!("process {process} of {space:?} is taken by another client")));
     }
-    let tenancy = Tenancy {
+    let state = SeatState {
         epoch: last.epoch + 1,
         holder: open.holder,
-        tenant: if open.borrow { last.tenant } else { open.holder },
+        owner: if open.borrow { last.owner } else { open.holder },
         expires: at.lease_end,
         next: 0,
     };
-    Ok((process, tenancy))
+    Ok((process, state))
 }
 
 pub fn fenced(space: &str, process: u32) -> Error {

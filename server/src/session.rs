@@ -23,7 +23,7 @@ use tonic::{Status, Streaming};
 
 use crate::Server;
 use crate::seat::RENEWALS_PER_LEASE;
-use crate::store::Tenure;
+use crate::store::StepRunner;
 
 /// How long a new stream may take to ask for a seat.
 const OPENING_TIMEOUT: Duration = Duration::from_secs(30);
@@ -34,10 +34,10 @@ struct Session {
     shutdown: Pin<Box<WaitForCancellationFutureOwned>>,
     renewals: Interval,
     /// Absent before the seat is taken.
-    seated: Option<(Seat, Box<dyn Tenure>)>,
-    /// The rest of the list in hand. The first of these steps have run,
+    seated: Option<(Seat, Box<dyn StepRunner>)>,
+    /// The steps of the current list whose replies have not been sent.
     list: Steps,
-    /// and these are their replies.
+    /// The replies to those of them that have already run.
     replies: VecDeque<Reply>,
     closed: bool,
     _permit: OwnedSemaphorePermit,
@@ -82,7 +82,7 @@ pub fn start(
 impl Session {
     /// The next response, or `None` at the end of the stream.
     async fn respond(&mut self) -> Result<Option<Response>> {
-        let Some((seat, tenure)) = &mut self.seated else {
+        let Some((seat, runner)) = &mut self.seated else {
             return Box::pin(self.take_seat()).await;
         };
         while self.list.steps.is_empty() {
@@ -92,7 +92,7 @@ impl Session {
             let request = tokio::select! {
                 biased;
                 _ = self.renewals.tick() => {
-                    tenure.renew().await?;
+                    runner.renew().await?;
                     continue;
                 }
                 () = &mut self.shutdown => {
@@ -104,7 +104,7 @@ impl Session {
                 None => return Ok(None),
                 Some(Some(Request::Steps(list))) => self.list = check_list(list)?,
                 Some(Some(Request::Close(_))) => {
-                    tenure.close().await?;
+                    runner.close().await?;
                     tracing::debug!(space = ?seat.space, seat.process, "seat closed");
                     self.closed = true;
                     return Ok(Some(Response::Closed(Closed {})));
@@ -118,7 +118,7 @@ impl Session {
         let metrics = &self.server.metrics;
         if self.replies.is_empty() {
             let started = Instant::now();
-            self.replies = tenure.run(&self.list).await?.into();
+            self.replies = runner.run(&self.list).await?.into();
             metrics.list_seconds.observe(started.elapsed().as_secs_f64());
         }
         let (first, count) =

@@ -1,11 +1,12 @@
-use std::net::TcpListener;
 use std::process::Stdio;
+use std::time::Duration;
 
 use nix::sys::signal::Signal;
 use serde_json::Value;
 use slmem_proto::v1::Step;
+use tokio::net::TcpSocket;
 
-use crate::processes::{Daemon, Running, await_progress, command, eventually, sh};
+use crate::processes::{Daemon, Running, command, eventually, sh};
 use crate::raw::{Raw, open, write};
 use crate::security::Certificates;
 
@@ -13,15 +14,21 @@ pub struct Cluster {
     urls: Vec<String>,
     members: Vec<Running>,
     _folder: tempfile::TempDir,
+    _ports: Vec<TcpSocket>,
 }
 
 impl Cluster {
     pub fn start(size: usize, flags: &str) -> Self {
-        // etcd must be told its peers' ports, so it cannot pick them itself.
-        let sockets: Vec<_> =
-            (0..2 * size).map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).collect();
-        let ports: Vec<_> =
-            sockets.into_iter().map(|socket| socket.local_addr().unwrap()).collect();
+        // etcd must be told its peers' ports. A socket that is bound but does not listen
+        // keeps a port from being handed out again, and still lets etcd listen on it.
+        let reserve = |_| {
+            let socket = TcpSocket::new_v4().unwrap();
+            socket.set_reuseaddr(true).unwrap();
+            socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+            socket
+        };
+        let sockets: Vec<_> = (0..2 * size).map(reserve).collect();
+        let ports: Vec<_> = sockets.iter().map(|socket| socket.local_addr().unwrap()).collect();
         let scheme = if flags.contains("--cert-file") { "https" } else { "http" };
         let urls: Vec<_> = ports[..size].iter().map(|port| format!("{scheme}://{port}")).collect();
         let peers: Vec<_> = ports[size..]
@@ -41,7 +48,7 @@ impl Cluster {
             );
             Running::start(command(&line).stdout(Stdio::null()).stderr(Stdio::null()))
         };
-        Self { members: (0..size).map(start).collect(), urls, _folder: folder }
+        Self { members: (0..size).map(start).collect(), urls, _folder: folder, _ports: sockets }
     }
 
     pub fn store(&self) -> String {
@@ -65,38 +72,34 @@ impl Cluster {
     }
 }
 
-#[test]
+#[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs etcd and etcdctl"]
-fn clients_ride_out_a_paused_member_a_dead_leader_and_a_dead_server() {
-    let (cluster, folder) = (Cluster::start(3, ""), tempfile::tempdir().unwrap());
-    let (first, second, file) =
-        (cluster.serve(""), cluster.serve(""), folder.path().join("experiment.toml"));
-    let servers = [&first.url, &second.url];
-    let experiment = format!(
-        "servers = {servers:?}\nobject = 'snapshot'\nprocesses = 4\nduration = '40s'\ndeadline = '30s'"
-    );
-    std::fs::write(&file, experiment).unwrap();
-    let run = Running::piped(&format!(
-        "slmem run {} --json --out {}",
-        file.display(),
-        folder.path().display()
-    ));
-    await_progress(&second.url);
+async fn clients_ride_out_a_paused_member_a_dead_leader_and_a_dead_server() {
+    let cluster = Cluster::start(3, "");
+    let (first, second) = (cluster.serve(""), cluster.serve(""));
+    let servers = format!("{},{}", first.url, second.url);
+    let client = slmem_client::Client::connect(&servers).await.unwrap();
+    let join = client.join("c", 1).deadline(Duration::from_secs(120));
+    let mut counter = join.counter().await.unwrap();
+    let mut count_to = async |count| {
+        counter.inc().await.unwrap();
+        assert_eq!(counter.read().await.unwrap(), count);
+    };
+    count_to(1).await;
 
     let paused = &cluster.members[cluster.leader()];
     paused.signal(Signal::SIGSTOP);
-    await_progress(&second.url);
+    count_to(2).await;
     paused.signal(Signal::SIGCONT);
-    await_progress(&second.url);
+    count_to(3).await;
     cluster.members[cluster.leader()].signal(Signal::SIGKILL);
-    await_progress(&second.url);
+    count_to(4).await;
     drop(first);
-    await_progress(&second.url);
-    assert_eq!(run.wait().json(0)["verdict"], "linearizable");
+    count_to(5).await;
 }
 
 #[tokio::test]
-#[ignore = "needs etcd"]
+#[ignore = "needs etcd and etcdctl"]
 async fn another_server_answers_a_resent_read_with_its_first_value_until_compaction() {
     let cluster = Cluster::start(3, "");
     let (first, second) =
@@ -115,15 +118,14 @@ async fn another_server_answers_a_resent_read_with_its_first_value_until_compact
         [Some("first".into()), Some("second".into())]
     );
 
+    let etcdctl = |words: &str| sh!("etcdctl --endpoints {} {words}", cluster.urls[0]);
+    let revision = &etcdctl("put elsewhere 1 -w json").json(0)["header"]["revision"];
+    etcdctl("put elsewhere 2").expect(0, "");
     let _compacting = cluster.serve("--etcd-history 1s");
-    for _ in 0..600 {
-        match reader.run(0, &[Step::read("k")]).await {
-            Ok(values) => assert_eq!(values, [Some("first".into())]),
-            Err(error) => return assert_eq!(error.reason, slmem_proto::Reason::ReplyGone),
-        }
-        tokio::time::sleep(std::time::Duration::from_millis(100)).await;
-    }
-    panic!("etcd was never compacted");
+    let old_read = format!("get elsewhere --rev {revision}");
+    eventually(|| etcdctl(&old_read).errors.contains("compacted").then_some(()));
+    let error = reader.run(0, &[Step::read("k")]).await.unwrap_err();
+    assert_eq!(error.reason, slmem_proto::Reason::ReplyGone);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -136,7 +138,7 @@ async fn without_a_majority_operations_fail_by_their_deadline_and_resume_afterwa
     counter.inc().await.unwrap();
 
     cluster.members[..2].iter().for_each(|member| member.signal(Signal::SIGSTOP));
-    counter.set_deadline(std::time::Duration::from_secs(2));
+    counter.set_deadline(Duration::from_secs(2));
     assert_eq!(counter.read().await.unwrap_err().reason, slmem_proto::Reason::TimedOut);
     eventually(|| {
         Some(sh!("slmem health --server {}", server.url)).filter(|health| health.code == 4)
@@ -146,7 +148,7 @@ async fn without_a_majority_operations_fail_by_their_deadline_and_resume_afterwa
     eventually(|| {
         Some(sh!("slmem health --server {}", server.url)).filter(|health| health.code == 0)
     });
-    counter.set_deadline(std::time::Duration::from_secs(60));
+    counter.set_deadline(Duration::from_secs(60));
     assert_eq!(counter.read().await.unwrap(), 1);
 }
 

@@ -18,7 +18,7 @@ use tokio::sync::{mpsc, watch};
 
 use super::disk::Disk;
 use super::table::Table;
-use super::{Report, Store, Tenure};
+use super::{Report, StepRunner, Store};
 use crate::Config;
 
 pub struct Local {
@@ -120,10 +120,10 @@ impl Store for Local {
         self.with(|table| table.take_seat(open)).await
     }
 
-    async fn attach(self: Arc<Self>, seat: Seat) -> Result<Box<dyn Tenure>> {
-        let mut tenure = LocalTenure { store: self, seat };
-        tenure.renew().await?;
-        Ok(Box::new(tenure))
+    async fn attach(self: Arc<Self>, seat: Seat) -> Result<Box<dyn StepRunner>> {
+        let mut runner = LocalRunner { store: self, seat };
+        runner.renew().await?;
+        Ok(Box::new(runner))
     }
 
     async fn list(&self, after: &str) -> Result<Vec<SpaceSummary>> {
@@ -155,13 +155,13 @@ impl Store for Local {
     }
 }
 
-struct LocalTenure {
+struct LocalRunner {
     store: Arc<Local>,
     seat: Seat,
 }
 
 #[tonic::async_trait]
-impl Tenure for LocalTenure {
+impl StepRunner for LocalRunner {
     async fn run(&mut self, list: &Steps) -> Result<Vec<Reply>> {
         self.store.with(|table| table.run(&self.seat, list)).await
     }

@@ -1,8 +1,8 @@
 //! The registers, in memory, on disk or in etcd.
 //!
-//! Every store gives each step one instant, fixed before anyone can learn of the
-//! step and never revised. The requests that reach a store have passed the
-//! checks on names and sizes.
+//! Every store fixes a step's linearization point before any client can learn of the
+//! step, and never moves it. Requests reach a store only after their names and sizes
+//! have been checked.
 
 mod disk;
 mod etcd;
@@ -32,7 +32,7 @@ pub trait Store: Send + Sync {
 
     async fn take_seat(&self, open: &Open) -> Result<Seat>;
     /// Lets one more stream run steps in a seat that is still held.
-    async fn attach(self: Arc<Self>, seat: Seat) -> Result<Box<dyn Tenure>>;
+    async fn attach(self: Arc<Self>, seat: Seat) -> Result<Box<dyn StepRunner>>;
 
     async fn list(&self, after: &str) -> Result<Vec<SpaceSummary>>;
     async fn inspect(&self, space: &str, after: &str) -> Result<InspectSpaceResponse>;
@@ -40,13 +40,13 @@ pub trait Store: Send + Sync {
 
     /// Does the store's periodic work.
     async fn upkeep(&self) -> Report;
-    /// Lets go of what another server would need.
+    /// Releases the store, so that another server can open it.
     async fn shut(&self) {}
 }
 
-/// One stream's hold on a seat.
+/// Runs the steps that one stream sends for its seat.
 #[tonic::async_trait]
-pub trait Tenure: Send {
+pub trait StepRunner: Send {
     /// Answers the first steps of a list, at least one. Those that have run before
     /// get the reply that they got then.
     async fn run(&mut self, list: &Steps) -> Result<Vec<Reply>>;

@@ -16,7 +16,7 @@ use slmem_proto::{Error, Reason, Result};
 use super::layout::{Meta, Record};
 use super::{PAGE, check_vacant, no_such_space, owned};
 use crate::Config;
-use crate::seat::{self, Moment, Tenancy};
+use crate::seat::{self, Moment, SeatState};
 
 /// What a register, a kept reply and a seat or space cost beyond their own bytes.
 const REGISTER_OVERHEAD: usize = 128;
@@ -28,7 +28,7 @@ const REPLY_BYTES_AT_ONCE: usize = 2 << 20;
 pub struct Table {
     pub meta: Meta,
     spaces: BTreeMap<String, Space>,
-    books: Books,
+    accounting: Accounting,
     started: Instant,
     lease: Duration,
 }
@@ -36,33 +36,33 @@ pub struct Table {
 #[derive(Default)]
 struct Space {
     shape: Option<Shape>,
-    seats: BTreeMap<u32, Desk>,
+    seats: BTreeMap<u32, SeatWithReplies>,
     registers: BTreeMap<String, Bytes>,
 }
 
 /// A seat, and the replies to its latest steps.
 #[derive(Default)]
-struct Desk {
-    tenancy: Tenancy,
-    /// The last of them answers step `tenancy.next - 1`.
+struct SeatWithReplies {
+    state: SeatState,
+    /// The last of them answers step `state.next - 1`.
     kept: VecDeque<Reply>,
     kept_bytes: usize,
 }
 
-/// A [`Desk`] on disk.
+/// A [`SeatWithReplies`] on disk.
 #[derive(prost::Message)]
-struct StoredDesk {
+struct StoredSeat {
     #[prost(message, required, tag = "1")]
-    tenancy: Tenancy,
+    state: SeatState,
     #[prost(message, repeated, tag = "2")]
     kept: Vec<Reply>,
 }
 
-/// How much is held, and what has changed.
-struct Books {
+/// Counts the bytes in use, and tracks which records have changed.
+struct Accounting {
     capacity: usize,
     stored: usize,
-    /// Of all seats together. It may reach a quarter of the capacity.
+    /// The bytes of all seats' kept replies. They may reach a quarter of the capacity.
     kept: usize,
     /// What has changed since the last commit, if there is a disk.
     dirty: Option<HashSet<Record>>,
@@ -70,7 +70,7 @@ struct Books {
     version: u64,
 }
 
-impl Books {
+impl Accounting {
     fn touch(&mut self, record: impl FnOnce() -> Record) {
         self.version += 1;
         if let Some(dirty) = &mut self.dirty {
@@ -78,7 +78,7 @@ impl Books {
         }
     }
 
-    /// Trades `old` bytes for `new`. Shrinking always succeeds.
+    /// Accounts for `old` bytes being replaced by `new`. Shrinking always succeeds.
     fn charge(&mut self, old: usize, new: usize) -> Result<()> {
         if new > old && self.stored + (new - old) > self.capacity {
             let message = format!("the server is at its limit of {} stored bytes", self.capacity);
@@ -94,51 +94,51 @@ fn cost(key: &str, value: Option<&Bytes>) -> usize {
 }
 
 fn write(
-    books: &mut Books,
+    accounting: &mut Accounting,
     registers: &mut BTreeMap<String, Bytes>,
     (space, key): (&str, &str),
     value: Option<&Bytes>,
 ) -> Result<()> {
     let old = registers.get_mut(key);
-    books.charge(cost(key, old.as_deref()), cost(key, value))?;
+    accounting.charge(cost(key, old.as_deref()), cost(key, value))?;
     // A copy, because a slice would keep its whole network buffer alive.
     match (old, value.map(|value| Bytes::copy_from_slice(value))) {
         (Some(old), Some(value)) => *old = value,
         (None, Some(value)) => _ = registers.insert(key.to_owned(), value),
         (_, None) => _ = registers.remove(key),
     }
-    books.touch(|| Record::Register(space.into(), key.into()));
+    accounting.touch(|| Record::Register(space.into(), key.into()));
     Ok(())
 }
 
-impl Desk {
+impl SeatWithReplies {
     fn first_kept(&self) -> u64 {
-        self.tenancy.next - self.kept.len() as u64
+        self.state.next - self.kept.len() as u64
     }
 
-    fn keep(&mut self, books: &mut Books, reply: Reply) {
+    fn keep(&mut self, accounting: &mut Accounting, reply: Reply) {
         self.kept_bytes += reply.size() + REPLY_OVERHEAD;
-        books.kept += reply.size() + REPLY_OVERHEAD;
+        accounting.kept += reply.size() + REPLY_OVERHEAD;
         self.kept.push_back(reply);
     }
 
     /// Forgets the replies below `acknowledged`, and the oldest of too many.
-    fn forget(&mut self, books: &mut Books, acknowledged: u64) {
+    fn forget(&mut self, accounting: &mut Accounting, acknowledged: u64) {
         while (self.first_kept() < acknowledged
             || self.kept.len() > KEPT_REPLIES
             || self.kept_bytes > KEPT_BYTES
-            || books.kept > books.capacity / 4)
+            || accounting.kept > accounting.capacity / 4)
             && let Some(reply) = self.kept.pop_front()
         {
             self.kept_bytes -= reply.size() + REPLY_OVERHEAD;
-            books.kept -= reply.size() + REPLY_OVERHEAD;
+            accounting.kept -= reply.size() + REPLY_OVERHEAD;
         }
     }
 
-    fn vacate(&mut self, books: &mut Books) {
-        self.forget(books, u64::MAX);
+    fn vacate(&mut self, accounting: &mut Accounting) {
+        self.forget(accounting, u64::MAX);
         self.kept = VecDeque::new();
-        self.tenancy.holder = 0;
+        self.state.holder = 0;
     }
 }
 
@@ -148,7 +148,7 @@ impl Table {
         Self {
             meta: Meta::fresh(),
             spaces: BTreeMap::new(),
-            books: Books { capacity, stored: 0, kept: 0, dirty: None, version: 0 },
+            accounting: Accounting { capacity, stored: 0, kept: 0, dirty: None, version: 0 },
             started: Instant::now(),
             lease: config.lease,
         }
@@ -159,18 +159,18 @@ impl Table {
     }
 
     pub fn version(&self) -> u64 {
-        self.books.version
+        self.accounting.version
     }
 
     pub fn stored_bytes(&self) -> u64 {
-        self.books.stored as u64
+        self.accounting.stored as u64
     }
 
     pub fn place(&mut self, placement: Option<u64>) -> Result<()> {
         let placed = self.meta.placed(placement)?;
         if placed != self.meta {
             self.meta = placed;
-            self.books.touch(|| Record::Meta);
+            self.accounting.touch(|| Record::Meta);
         }
         Ok(())
     }
@@ -184,13 +184,13 @@ impl Table {
             return Err(owned(name));
         }
         if !self.spaces.contains_key(name) {
-            self.books.charge(0, SEAT_OVERHEAD)?;
+            self.accounting.charge(0, SEAT_OVERHEAD)?;
         }
         let registers = &mut self.spaces.entry(name.to_owned()).or_default().registers;
-        let written = write(&mut self.books, registers, (name, key), value);
+        let written = write(&mut self.accounting, registers, (name, key), value);
         if registers.is_empty() {
             self.spaces.remove(name);
-            self.books.stored -= SEAT_OVERHEAD;
+            self.accounting.stored -= SEAT_OVERHEAD;
         }
         written
     }
@@ -199,58 +199,59 @@ impl Table {
         seat::check_store(open.store, self.meta.identity)?;
         self.place(Some(open.placement))?;
         let space = self.spaces.get(&open.space);
-        let desks = space.iter().flat_map(|space| &space.seats);
-        let seats: BTreeMap<_, _> = desks.map(|(&process, desk)| (process, desk.tenancy)).collect();
+        let entries = space.iter().flat_map(|space| &space.seats);
+        let seats: BTreeMap<_, _> =
+            entries.map(|(&process, entry)| (process, entry.state)).collect();
         let shape = space.and_then(|space| space.shape.as_ref());
-        let (process, tenancy) = seat::grant(open, shape, &seats, self.moment())?;
+        let (process, state) = seat::grant(open, shape, &seats, self.moment())?;
         let new = usize::from(space.is_none()) + usize::from(!seats.contains_key(&process));
-        self.books.charge(0, new * SEAT_OVERHEAD)?;
+        self.accounting.charge(0, new * SEAT_OVERHEAD)?;
 
         let space = self.spaces.entry(open.space.clone()).or_default();
         space.shape.clone_from(&open.shape);
-        let desk = space.seats.entry(process).or_default();
-        if desk.tenancy.epoch != tenancy.epoch {
-            desk.vacate(&mut self.books);
+        let entry = space.seats.entry(process).or_default();
+        if entry.state.epoch != state.epoch {
+            entry.vacate(&mut self.accounting);
         }
-        desk.tenancy = tenancy;
-        self.books.touch(|| Record::Shape(open.space.clone()));
-        self.books.touch(|| Record::Seat(open.space.clone(), process));
-        Ok(tenancy.seat(&open.space, process, self.meta.identity))
+        entry.state = state;
+        self.accounting.touch(|| Record::Shape(open.space.clone()));
+        self.accounting.touch(|| Record::Seat(open.space.clone(), process));
+        Ok(state.seat(&open.space, process, self.meta.identity))
     }
 
     /// The parts that a holder works on, unless it has been fenced.
     fn held(
         &mut self,
         seat: &Seat,
-    ) -> Result<(&mut Desk, &mut BTreeMap<String, Bytes>, &mut Books)> {
+    ) -> Result<(&mut SeatWithReplies, &mut BTreeMap<String, Bytes>, &mut Accounting)> {
         seat::check_store(Some(seat.store), self.meta.identity)?;
         let parts = self.spaces.get_mut(&seat.space).and_then(|space| {
-            let desk = space.seats.get_mut(&seat.process).filter(|desk| desk.tenancy.is(seat))?;
-            Some((desk, &mut space.registers, &mut self.books))
+            let entry = space.seats.get_mut(&seat.process).filter(|entry| entry.state.is(seat))?;
+            Some((entry, &mut space.registers, &mut self.accounting))
         });
         parts.ok_or_else(|| seat::fenced(&seat.space, seat.process))
     }
 
     pub fn renew(&mut self, seat: &Seat) -> Result<()> {
-        self.held(seat)?.0.tenancy.expires = self.moment().lease_end;
+        self.held(seat)?.0.state.expires = self.moment().lease_end;
         Ok(())
     }
 
     pub fn close(&mut self, seat: &Seat) -> Result<()> {
-        let (desk, _, books) = self.held(seat)?;
-        desk.vacate(books);
-        books.touch(|| Record::Seat(seat.space.clone(), seat.process));
+        let (entry, _, accounting) = self.held(seat)?;
+        entry.vacate(accounting);
+        accounting.touch(|| Record::Seat(seat.space.clone(), seat.process));
         Ok(())
     }
 
-    /// See [`Tenure::run`](super::Tenure::run).
+    /// See [`StepRunner::run`](super::StepRunner::run).
     pub fn run(&mut self, seat: &Seat, list: &Steps) -> Result<Vec<Reply>> {
-        let (desk, registers, books) = self.held(seat)?;
-        let repeated = desk.tenancy.repeated(list.first, list.steps.len())?;
+        let (entry, registers, accounting) = self.held(seat)?;
+        let repeated = entry.state.repeated(list.first, list.steps.len())?;
         if repeated > 0 {
             let gone = || seat::reply_gone(list.first);
-            let skipped = list.first.checked_sub(desk.first_kept()).ok_or_else(gone)?;
-            return Ok(desk.kept.iter().skip(skipped as usize).take(repeated).cloned().collect());
+            let skipped = list.first.checked_sub(entry.first_kept()).ok_or_else(gone)?;
+            return Ok(entry.kept.iter().skip(skipped as usize).take(repeated).cloned().collect());
         }
 
         let (mut replies, mut bytes) = (Vec::with_capacity(list.steps.len()), 0);
@@ -259,7 +260,7 @@ impl Table {
             if !step.is_write() {
                 reply.value = registers.get(&step.key).cloned();
             } else if let Err(full) =
-                write(books, registers, (&seat.space, &step.key), step.value.as_ref())
+                write(accounting, registers, (&seat.space, &step.key), step.value.as_ref())
             {
                 if replies.is_empty() {
                     return Err(full);
@@ -267,15 +268,15 @@ impl Table {
                 break;
             }
             bytes += reply.size();
-            desk.tenancy.next += 1;
-            desk.keep(books, reply.clone());
+            entry.state.next += 1;
+            entry.keep(accounting, reply.clone());
             replies.push(reply);
             if bytes >= REPLY_BYTES_AT_ONCE {
                 break;
             }
         }
-        desk.forget(books, list.acknowledged.min(list.first));
-        books.touch(|| Record::Seat(seat.space.clone(), seat.process));
+        entry.forget(accounting, list.acknowledged.min(list.first));
+        accounting.touch(|| Record::Seat(seat.space.clone(), seat.process));
         Ok(replies)
     }
 
@@ -283,11 +284,11 @@ impl Table {
     pub fn expire(&mut self) {
         let at = self.moment();
         for (name, space) in &mut self.spaces {
-            for (&process, desk) in &mut space.seats {
-                if desk.tenancy.holder != 0 && !desk.tenancy.is_held(at) {
+            for (&process, entry) in &mut space.seats {
+                if entry.state.holder != 0 && !entry.state.is_held(at) {
                     tracing::info!(space = ?name, process, "seat expired");
-                    desk.vacate(&mut self.books);
-                    self.books.touch(|| Record::Seat(name.clone(), process));
+                    entry.vacate(&mut self.accounting);
+                    self.accounting.touch(|| Record::Seat(name.clone(), process));
                 }
             }
         }
@@ -305,7 +306,7 @@ impl Table {
         let page = space.registers.range::<str, _>((Excluded(after), Unbounded)).take(PAGE);
         Ok(InspectSpaceResponse {
             shape: space.shape.clone(),
-            seats: space.seats.iter().map(|(&id, desk)| desk.tenancy.summary(id, at)).collect(),
+            seats: space.seats.iter().map(|(&id, entry)| entry.state.summary(id, at)).collect(),
             registers: page
                 .map(|(key, value)| RegisterSummary { key: key.clone(), bytes: value.len() as u32 })
                 .collect(),
@@ -316,15 +317,15 @@ impl Table {
         let seats = self.inspect(name, "")?.seats;
         check_vacant(name, if force { &[] } else { &seats })?;
         let space = self.spaces.remove(name).unwrap_or_default();
-        self.books.stored -= (1 + space.seats.len()) * SEAT_OVERHEAD;
-        self.books.touch(|| Record::Shape(name.into()));
-        for (process, mut desk) in space.seats {
-            desk.vacate(&mut self.books);
-            self.books.touch(|| Record::Seat(name.into(), process));
+        self.accounting.stored -= (1 + space.seats.len()) * SEAT_OVERHEAD;
+        self.accounting.touch(|| Record::Shape(name.into()));
+        for (process, mut entry) in space.seats {
+            entry.vacate(&mut self.accounting);
+            self.accounting.touch(|| Record::Seat(name.into(), process));
         }
         for (key, value) in space.registers {
-            self.books.stored -= cost(&key, Some(&value));
-            self.books.touch(|| Record::Register(name.into(), key));
+            self.accounting.stored -= cost(&key, Some(&value));
+            self.accounting.touch(|| Record::Register(name.into(), key));
         }
         Ok(())
     }
@@ -335,22 +336,22 @@ impl Table {
             self.meta = Meta::decode(bytes)?;
             return Ok(());
         }
-        let (expires, books) = (self.moment().lease_end, &mut self.books);
+        let (expires, accounting) = (self.moment().lease_end, &mut self.accounting);
         let space = self.spaces.entry(record.space().to_owned()).or_insert_with(|| {
-            books.stored += SEAT_OVERHEAD;
+            accounting.stored += SEAT_OVERHEAD;
             Space::default()
         });
         match record {
             Record::Seat(_, process) => {
-                let StoredDesk { tenancy, kept } = StoredDesk::decode(bytes)?;
-                let desk = space.seats.entry(process).or_default();
-                desk.tenancy = Tenancy { expires, ..tenancy };
-                kept.into_iter().for_each(|reply| desk.keep(books, reply));
-                books.stored += SEAT_OVERHEAD;
+                let StoredSeat { state, kept } = StoredSeat::decode(bytes)?;
+                let entry = space.seats.entry(process).or_default();
+                entry.state = SeatState { expires, ..state };
+                kept.into_iter().for_each(|reply| entry.keep(accounting, reply));
+                accounting.stored += SEAT_OVERHEAD;
             }
             Record::Register(_, key) => {
                 let value = Bytes::copy_from_slice(bytes);
-                books.stored += cost(&key, Some(&value));
+                accounting.stored += cost(&key, Some(&value));
                 space.registers.insert(key, value);
             }
             _ => space.shape = Some(Shape::decode(bytes)?),
@@ -361,7 +362,7 @@ impl Table {
     /// Every record that has changed since the last call, as one more commit.
     /// Changes are noted from the first call on.
     pub fn take_changes(&mut self) -> Vec<(String, Option<Bytes>)> {
-        let mut dirty = self.books.dirty.replace(HashSet::new()).unwrap_or_default();
+        let mut dirty = self.accounting.dirty.replace(HashSet::new()).unwrap_or_default();
         self.meta.commits += 1;
         dirty.insert(Record::Meta);
         dirty.iter().map(|record| (record.key(), self.encode(record))).collect()
@@ -373,8 +374,8 @@ impl Table {
             Record::Meta => self.meta.encode_to_vec().into(),
             Record::Shape(_) => space?.shape.as_ref()?.encode_to_vec().into(),
             Record::Seat(_, process) => {
-                let Desk { tenancy, kept, .. } = space?.seats.get(process)?;
-                StoredDesk { tenancy: *tenancy, kept: kept.clone().into() }.encode_to_vec().into()
+                let SeatWithReplies { state, kept, .. } = space?.seats.get(process)?;
+                StoredSeat { state: *state, kept: kept.clone().into() }.encode_to_vec().into()
             }
             Record::Register(_, key) => space?.registers.get(key)?.clone(),
         })

@@ -21,9 +21,9 @@ mod pb {
     tonic::include_proto!("etcdserverpb");
 }
 
-/// How long one member gets for one transaction,
+/// How long one member gets for one transaction.
 const TXN_TIMEOUT: Duration = Duration::from_secs(3);
-/// and for saying how it is.
+/// How long one member gets to report its status.
 const STATUS_TIMEOUT: Duration = Duration::from_millis(500);
 /// etcd hangs up on clients that ping more often than every 5 seconds.
 const PING_AFTER: Duration = Duration::from_secs(10);
@@ -68,7 +68,7 @@ impl Cluster {
         Ok(found(response).collect())
     }
 
-    /// Moves to the leader, or else to a member that has one, and says how it is.
+    /// Moves to the leader, or else to a member that has one, and returns its status.
     pub async fn probe(&self) -> Option<StatusResponse> {
         let ask = |member: usize| async move {
             let mut client = MaintenanceClient::new(self.members.all()[member].clone());

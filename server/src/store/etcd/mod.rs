@@ -6,7 +6,7 @@
 
 mod cluster;
 mod compaction;
-mod tenure;
+mod steps;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -21,12 +21,12 @@ use slmem_proto::v1::{
 use slmem_proto::{Error, Reason, Result};
 
 use super::layout::{self, Meta, Record, bounds, check_format};
-use super::{PAGE, Report, Store, Tenure, check_vacant, no_such_space, owned};
+use super::{PAGE, Report, StepRunner, Store, check_vacant, no_such_space, owned};
 use crate::Config;
 use crate::seat::{self, Moment};
 use cluster::{Cluster, KeyValue, RangeRequest, RequestOp, TxnRequest, get, set, unchanged};
 use compaction::Compactor;
-use tenure::{EtcdTenure, StoredSeat};
+use steps::{EtcdRunner, StoredSeat};
 
 /// How often a transaction is made afresh because another got there first.
 const ATTEMPTS: usize = 64;
@@ -44,7 +44,7 @@ pub struct Etcd {
 
 /// A space's shape and seats, each with the revision that wrote it.
 #[derive(Default)]
-struct Seating {
+struct SpaceSeats {
     shape: Option<(Shape, i64)>,
     seats: BTreeMap<u32, (StoredSeat, i64)>,
 }
@@ -105,7 +105,11 @@ impl Etcd {
     }
 
     /// Runs operations if these records are as they were, and says whether it did.
-    async fn provided(&self, records: &[(&Record, i64)], success: Vec<RequestOp>) -> Result<bool> {
+    async fn run_if_unchanged(
+        &self,
+        records: &[(&Record, i64)],
+        success: Vec<RequestOp>,
+    ) -> Result<bool> {
         let compare = records.iter().map(|(record, at)| unchanged(self.key(record), *at)).collect();
         Ok(self.cluster.txn(TxnRequest { compare, success, failure: Vec::new() }).await?.succeeded)
     }
@@ -125,24 +129,24 @@ impl Etcd {
             let meta = meta.placed(placement)?;
             let read = [(&Record::Meta, found.first().map_or(0, |entry| entry.mod_revision))];
             let put = vec![self.put(&Record::Meta, &meta)];
-            if stored == Some(meta) || self.provided(&read, put).await? {
+            if stored == Some(meta) || self.run_if_unchanged(&read, put).await? {
                 return Ok(meta);
             }
         }
         Err(contended())
     }
 
-    async fn seating(&self, space: &str) -> Result<Seating> {
+    async fn space_seats(&self, space: &str) -> Result<SpaceSeats> {
         let registers = Record::Register(space.into(), String::new()).key();
-        let mut seating = Seating::default();
+        let mut found = SpaceSeats::default();
         for entry in self.range(self.between(&bounds(space).0, &registers, 0)).await? {
             if let Some(Record::Seat(_, process)) = self.record(&entry) {
-                seating.seats.insert(process, (StoredSeat::read(&entry)?, entry.mod_revision));
+                found.seats.insert(process, (StoredSeat::read(&entry)?, entry.mod_revision));
             } else {
-                seating.shape = Some((decode(&entry)?, entry.mod_revision));
+                found.shape = Some((decode(&entry)?, entry.mod_revision));
             }
         }
-        Ok(seating)
+        Ok(found)
     }
 }
 
@@ -161,7 +165,8 @@ impl Store for Etcd {
 
     async fn write(&self, space: &str, key: &str, value: Option<Bytes>) -> Result<()> {
         let write = set(self.key(&Record::Register(space.into(), key.into())), value);
-        let unowned = self.provided(&[(&Record::Shape(space.into()), 0)], vec![write]).await?;
+        let unowned =
+            self.run_if_unchanged(&[(&Record::Shape(space.into()), 0)], vec![write]).await?;
         if unowned { Ok(()) } else { Err(owned(space)) }
     }
 
@@ -169,14 +174,14 @@ impl Store for Etcd {
         let identity = self.meta(Some(open.placement)).await?.identity;
         seat::check_store(open.store, identity)?;
         for _ in 0..ATTEMPTS {
-            let Seating { shape, mut seats } = self.seating(&open.space).await?;
+            let SpaceSeats { shape, mut seats } = self.space_seats(&open.space).await?;
             let (shape, shape_revision) = shape.unzip();
-            let tenancies = seats.iter().map(|(&id, (seat, _))| (id, seat.tenancy)).collect();
-            let (process, tenancy) = seat::grant(open, shape.as_ref(), &tenancies, self.moment())?;
+            let states = seats.iter().map(|(&id, (seat, _))| (id, seat.state)).collect();
+            let (process, state) = seat::grant(open, shape.as_ref(), &states, self.moment())?;
 
-            let granted = tenancy.seat(&open.space, process, identity);
+            let granted = state.seat(&open.space, process, identity);
             let (last, last_revision) = seats.remove(&process).unwrap_or_default();
-            if last.tenancy.epoch == tenancy.epoch {
+            if last.state.epoch == state.epoch {
                 return Ok(granted);
             }
 
@@ -184,7 +189,7 @@ impl Store for Etcd {
             let seat = Record::Seat(open.space.clone(), process);
             let puts = vec![
                 self.put(&shape, &open.shape.clone().unwrap_or_default()),
-                self.put(&seat, &StoredSeat { tenancy, txns: Vec::new() }),
+                self.put(&seat, &StoredSeat { state, txns: Vec::new() }),
             ];
             // Every Open rewrites the shape, so its revision orders them. The seat's
             // own is left out of a takeover, or a busy holder would always win the race.
@@ -192,15 +197,15 @@ impl Store for Etcd {
             if !open.take_over {
                 read.push((&seat, last_revision));
             }
-            if self.provided(&read, puts).await? {
+            if self.run_if_unchanged(&read, puts).await? {
                 return Ok(granted);
             }
         }
         Err(contended())
     }
 
-    async fn attach(self: Arc<Self>, seat: Seat) -> Result<Box<dyn Tenure>> {
-        Ok(Box::new(EtcdTenure::attach(self, seat).await?))
+    async fn attach(self: Arc<Self>, seat: Seat) -> Result<Box<dyn StepRunner>> {
+        Ok(Box::new(EtcdRunner::attach(self, seat).await?))
     }
 
     async fn list(&self, after: &str) -> Result<Vec<SpaceSummary>> {
@@ -217,7 +222,7 @@ impl Store for Etcd {
     }
 
     async fn inspect(&self, space: &str, after: &str) -> Result<InspectSpaceResponse> {
-        let (Seating { shape, seats }, at) = (self.seating(space).await?, self.moment());
+        let (SpaceSeats { shape, seats }, at) = (self.space_seats(space).await?, self.moment());
         let start = Record::Register(space.into(), format!("{after}\0")).key();
         let page = self.range(self.between(&start, &bounds(space).1, PAGE)).await?;
         if shape.is_none() && page.is_empty() && after.is_empty() {
@@ -231,7 +236,7 @@ impl Store for Etcd {
         };
         Ok(InspectSpaceResponse {
             shape: shape.map(|(shape, _)| shape),
-            seats: seats.iter().map(|(&id, (seat, _))| seat.tenancy.summary(id, at)).collect(),
+            seats: seats.iter().map(|(&id, (seat, _))| seat.state.summary(id, at)).collect(),
             registers: page.iter().filter_map(summary).collect(),
         })
     }
@@ -241,7 +246,7 @@ impl Store for Etcd {
         check_vacant(space, if force { &[] } else { &seats })?;
         let (start, end) = bounds(space);
         let delete = cluster::delete(self.prefixed(&start), self.prefixed(&end));
-        self.provided(&[], vec![delete]).await.map(drop)
+        self.run_if_unchanged(&[], vec![delete]).await.map(drop)
     }
 
     async fn upkeep(&self) -> Report {

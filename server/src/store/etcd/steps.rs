@@ -2,8 +2,9 @@
 //!
 //! Each transaction rewrites the seat's record, on condition that nobody else has.
 //! That one put fences old holders, makes the steps run once, and sends the reads
-//! through the Raft log. A plain Range would read whatever its member had applied
-//! by the time it ran, which leaves the network a late choice.
+//! through the Raft log. A plain Range returns whatever its member has applied by the
+//! time it runs, so a delay could still change its place in the order. That is
+//! linearizable, but not strongly.
 //!
 //! Replies are not stored. The record holds the revision of each transaction, and
 //! a resent read is read again at that revision.
@@ -18,8 +19,8 @@ use slmem_proto::{Error, Reason, Result};
 
 use super::cluster::{self, KeyValue, RangeRequest, RequestOp, TxnRequest, get, set, unchanged};
 use super::{ATTEMPTS, Etcd, contended, decode};
-use crate::seat::{self, Tenancy};
-use crate::store::Tenure;
+use crate::seat::{self, SeatState};
+use crate::store::StepRunner;
 use crate::store::layout::Record;
 
 /// etcd takes 128 operations and 1.5 MiB in a transaction.
@@ -32,7 +33,7 @@ const KEPT_TXNS: usize = 512;
 #[derive(Clone, prost::Message)]
 pub struct StoredSeat {
     #[prost(message, required, tag = "1")]
-    pub tenancy: Tenancy,
+    pub state: SeatState,
     /// Oldest first. Each ends where the next begins.
     #[prost(message, repeated, tag = "2")]
     pub txns: Vec<Txn>,
@@ -61,7 +62,7 @@ impl StoredSeat {
     }
 }
 
-pub struct EtcdTenure {
+pub struct EtcdRunner {
     store: Arc<Etcd>,
     seat: Seat,
     key: Bytes,
@@ -70,26 +71,26 @@ pub struct EtcdTenure {
     revision: i64,
 }
 
-impl EtcdTenure {
+impl EtcdRunner {
     pub async fn attach(store: Arc<Etcd>, seat: Seat) -> Result<Self> {
         seat::check_store(Some(seat.store), store.meta(None).await?.identity)?;
         let key = store.key(&Record::Seat(seat.space.clone(), seat.process));
         let found = store.cluster.ranges(vec![get(key.clone())]).await?;
-        let mut tenure = Self { store, seat, key, record: StoredSeat::default(), revision: 0 };
-        tenure.reload(found.concat().first())?;
-        if !tenure.record.tenancy.is_held(tenure.store.moment()) {
+        let mut runner = Self { store, seat, key, record: StoredSeat::default(), revision: 0 };
+        runner.reload(found.concat().first())?;
+        if !runner.record.state.is_held(runner.store.moment()) {
             // Written down, so that a server with a slower clock refuses it too.
-            tenure.close().await?;
-            return Err(seat::fenced(&tenure.seat.space, tenure.seat.process));
+            runner.close().await?;
+            return Err(seat::fenced(&runner.seat.space, runner.seat.process));
         }
-        tenure.renew().await?;
-        Ok(tenure)
+        runner.renew().await?;
+        Ok(runner)
     }
 
     fn reload(&mut self, entry: Option<&KeyValue>) -> Result<()> {
         self.record = entry.map(StoredSeat::read).transpose()?.unwrap_or_default();
         self.revision = entry.map_or(0, |entry| entry.mod_revision);
-        if self.record.tenancy.is(&self.seat) {
+        if self.record.state.is(&self.seat) {
             return Ok(());
         }
         Err(seat::fenced(&self.seat.space, self.seat.process))
@@ -102,7 +103,7 @@ impl EtcdTenure {
         mut record: StoredSeat,
         mut operations: Vec<RequestOp>,
     ) -> Result<Option<Vec<Vec<KeyValue>>>> {
-        record.tenancy.expires = self.store.moment().lease_end;
+        record.state.expires = self.store.moment().lease_end;
         operations.push(set(self.key.clone(), Some(record.encode_to_vec().into())));
         let txn = TxnRequest {
             compare: vec![unchanged(self.key.clone(), self.revision)],
@@ -166,7 +167,7 @@ impl EtcdTenure {
         let txns = &self.record.txns;
         let later = txns.partition_point(|txn| txn.first <= first);
         let Txn { revision, .. } = *txns[..later].last().ok_or_else(|| seat::reply_gone(first))?;
-        let end = txns.get(later).map_or(self.record.tenancy.next, |txn| txn.first);
+        let end = txns.get(later).map_or(self.record.state.next, |txn| txn.first);
         let steps = &steps[..steps.len().min((end - first) as usize).min(TXN_STEPS)];
         let read = |step| RangeRequest { key: self.register(step), revision, ..Default::default() };
         let reads: Vec<_> =
@@ -182,11 +183,11 @@ fn reply(found: Option<&Vec<KeyValue>>) -> Reply {
 }
 
 #[tonic::async_trait]
-impl Tenure for EtcdTenure {
+impl StepRunner for EtcdRunner {
     async fn run(&mut self, list: &Steps) -> Result<Vec<Reply>> {
         for _ in 0..ATTEMPTS {
             // A gap may only seem one, if another stream of the seat got further.
-            let repeated = match self.record.tenancy.repeated(list.first, list.steps.len()) {
+            let repeated = match self.record.state.repeated(list.first, list.steps.len()) {
                 Ok(repeated) => repeated,
                 Err(gap) => match self.commit(self.record.clone(), Vec::new()).await? {
                     Some(_) => return Err(gap),
@@ -199,7 +200,7 @@ impl Tenure for EtcdTenure {
 
             let (operations, answers) = self.plan(&list.steps);
             let mut record = self.record.clone();
-            record.tenancy.next += answers.len() as u64;
+            record.state.next += answers.len() as u64;
             record.txns.push(Txn { first: list.first, revision: 0 });
             let begun = record.txns.partition_point(|txn| txn.first <= list.acknowledged);
             let unneeded = begun.saturating_sub(1).max(record.txns.len().saturating_sub(KEPT_TXNS));
@@ -217,7 +218,7 @@ impl Tenure for EtcdTenure {
 
     async fn close(&mut self) -> Result<()> {
         self.rewrite(|record| {
-            record.tenancy.holder = 0;
+            record.state.holder = 0;
             record.txns.clear();
         })
         .await
