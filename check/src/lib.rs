@@ -19,6 +19,7 @@
 //! |---|---|
 //! | [`history`] | Recorded operations, and their file formats |
 //! | [`check`] | The search for a valid order |
+//! | [`check_with`] | The same, for a [`Specification`] of one's own |
 //! | [`budget`] | The time and memory that a search may spend |
 //! | [`text`] | Text files, however they were saved |
 
@@ -26,10 +27,12 @@ pub mod budget;
 mod checker;
 mod error;
 pub mod history;
+mod specification;
 pub mod text;
 mod verdict;
 
 pub use budget::Limits;
-pub use checker::{Checked, Model, Options, Violation, check};
+pub use checker::{Checked, Model, Options, Violation, check, check_with};
 pub use error::{Error, Result};
+pub use specification::{Specification, Typed};
 pub use verdict::Verdict;

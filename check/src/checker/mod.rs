@@ -4,6 +4,7 @@ mod explain;
 mod kv;
 mod model;
 mod objects;
+mod own;
 mod registers;
 mod search;
 mod values;
@@ -17,10 +18,11 @@ use slmem_objects::types::{Clock, Counter, Map, Max, Set};
 use crate::budget::{Budget, Spent};
 use crate::history::{History, Operation};
 use crate::text::excerpt;
-use crate::{Error, Limits, Result, Verdict};
+use crate::{Error, Limits, Result, Specification, Verdict};
 use kv::Kv;
 pub use model::Model;
 use objects::{Aba, Entries, Simple};
+use own::Own;
 use registers::{MultiRegister, Register};
 use search::{Entry, Found, Rules, search};
 
@@ -74,6 +76,29 @@ const FIRST_EFFORT: u64 = 256;
 /// Checks a history. An operation that its model does not have is an error.
 pub fn check(history: &History, options: &Options) -> Result<Checked> {
     let model = options.model.map_or_else(|| Model::of(history), Ok)?;
+    check_parts(history, model, options, |job, part, effort| job.decide(part, effort))
+}
+
+/// Checks a history against a model of one's own.
+pub fn check_with(
+    history: &History,
+    specification: &mut impl Specification,
+    options: &Options,
+) -> Result<Checked> {
+    check_parts(history, Model::Own, options, |job, part, effort| {
+        let operations: Vec<_> = part.iter().map(|&id| &history.operations[id]).collect();
+        let (rules, actions) = Own::compile(specification, &operations);
+        let found = job.run(part, effort, &rules, &actions);
+        rules.failure().map_or(Ok(found), Err)
+    })
+}
+
+fn check_parts(
+    history: &History,
+    model: Model,
+    options: &Options,
+    mut decide: impl FnMut(&mut Job, &[usize], u64) -> Result<Result<Part, Spent>>,
+) -> Result<Checked> {
     let mut job = Job {
         history,
         model,
@@ -91,7 +116,7 @@ pub fn check(history: &History, options: &Options) -> Result<Checked> {
     let first_effort = if parts.len() > 1 { FIRST_EFFORT } else { u64::MAX };
     for effort in [first_effort, u64::MAX] {
         for part in std::mem::take(&mut parts) {
-            match job.decide(&part, effort.saturating_mul(part.len() as u64))? {
+            match decide(&mut job, &part, effort.saturating_mul(part.len() as u64))? {
                 Ok(Part::Ordered(order)) => checked.orders.push(order),
                 Ok(Part::Undecided) => parts.push(part),
                 Ok(Part::Violated(violation)) => {
@@ -134,9 +159,10 @@ impl Job<'_> {
         let (initial, processes) = (self.initial.unwrap_or(&Value::Null), history.header.processes);
         let unfit = || Error::Input(format!("a {model} cannot start as {}", excerpt(initial, 40)));
         macro_rules! run {
-            ($compiled:expr) => {
-                Ok(self.run(part, effort, $compiled?))
-            };
+            ($compiled:expr) => {{
+                let (rules, actions) = $compiled?;
+                Ok(self.run(part, effort, &rules, &actions))
+            }};
         }
         match (model, self.initial) {
             (Model::Object(Kind::Register), _) => {
@@ -153,6 +179,7 @@ impl Job<'_> {
                 let largest = initial.map_or(Some(0), Value::as_u64).ok_or_else(unfit)?;
                 run!(Simple::compile(kind, operations, Max(largest)))
             }
+            (Model::Own, _) => Err(Error::input("its model is a program's own: give --command")),
             (_, Some(_)) => Err(unfit()),
             (Model::Mutex, _) => run!(Register::compile_mutex(operations)),
             (Model::Object(Kind::Snapshot), _) => run!(Entries::compile(operations, processes)),
@@ -174,23 +201,24 @@ impl Job<'_> {
         &mut self,
         part: &[usize],
         effort: u64,
-        (rules, actions): (R, Actions<R>),
+        rules: &R,
+        actions: &[Option<R::Action>],
     ) -> Result<Part, Spent> {
         let entries: Vec<_> = part
             .iter()
-            .zip(&actions)
+            .zip(actions)
             .filter_map(|(&id, action)| {
                 let operation = &self.history.operations[id];
                 let end = operation.result().map(|_| operation.end);
                 Some(Entry { id, action: action.as_ref()?, start: operation.start, end })
             })
             .collect();
-        Ok(match search(&rules, &entries, effort, &mut self.budget)? {
+        Ok(match search(rules, &entries, effort, &mut self.budget)? {
             Found::Order(order) => Part::Ordered(order),
             Found::Nothing => Part::Undecided,
             Found::Impasse { culprit, longest } => Part::Violated(explain::explain(
                 self.history,
-                (&rules, &entries),
+                (rules, &entries),
                 (culprit, longest),
                 &mut self.budget,
             )),

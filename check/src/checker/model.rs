@@ -26,6 +26,8 @@ pub enum Model {
     MultiRegister,
     /// A lock with `acquire` and `release`. It starts free.
     Mutex,
+    /// A [`Specification`](crate::Specification) that was given to [`check_with`](crate::check_with).
+    Own,
 }
 
 impl Model {
@@ -99,6 +101,7 @@ impl fmt::Display for Model {
             Self::Kv => "kv",
             Self::MultiRegister => "multi-register",
             Self::Mutex => "mutex",
+            Self::Own => "own",
         })
     }
 }
@@ -107,7 +110,7 @@ impl FromStr for Model {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        Self::all().find(|model| model.to_string() == name).ok_or_else(|| {
+        Self::all().chain([Self::Own]).find(|model| model.to_string() == name).ok_or_else(|| {
             Error::Input(format!(
                 "there is no model {:?}; choose from {}",
                 excerpt(name, 40),

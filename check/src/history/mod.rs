@@ -12,7 +12,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use slmem_objects::catalog::Call;
+pub use slmem_objects::catalog::Call;
 
 use crate::Result;
 use crate::text::excerpt;
@@ -98,6 +98,12 @@ pub struct Cost {
     /// Some of its steps, each after the nanoseconds from its start to their sending.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub trace: Vec<(u64, String)>,
+    /// A hint at where it took effect: for each process, a number that grows with
+    /// each change by that process, as the operation saw it. A change counts itself.
+    ///
+    /// The order that hints suggest is verified, so a wrong one cannot change a verdict.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub view: Vec<u64>,
 }
 
 /// Something that was done to a process, or to all.
