@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 use slmem_lab::game::Game;
 use slmem_lab::report::Page;
-use slmem_lab::run::{Run, Stage, Workload};
+use slmem_lab::run::{Run, Testbed, Workload};
 use slmem_lab::{Limits, Verdict};
 
 use crate::exit::{Failure, Finding, Outcome};
@@ -59,7 +59,7 @@ pub struct Demo {
 impl Demo {
     pub async fn run(self) -> Outcome {
         prepare(self.out.as_deref())?;
-        let stage = Stage::set_up(&self.machines.venue()?, true).await?;
+        let testbed = Testbed::set_up(&self.machines.topology()?, true).await?;
         let mut page = Page::new("The slmem demo", None);
 
         say!("{OPENING}");
@@ -67,7 +67,7 @@ impl Demo {
             let mut run = Run::new(object.parse()?, Workload::Random { processes, operations });
             (run.faults.jitter, run.faults.cut, run.faults.seed) =
                 (Duration::from_micros(200), 0.002, 1);
-            let judged = Judged::run(&run, &stage).await?;
+            let judged = Judged::run(&run, &testbed).await?;
             let (history, verdict) = (&judged.recording.history, judged.checked.verdict);
             say!(
                 "   {object:<17} {processes} processes, {} operations: {verdict}",
@@ -90,8 +90,8 @@ impl Demo {
             let game: Game = name.parse()?;
             let mut matches = Vec::new();
             for (implementation, chance) in [(weak, 1.0), ("strong", 0.5)] {
-                let held = Match::hold(
-                    &stage,
+                let held = Match::play(
+                    &testbed,
                     game,
                     game.spec(implementation)?,
                     TRIALS,

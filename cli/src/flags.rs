@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 use slmem_client::{Client, Credentials, Options, Token};
 use slmem_lab::agent::Launcher;
-use slmem_lab::run::Venue;
+use slmem_lab::run::Topology;
 use slmem_lab::{Limits, text};
 use slmem_objects::catalog::{Kind, Spec};
 use slmem_proto::listen::{Guard, KeyPair, Listener};
@@ -134,12 +134,12 @@ pub struct Machines {
 }
 
 impl Machines {
-    pub fn venue(&self) -> Outcome<Venue> {
-        let mut venue = Venue::local(self.access.launcher()?);
-        (venue.servers, venue.proxies, venue.workers) =
+    pub fn topology(&self) -> Outcome<Topology> {
+        let mut topology = Topology::local(self.access.launcher()?);
+        (topology.servers, topology.proxies, topology.workers) =
             (self.server.clone(), self.proxy.clone(), self.worker.clone());
-        venue.credentials = self.access.credentials()?;
-        Ok(venue)
+        topology.credentials = self.access.credentials()?;
+        Ok(topology)
     }
 }
 

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use slmem_lab::Limits;
 use slmem_lab::game::{self, Played, Strategy};
 use slmem_lab::report::Page;
-use slmem_lab::run::Stage;
+use slmem_lab::run::Testbed;
 use slmem_objects::catalog::{Promise, Spec};
 
 use crate::exit::{Failure, Finding, Outcome};
@@ -51,8 +51,8 @@ pub struct Match {
 
 impl Match {
     /// Computes the strategy and plays it, or names the limit that was reached.
-    pub async fn hold(
-        stage: &Stage,
+    pub async fn play(
+        testbed: &Testbed,
         game: game::Game,
         spec: Spec,
         trials: u32,
@@ -70,7 +70,7 @@ impl Match {
         if !strategy.schedule.spec.is_ideal() && trials > 0 {
             let progress =
                 Progress::new(format!("games on {}", strategy.schedule.spec), Some(trials.into()));
-            played = game::play(stage, &strategy, trials, |done| progress.set(done.into()))
+            played = game::play(testbed, &strategy, trials, |done| progress.set(done.into()))
                 .await
                 .map_err(Failure::service)?;
         }
@@ -143,13 +143,14 @@ impl Game {
         let names =
             self.implementation.as_deref().map_or(game.implementations.to_vec(), |one| vec![one]);
         let specs = names.into_iter().map(|name| game.spec(name)).collect::<Result<Vec<_>, _>>()?;
-        let stage = Stage::set_up(&self.machines.venue()?, true).await?;
+        let testbed = Testbed::set_up(&self.machines.topology()?, true).await?;
         if !self.json {
             say!("{}\n\n{}", rules(&game), line(&COLUMNS));
         }
         let mut matches = Vec::new();
         for spec in specs {
-            match Match::hold(&stage, game, spec.clone(), self.trials, self.limits.limits()).await?
+            match Match::play(&testbed, game, spec.clone(), self.trials, self.limits.limits())
+                .await?
             {
                 Ok(held) if self.json => matches.push(held),
                 Ok(held) => {

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use slmem_lab::check::{Checked, Options, check};
 use slmem_lab::experiment::{Experiment, Results};
 use slmem_lab::report::Page;
-use slmem_lab::run::{self, Recording, Stage, Strike, Summary, Workload};
+use slmem_lab::run::{self, Recording, Summary, Testbed, TimedFault, Workload};
 use slmem_lab::schedule::{Pct, Random, Schedule, Scheduler};
 use slmem_lab::{Verdict, text};
 use slmem_objects::catalog::{Kind, Spec};
@@ -104,10 +104,10 @@ impl Judged {
     }
 
     /// Lets the processes run freely, with a progress bar.
-    pub async fn run(run: &run::Run, stage: &Stage) -> Outcome<Self> {
+    pub async fn run(run: &run::Run, testbed: &Testbed) -> Outcome<Self> {
         let progress =
             Progress::new("operations", run.duration.is_none().then(|| run.workload.operations()));
-        Self::new(run.perform(stage, |done| progress.set(done)).await?).await
+        Self::new(run.perform(testbed, |done| progress.set(done)).await?).await
     }
 
     pub fn save(&self, folder: &Path) -> Outcome<()> {
@@ -214,16 +214,18 @@ impl Run {
         };
         let mut run = run::Run::new(Spec::new(kind, self.implementation.as_deref())?, workload);
         (run.faults, run.deadline) = (self.faults.faults()?, self.deadline);
-        run.timeline.extend(self.kill_every.map(Strike::kill_every));
+        run.timeline.extend(self.kill_every.map(TimedFault::kill_every));
         run.validate()?;
         prepare(self.out.as_deref())?;
-        let stage =
-            Stage::set_up(&self.machines.venue()?, run.needs_proxy() || self.scheduler.is_some())
-                .await?;
+        let testbed = Testbed::set_up(
+            &self.machines.topology()?,
+            run.needs_proxy() || self.scheduler.is_some(),
+        )
+        .await?;
 
         let judged = match self.scheduler {
-            None => Judged::run(&run, &stage).await?,
-            Some(name) => self.conduct(&run, &stage, name).await?,
+            None => Judged::run(&run, &testbed).await?,
+            Some(name) => self.conduct(&run, &testbed, name).await?,
         };
         say!("{}", if self.json { judged.in_json().to_string() } else { judged.in_words() });
         if judged.checked.verdict == Verdict::NotLinearizable {
@@ -236,7 +238,12 @@ impl Run {
         judged.finding()
     }
 
-    async fn conduct(&self, run: &run::Run, stage: &Stage, name: SchedulerName) -> Outcome<Judged> {
+    async fn conduct(
+        &self,
+        run: &run::Run,
+        testbed: &Testbed,
+        name: SchedulerName,
+    ) -> Outcome<Judged> {
         let (seed, processes, operations) =
             (run.faults.seed, run.workload.processes(), run.workload.operations());
         let mut scheduler: Box<dyn Scheduler> = match name {
@@ -251,7 +258,7 @@ impl Run {
         };
         let progress = Progress::new("operations", Some(operations));
         let (recording, schedule) =
-            run.conduct(stage, &mut *scheduler, |done| progress.set(done)).await?;
+            run.conduct(testbed, &mut *scheduler, |done| progress.set(done)).await?;
         if let Some(folder) = &self.out {
             text::save(&folder.join("schedule.txt"), |file| write!(file, "{schedule}"))?;
         }
@@ -261,9 +268,9 @@ impl Run {
     async fn replay(&self, file: &Path) -> Outcome {
         let schedule: Schedule = text::load(file, str::parse)?;
         prepare(self.out.as_deref())?;
-        let stage = Stage::set_up(&self.machines.venue()?, true).await?;
+        let testbed = Testbed::set_up(&self.machines.topology()?, true).await?;
         let recordings =
-            run::replay(&stage, &schedule).await.map_err(|error| error.within(file.display()))?;
+            run::replay(&testbed, &schedule).await.map_err(|error| error.within(file.display()))?;
         let (forks, mut branches) = (recordings.len() > 1, Vec::new());
         for (number, recording) in (1..).zip(recordings) {
             let judged = Judged::new(recording).await?;
@@ -307,10 +314,11 @@ impl Run {
         prepare(Some(&folder))?;
         let (runs, mut results) = (experiment.runs()?, Results::default());
         let proxied = runs.iter().any(run::Run::needs_proxy);
-        let stage = Stage::set_up(&experiment.venue(self.machines.venue()?), proxied).await?;
+        let testbed =
+            Testbed::set_up(&experiment.topology(self.machines.topology()?), proxied).await?;
         let mut failure = None;
         for run in &runs {
-            let judged = Judged::run(run, &stage).await?;
+            let judged = Judged::run(run, &testbed).await?;
             let measured = results.add(run, &judged.recording, judged.checked.verdict);
             judged.save(&folder.join(&measured.name))?;
             if !self.json {

@@ -2,7 +2,7 @@
 
 pub use slmem_explore::game::*;
 
-use crate::run::{Conductor, Stage};
+use crate::run::{Stepper, Testbed};
 use crate::{Error, Result};
 
 /// How an adversary fared.
@@ -43,22 +43,21 @@ impl Played {
 /// moves before the flip have been made. Who won is judged from what the clients
 /// returned. A step that the strategy did not foresee is an error.
 pub async fn play(
-    stage: &Stage,
+    testbed: &Testbed,
     strategy: &Strategy,
     trials: u32,
     progress: impl Fn(u32),
 ) -> Result<Played> {
     let Strategy { game, schedule, .. } = strategy;
-    let mut conductor = Conductor::new(stage, &schedule.spec, &schedule.program).await?.trusting();
+    let mut stepper = Stepper::new(testbed, &schedule.spec, &schedule.program).await?.trusting();
     let mut played = Played::default();
     for trial in 1..=trials {
-        conductor.begin().await?;
-        conductor.follow(&schedule.tree.moves).await?;
-        let coin =
-            usize::from(conductor.coin().ok_or_else(|| Error::failed("no coin was flipped"))?);
-        conductor.follow(&schedule.tree.branches[coin].moves).await?;
+        stepper.begin().await?;
+        stepper.follow(&schedule.tree.moves).await?;
+        let coin = usize::from(stepper.coin().ok_or_else(|| Error::failed("no coin was flipped"))?);
+        stepper.follow(&schedule.tree.branches[coin].moves).await?;
 
-        let won = game.is_won(coin == 1, &conductor.end().await?);
+        let won = game.is_won(coin == 1, &stepper.end().await?);
         played.flips[coin] += 1;
         played.won[coin] += u32::from(won);
         progress(trial);

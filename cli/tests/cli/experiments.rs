@@ -1,8 +1,8 @@
 use std::fs;
 use std::path::Path;
-use std::time::Duration;
 
-use crate::processes::{Daemon, Running, await_progress, sh};
+use crate::held::{COLLECT_RACE, HeldProxy};
+use crate::processes::{Daemon, Running, sh};
 
 fn start(folder: &Path, experiment: &str) -> Running {
     fs::write(folder.join("experiment.toml"), experiment).unwrap();
@@ -37,40 +37,43 @@ fn a_sweep_under_a_timeline_writes_histories_a_table_and_a_report() {
     );
 }
 
-/// A worker's clock starts when it does, so these two are seconds apart.
+/// A worker's clock starts when it does, so these two are a whole run apart.
 #[test]
 fn skewed_clocks_cause_no_false_violation_and_hide_no_true_one() {
     let (folder, early) = (tempfile::tempdir().unwrap(), Daemon::start("slmem worker"));
-    std::thread::sleep(Duration::from_secs(3));
-    let late = Daemon::start("slmem worker");
-    let run = |rest: String| {
-        let experiment = format!(
-            "workers = {:?}\nobject = 'snapshot'\nprocesses = 4\n{rest}",
-            [&early.url, &late.url]
-        );
-        start(folder.path(), &experiment).wait()
+    let run = |workers: &[&String], rest: &str| {
+        start(folder.path(), &format!("workers = {workers:?}\nobject = 'snapshot'\n{rest}"))
     };
-    assert!(run("ops = 100".into()).json(0)["runs"][0]["clock_error_us"].as_u64() > Some(0));
-    let collect =
-        |seed| run(format!("impl = 'collect'\nops = 200\njitter = '10ms'\nseed = {seed}"));
-    assert_eq!(
-        (0..20).map(collect).find(|ended| ended.code != 0).unwrap().json(1)["verdict"],
-        "not-linearizable"
+    run(&[&early.url], "program = 'scan'\nrepeat = 10\ndelay = '50ms'").wait().json(0);
+    let late = Daemon::start("slmem worker");
+    let both = [&late.url, &early.url];
+    let sound = run(&both, "processes = 4\nops = 100").wait().json(0);
+    assert!(sound["runs"][0]["clock_error_us"].as_u64() > Some(0));
+
+    // The delay parts the two updates by more than the clocks' error, and less than their skew.
+    let held = HeldProxy::start();
+    let rest = format!(
+        "proxies = [{:?}]\nimpl = 'collect'\nprogram = '{COLLECT_RACE}'\ndelay = '100ms'\ndeadline = '5m'",
+        held.proxy.url
     );
+    let racing = run(&both, &rest);
+    held.race_the_collect();
+    assert_eq!(racing.wait().json(1)["verdict"], "not-linearizable");
 }
 
 #[test]
 fn a_worker_that_dies_leaves_pending_operations_and_a_verdict() {
-    let (folder, server) = (tempfile::tempdir().unwrap(), Daemon::start("slmem serve"));
+    let (folder, held) = (tempfile::tempdir().unwrap(), HeldProxy::start());
     let (doomed, other) = (Daemon::start("slmem worker"), Daemon::start("slmem worker"));
     let machines =
-        format!("servers = [{:?}]\nworkers = {:?}", server.url, [&doomed.url, &other.url]);
+        format!("proxies = [{:?}]\nworkers = {:?}", held.proxy.url, [&doomed.url, &other.url]);
     let run = start(
         folder.path(),
-        &format!("{machines}\nobject = 'counter'\nprocesses = 4\nduration = '6s'"),
+        &format!("{machines}\nobject = 'counter'\nprocesses = 4\nops = 20\ndeadline = '5m'"),
     );
-    await_progress(&server.url);
+    (0..4).for_each(|process| _ = held.await_step(process));
     drop(doomed);
+    held.release();
     assert_eq!(run.wait().json(0)["verdict"], "linearizable");
     let history = folder.path().join("01-strong_flagged-n4/history.jsonl");
     let text = fs::read_to_string(&history).unwrap();

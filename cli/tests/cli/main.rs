@@ -5,6 +5,7 @@ mod disk;
 mod etcd;
 mod experiments;
 mod games;
+mod held;
 mod languages;
 mod limits;
 mod objects;

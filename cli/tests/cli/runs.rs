@@ -1,6 +1,10 @@
 use nix::sys::signal::Signal;
 use slmem_objects::catalog::{Kind, Spec};
+use tokio::io::copy_bidirectional;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::watch;
 
+use crate::held::{COLLECT_RACE, HeldProxy};
 use crate::processes::{Daemon, Running, await_progress, sh};
 
 #[test]
@@ -27,18 +31,16 @@ fn killed_clients_rejoin() {
 }
 
 #[test]
-fn the_collect_is_caught_under_jitter_and_again_from_its_saved_history() {
-    let folder = tempfile::tempdir().unwrap();
+fn the_collect_is_caught_in_a_free_run_and_again_from_its_saved_history() {
+    let (folder, held) = (tempfile::tempdir().unwrap(), HeldProxy::start());
     let out = folder.path().display();
-    let run = |seed| {
-        sh!(
-            "slmem run --object snapshot --impl collect --processes 4 --ops 300 --jitter 4ms --seed {seed} --out {out}"
-        )
-    };
-    // Timing decides whether one run meets the race. Most do.
-    let caught = (0..20).map(run).find(|ended| ended.code != 0).unwrap();
-    caught.expect(1, "cannot be ordered").expect(1, "scan → [");
-    assert_eq!(sh!("slmem check --json {out}/history.jsonl").json(1)["operations"], 1200);
+    let run = Running::piped(&format!(
+        "slmem run --object snapshot --impl collect --program '{COLLECT_RACE}' --deadline 5m --proxy {} --out {out}",
+        held.proxy.url
+    ));
+    held.race_the_collect();
+    run.wait().expect(1, "cannot be ordered").expect(1, "scan → [null,null,2]");
+    assert_eq!(sh!("slmem check --json {out}/history.jsonl").json(1)["operations"], 5);
 }
 
 #[test]
@@ -76,15 +78,26 @@ fn no_client_outlives_its_run() {
     }
 }
 
-#[test]
-fn a_run_whose_server_loses_its_data_fails() {
-    let server = Daemon::start("slmem serve");
-    let url = server.url.clone();
+/// The run keeps one address, behind which an empty server replaces the first.
+#[tokio::test(flavor = "multi_thread")]
+async fn a_run_whose_server_loses_its_data_fails() {
+    let (server, empty) = (Daemon::start("slmem serve"), Daemon::start("slmem serve"));
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap();
+    let (upstream, current) = watch::channel(server.url.clone());
+    tokio::spawn(async move {
+        while let Ok((mut client, _)) = listener.accept().await {
+            let url = current.borrow().replace("http://", "");
+            tokio::spawn(async move {
+                copy_bidirectional(&mut client, &mut TcpStream::connect(url).await?).await
+            });
+        }
+    });
     let run = Running::piped(&format!(
-        "slmem run --object counter --processes 2 --ops 3000000 --server {url}"
+        "slmem run --object counter --processes 2 --ops 3000000 --server {address}"
     ));
-    await_progress(&url);
+    await_progress(&server.url);
+    upstream.send_replace(empty.url.clone());
     drop(server);
-    let _empty = Daemon::start(&format!("slmem serve --listen {url}"));
     run.wait().expect(4, "the server has lost its data");
 }

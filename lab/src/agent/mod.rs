@@ -5,9 +5,9 @@
 //! standard output, a line of JSON each, and exits when its input closes.
 
 mod child;
+mod client;
 mod clock;
 mod host;
-mod performer;
 mod worker;
 
 use std::time::Duration;
@@ -18,17 +18,19 @@ use slmem_objects::catalog::Call;
 
 use crate::history::Cost;
 pub use child::Launcher;
+pub use client::perform;
 pub use clock::Clock;
 pub(crate) use clock::Offset;
 pub(crate) use host::Agent;
 pub use host::Host;
-pub use performer::perform;
 pub use worker::serve;
 
+/// What a coordinator asks of a client process. A worker of an older release may
+/// read it, so serialized names never change.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Order {
     /// Answered with `Done`.
-    Join(Seating),
+    Join(Seat),
     /// Answered with `Invoked` and then `Ended`.
     Call { call: Call, trace: bool },
     /// Answered with `Flipped`.
@@ -37,8 +39,9 @@ pub(crate) enum Order {
     Leave,
 }
 
+/// Which object a client process joins, and as which of its processes.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Seating {
+pub(crate) struct Seat {
     pub server: String,
     pub spec: String,
     pub space: String,
@@ -47,9 +50,11 @@ pub(crate) struct Seating {
     pub stepwise: bool,
     pub deadline: Duration,
     /// How long to keep trying to reach the server.
-    pub patience: Duration,
+    #[serde(rename = "patience")]
+    pub connect_timeout: Duration,
 }
 
+/// What a client process tells its coordinator.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Event {
     Done,
@@ -59,28 +64,29 @@ pub(crate) enum Event {
     },
     Ended {
         time: u64,
-        result: Result<Value, Trouble>,
+        result: Result<Value, ClientError>,
         cost: Cost,
     },
     Flipped(bool),
-    Refused(Trouble),
+    Refused(ClientError),
 }
 
 /// A client's error, as much as its coordinator needs of it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Trouble {
+pub(crate) struct ClientError {
     pub message: String,
     pub may_have_happened: bool,
     /// Whether it may go away by itself.
-    pub passing: bool,
+    #[serde(rename = "passing")]
+    pub transient: bool,
 }
 
-impl From<slmem_proto::Error> for Trouble {
+impl From<slmem_proto::Error> for ClientError {
     fn from(error: slmem_proto::Error) -> Self {
         use slmem_proto::Reason::{Fenced, ReplyGone, TimedOut, Unavailable};
         Self {
             may_have_happened: error.outcome == slmem_proto::Outcome::Unknown,
-            passing: matches!(error.reason, Unavailable | TimedOut | Fenced | ReplyGone),
+            transient: matches!(error.reason, Unavailable | TimedOut | Fenced | ReplyGone),
             message: error.message,
         }
     }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Deserializer};
 use slmem_objects::catalog::{Kind, Spec};
 use slmem_proxy::Rule;
 
-use crate::run::{Run, Strike, Venue, Workload};
+use crate::run::{Run, TimedFault, Topology, Workload};
 use crate::{Error, Result};
 pub use results::{Measured, Results};
 
@@ -20,7 +20,7 @@ const VERSION: u32 = 1;
 /// The most runs in a sweep.
 const RUNS: usize = 1000;
 /// How long the machines of an experiment get to come up.
-const PATIENCE: Duration = Duration::from_secs(20);
+const STARTUP_TIMEOUT: Duration = Duration::from_secs(20);
 
 type Time = humantime_serde::Serde<Duration>;
 
@@ -62,7 +62,7 @@ pub struct Experiment {
     #[serde(rename = "rule", default)]
     rules: Vec<Rule>,
     #[serde(default)]
-    timeline: Vec<Strike>,
+    timeline: Vec<TimedFault>,
     #[serde(rename = "bound", default)]
     bounds: Vec<Bound>,
 }
@@ -120,15 +120,20 @@ impl FromStr for Experiment {
 }
 
 impl Experiment {
-    /// The machines that the file names, in place of those that `venue` lacks.
-    pub fn venue(&self, mut venue: Venue) -> Venue {
-        let lists = [&mut venue.servers, &mut venue.proxies, &mut venue.workers];
+    /// Fills the empty lists of `topology` with the machines that the file names.
+    pub fn topology(&self, mut topology: Topology) -> Topology {
+        let lists = [&mut topology.servers, &mut topology.proxies, &mut topology.workers];
         for (given, named) in lists.into_iter().zip([&self.servers, &self.proxies, &self.workers]) {
             if given.is_empty() {
                 given.clone_from(named);
             }
         }
-        Venue { patience: PATIENCE, ..venue }
+        Topology { patience: STARTUP_TIMEOUT, ..topology }
+    }
+
+    /// Another name for [`Self::topology`].
+    pub fn venue(&self, topology: Topology) -> Topology {
+        self.topology(topology)
     }
 
     fn workloads(&self) -> Result<Vec<Workload>> {

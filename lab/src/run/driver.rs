@@ -1,4 +1,4 @@
-//! One process of a free run, through all its deaths.
+//! Drives one client process of an unscheduled run, and restarts it when it is killed.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -9,9 +9,9 @@ use slmem_proto::v1::host_request::Signal;
 use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
 
-use super::Stage;
-use super::timeline::Command;
-use crate::agent::{Agent, Event, Order, Seating, Trouble};
+use super::Testbed;
+use super::timeline::Control;
+use crate::agent::{Agent, ClientError, Event, Order, Seat};
 use crate::history::{Cost, Ending, Operation};
 use crate::{Error, Result};
 
@@ -22,13 +22,15 @@ const TRACED: u64 = 10_000;
 /// After this many kills in a row a process is spared until it has ended an
 /// operation, or the run might never finish.
 const KILLS: u32 = 2;
-/// A process gives up when it has failed this often in a row,
+/// A process gives up when it has failed this often in a row, if the failures have
+/// also lasted for `FAILING_TIME`.
 const FAILURES: u32 = 3;
-/// and for this long.
-pub const PATIENCE: Duration = Duration::from_secs(25);
+const FAILING_TIME: Duration = Duration::from_millis(12_500);
+/// How long a client keeps trying to reach its server.
+pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(25);
 
-/// How a process's part ended.
-pub enum Fate {
+/// Why a process invokes no more operations.
+pub enum Exit {
     Finished,
     /// Its worker vanished.
     Lost(String),
@@ -37,10 +39,10 @@ pub enum Fate {
 }
 
 pub struct Driver<'a> {
-    pub stage: &'a Stage,
-    pub seating: Seating,
+    pub testbed: &'a Testbed,
+    pub seat: Seat,
     pub calls: Box<dyn Iterator<Item = Call> + Send>,
-    pub commands: mpsc::Receiver<Command>,
+    pub controls: mpsc::Receiver<Control>,
     /// When the run must start no more operations, if it has such a time.
     pub closing: Option<Duration>,
     /// How many processes have joined, and how many operations have ended.
@@ -64,13 +66,13 @@ pub struct Record {
 }
 
 impl Record {
-    fn fail(&mut self, cause: &str, passing: bool) -> Result<(), Fate> {
+    fn fail(&mut self, cause: &str, transient: bool) -> Result<(), Exit> {
         let (count, since) = self.failing.get_or_insert((0, Instant::now()));
         *count += 1;
-        if passing && (*count < FAILURES || since.elapsed() < PATIENCE / 2) {
+        if transient && (*count < FAILURES || since.elapsed() < FAILING_TIME) {
             return Ok(());
         }
-        Err(Fate::GaveUp(cause.into()))
+        Err(Exit::GaveUp(cause.into()))
     }
 
     fn invoke(&mut self, process: usize, time: u64) {
@@ -82,23 +84,24 @@ impl Record {
     fn end(
         &mut self,
         time: u64,
-        result: Result<serde_json::Value, Trouble>,
+        result: Result<serde_json::Value, ClientError>,
         cost: Cost,
-    ) -> Result<(), Fate> {
+    ) -> Result<(), Exit> {
         (self.open, self.kills) = (false, 0);
         let Some(operation) = self.operations.last_mut() else { return Ok(()) };
         (operation.end, operation.cost) = (time, Some(Box::new(cost)));
         match result {
             Ok(result) => (operation.ending, self.failing) = (Ending::Ok(result), None),
-            Err(Trouble { message, may_have_happened, passing }) => {
+            Err(ClientError { message, may_have_happened, transient }) => {
                 operation.ending = if may_have_happened { Ending::Unknown } else { Ending::Failed };
-                self.fail(&message, passing)?;
+                self.fail(&message, transient)?;
             }
         }
         Ok(())
     }
 
-    /// Counts whatever a client may have invoked unheard as pending.
+    /// Records as pending the operations that were sent to a client, since it may have
+    /// invoked them without our hearing of it.
     fn write_off(&mut self, process: usize) {
         let last_heard = self.operations.last().map_or(0, |last| last.end);
         while !self.ahead.is_empty() {
@@ -109,48 +112,49 @@ impl Record {
 
 impl Driver<'_> {
     /// Runs the process's part. An error means that it could not even begin.
-    pub async fn drive(mut self) -> Result<(Vec<Operation>, Fate)> {
+    pub async fn drive(mut self) -> Result<(Vec<Operation>, Exit)> {
         let mut agent = self.spawn().await?;
         agent.answer().await?;
         self.joined.send_modify(|joined| *joined += 1);
-        let everyone = self.seating.processes;
+        let everyone = self.seat.processes;
         let _ = self.joined.subscribe().wait_for(|&joined| joined == everyone).await;
 
         let started = Instant::now();
-        let fate = loop {
-            let downtime = match self.live(&mut agent, started).await {
+        let exit = loop {
+            let downtime = match self.feed(&mut agent, started).await {
                 Ok(downtime) => downtime,
-                Err(fate) => break fate,
+                Err(exit) => break exit,
             };
             self.ended.fetch_add(std::mem::take(&mut self.record.open).into(), Relaxed);
             tokio::time::sleep(downtime).await;
             agent = match self.spawn().await {
                 Ok(agent) => agent,
-                Err(cause) => break Fate::Lost(cause.to_string()),
+                Err(cause) => break Exit::Lost(cause.to_string()),
             };
             for call in &self.record.ahead {
                 agent.order(&Order::Call { call: call.clone(), trace: false });
             }
         };
-        drop(self.commands);
-        if let Fate::Finished = fate {
+        drop(self.controls);
+        if let Exit::Finished = exit {
             agent.signal(Signal::Resume);
             agent.order(&Order::Leave);
             let _ = agent.event().await;
         } else {
-            self.record.write_off(self.seating.process);
+            self.record.write_off(self.seat.process);
         }
-        Ok((self.record.operations, fate))
+        Ok((self.record.operations, exit))
     }
 
     async fn spawn(&mut self) -> Result<Agent, Error> {
-        let agent = self.stage.host(self.seating.process).spawn(self.stage.clock).await?;
-        agent.order(&Order::Join(self.seating.clone()));
+        let agent = self.testbed.host(self.seat.process).spawn(self.testbed.clock).await?;
+        agent.order(&Order::Join(self.seat.clone()));
         Ok(agent)
     }
 
-    /// Feeds one OS process until it dies, and says how long to wait for the next.
-    async fn live(&mut self, agent: &mut Agent, started: Instant) -> Result<Duration, Fate> {
+    /// Sends operations to one OS process until it dies, and says how long to wait
+    /// before starting its replacement.
+    async fn feed(&mut self, agent: &mut Agent, started: Instant) -> Result<Duration, Exit> {
         let mut killed = None;
         loop {
             while self.record.ahead.len() < WINDOW
@@ -164,16 +168,16 @@ impl Driver<'_> {
                 self.record.ahead.push_back(call);
             }
             if self.record.ahead.is_empty() && !self.record.open {
-                return Err(Fate::Finished);
+                return Err(Exit::Finished);
             }
             let event = tokio::select! {
-                event = agent.event() => event.map_err(|cause| Fate::Lost(cause.to_string()))?,
-                Some(command) = self.commands.recv() => {
-                    agent.signal(match command {
-                        Command::Pause => Signal::Pause,
-                        Command::Resume => Signal::Resume,
-                        Command::Kill(_) if self.record.kills >= KILLS => continue,
-                        Command::Kill(downtime) => {
+                event = agent.event() => event.map_err(|cause| Exit::Lost(cause.to_string()))?,
+                Some(control) = self.controls.recv() => {
+                    agent.signal(match control {
+                        Control::Pause => Signal::Pause,
+                        Control::Resume => Signal::Resume,
+                        Control::Kill(_) if self.record.kills >= KILLS => continue,
+                        Control::Kill(downtime) => {
                             self.record.kills += 1;
                             killed = Some(downtime);
                             Signal::Kill
@@ -183,12 +187,12 @@ impl Driver<'_> {
                 }
             };
             match event {
-                Some(Event::Invoked { time }) => self.record.invoke(self.seating.process, time),
+                Some(Event::Invoked { time }) => self.record.invoke(self.seat.process, time),
                 Some(Event::Ended { time, result, cost }) => {
                     self.ended.fetch_add(1, Relaxed);
                     self.record.end(time, result, cost)?;
                 }
-                Some(Event::Refused(trouble)) => return Err(Fate::GaveUp(trouble.message)),
+                Some(Event::Refused(error)) => return Err(Exit::GaveUp(error.message)),
                 Some(Event::Done | Event::Flipped(_)) => {}
                 None if killed.is_none() => {
                     self.record.fail("its client process keeps dying", true)?;

@@ -1,10 +1,10 @@
 //! Real client processes on one object, under faults, with their history recorded.
 
-mod conductor;
 mod driver;
 mod recording;
-mod stage;
+mod stepper;
 mod summary;
+mod testbed;
 mod timeline;
 mod workload;
 
@@ -17,19 +17,19 @@ use slmem_objects::catalog::Spec;
 use slmem_proxy::{Faults, Verb};
 use tokio::sync::{mpsc, watch};
 
-use crate::agent::Seating;
+use crate::agent::Seat;
 use crate::history::History;
 use crate::program::Item;
 use crate::schedule::{Schedule, Scheduler, Tree};
 use crate::{Error, Result};
-pub use conductor::Conductor;
 use driver::{Driver, Record};
 pub use recording::Recording;
-pub use stage::{Stage, Venue};
+pub use stepper::{Stepper, Stepper as Conductor};
 pub use summary::Summary;
 pub(crate) use summary::percentile;
-use timeline::Striker;
-pub use timeline::{Blow, Strike};
+pub use testbed::{Testbed, Testbed as Stage, Topology, Topology as Venue};
+use timeline::Injector;
+pub use timeline::{TimedEffect, TimedEffect as Blow, TimedFault, TimedFault as Strike};
 pub use workload::Workload;
 
 /// The most operations in a run, whose history is held in memory.
@@ -49,7 +49,7 @@ pub struct Run {
     /// What the proxy does. Its seed is the workload's and the timeline's too.
     pub faults: Faults,
     /// Faults at set times.
-    pub timeline: Vec<Strike>,
+    pub timeline: Vec<TimedFault>,
     /// How long one operation may take.
     pub deadline: Duration,
     /// When to start no more operations, if the workload lasts that long.
@@ -84,9 +84,9 @@ impl Run {
         }
     }
 
-    /// Whether its stage must have a proxy.
+    /// Whether its testbed must have a proxy.
     pub fn needs_proxy(&self) -> bool {
-        !self.faults.is_none() || self.timeline.iter().any(Strike::needs_proxy)
+        !self.faults.is_none() || self.timeline.iter().any(TimedFault::needs_proxy)
     }
 
     /// Refuses a run that makes no sense, and says why.
@@ -97,12 +97,12 @@ impl Run {
         if self.duration.is_none() && self.workload.operations() > OPERATIONS {
             return Err(Error::Input(format!("a run may have at most {OPERATIONS} operations")));
         }
-        self.timeline.iter().try_for_each(|strike| strike.validate(self.workload.processes()))
+        self.timeline.iter().try_for_each(|fault| fault.validate(self.workload.processes()))
     }
 
     /// Lets the processes run freely, in a fresh space that is deleted afterwards.
     /// `progress` is told how many operations have ended.
-    pub async fn perform(&self, stage: &Stage, progress: impl Fn(u64)) -> Result<Recording> {
+    pub async fn perform(&self, testbed: &Testbed, progress: impl Fn(u64)) -> Result<Recording> {
         self.validate()?;
         if let Workload::Program { program, .. } = &self.workload
             && program.0.iter().flatten().any(|item| matches!(item, Item::Cut | Item::Restart))
@@ -111,26 +111,31 @@ impl Run {
                 "`cut` and `restart` need a scheduler; a free run has --cut and --kill-every",
             ));
         }
-        let (space, processes) = (stage.fresh_space(), self.workload.processes());
-        stage.configure(&self.faults).await?;
-        let (set_up, began) = (Instant::now(), stage.clock.now());
-        let before = try_join_all(stage.hosts.iter().map(|host| host.offset(stage.clock))).await?;
+        let (space, processes) = (testbed.fresh_space(), self.workload.processes());
+        testbed.configure(&self.faults).await?;
+        let (set_up, began) = (Instant::now(), testbed.clock.now());
+        let before =
+            try_join_all(testbed.hosts.iter().map(|host| host.offset(testbed.clock))).await?;
 
-        let (joined, ended, struck) = (watch::Sender::new(0), AtomicU64::new(0), Mutex::default());
-        let (commands, drivers): (Vec<_>, Vec<_>) = (0..processes)
-            .map(|process| self.driver(stage, (&space, process), &joined, &ended))
+        let (joined, ended, injected) =
+            (watch::Sender::new(0), AtomicU64::new(0), Mutex::default());
+        let (controls, drivers): (Vec<_>, Vec<_>) = (0..processes)
+            .map(|process| self.driver(testbed, (&space, process), &joined, &ended))
             .unzip();
-        let striker =
-            Striker { stage, space: &space, faults: &self.faults, commands, struck: &struck };
+        let injector = Injector {
+            testbed,
+            space: &space,
+            faults: &self.faults,
+            controls,
+            injected: &injected,
+        };
         let mut started = set_up;
-        let accompany = async {
+        let inject = async {
             let _ = joined.subscribe().wait_for(|&joined| joined == processes).await;
             started = Instant::now();
-            let strikes = self.timeline.iter().enumerate();
-            try_join_all(
-                strikes.map(|(index, strike)| striker.strike(index, strike, started.into())),
-            )
-            .await
+            let timed = self.timeline.iter().enumerate();
+            try_join_all(timed.map(|(index, fault)| injector.inject(index, fault, started.into())))
+                .await
         };
         let report = async {
             loop {
@@ -140,68 +145,68 @@ impl Run {
         };
         let parts = tokio::select! {
             parts = try_join_all(drivers.into_iter().map(Driver::drive)) => parts?,
-            Err(error) = accompany => return Err(error),
+            Err(error) = inject => return Err(error),
             never = report => never,
         };
 
         let mut recording = Recording::new(empty_history(&self.spec, processes)?, started);
-        let after = join_all(stage.hosts.iter().map(|host| host.offset(stage.clock))).await;
-        let length = stage.clock.now() - began;
+        let after = join_all(testbed.hosts.iter().map(|host| host.offset(testbed.clock))).await;
+        let length = testbed.clock.now() - began;
         let offsets: Vec<_> = before
             .iter()
             .zip(after)
             .map(|(before, after)| before.throughout(after.ok(), length))
             .collect();
-        recording.history.faults = struck.into_inner();
-        for (process, (operations, fate)) in parts.into_iter().enumerate() {
-            recording.add(process, operations, fate, offsets[process % offsets.len()]);
+        recording.history.faults = injected.into_inner();
+        for (process, (operations, exit)) in parts.into_iter().enumerate() {
+            recording.add(process, operations, exit, offsets[process % offsets.len()]);
         }
-        recording.add_fired(stage, set_up);
+        recording.add_fired(testbed, set_up);
         recording.history.operations.sort_by_key(|operation| operation.start);
 
         if self.needs_proxy() {
-            let _ = stage.act(Verb::Heal, &space, None).await;
-            let _ = stage.configure(&Faults::default()).await;
+            let _ = testbed.act(Verb::Heal, &space, None).await;
+            let _ = testbed.configure(&Faults::default()).await;
         }
         if recording.gave_up.is_empty() {
-            let _ = stage.client.delete(&space, true).await;
+            let _ = testbed.client.delete(&space, true).await;
         }
         Ok(recording)
     }
 
     fn driver<'a>(
         &self,
-        stage: &'a Stage,
+        testbed: &'a Testbed,
         (space, process): (&str, usize),
         joined: &'a watch::Sender<usize>,
         ended: &'a AtomicU64,
-    ) -> (mpsc::Sender<timeline::Command>, Driver<'a>) {
-        let ((commander, commands), processes) = (mpsc::channel(16), self.workload.processes());
+    ) -> (mpsc::Sender<timeline::Control>, Driver<'a>) {
+        let ((controller, controls), processes) = (mpsc::channel(16), self.workload.processes());
         let items = self.workload.items(&self.spec, self.faults.seed, process);
         let calls = items
             .take(2 * OPERATIONS as usize)
             .filter_map(|item| if let Item::Call(call) = item { Some(call) } else { None });
         let share =
             if self.duration.is_some() { OPERATIONS as usize / processes } else { usize::MAX };
-        let seating = Seating {
-            server: stage.entrance(process).into(),
+        let seat = Seat {
+            server: testbed.address(process).into(),
             spec: self.spec.to_string(),
             space: space.into(),
             processes,
             process,
             stepwise: false,
             deadline: self.deadline,
-            patience: driver::PATIENCE,
+            connect_timeout: driver::CONNECT_TIMEOUT,
         };
         let (calls, closing, record) =
             (Box::new(calls.take(share)), self.duration, Record::default());
-        (commander, Driver { stage, seating, calls, commands, closing, joined, ended, record })
+        (controller, Driver { testbed, seat, calls, controls, closing, joined, ended, record })
     }
 
     /// Lets a scheduler choose every step, and gives the schedule that it made.
     pub async fn conduct(
         &self,
-        stage: &Stage,
+        testbed: &Testbed,
         scheduler: &mut dyn Scheduler,
         progress: impl Fn(u64),
     ) -> Result<(Recording, Schedule)> {
@@ -216,23 +221,23 @@ impl Run {
         }
         let (program, started) =
             (self.workload.written_out(&self.spec, self.faults.seed), Instant::now());
-        let mut conductor = Conductor::new(stage, &self.spec, &program).await?;
-        conductor.begin().await?;
-        let tree = Tree::of(conductor.obey(scheduler, progress).await?);
-        let recording = Recording::new(conductor.end().await?, started);
+        let mut stepper = Stepper::new(testbed, &self.spec, &program).await?;
+        stepper.begin().await?;
+        let tree = Tree::of(stepper.obey(scheduler, progress).await?);
+        let recording = Recording::new(stepper.end().await?, started);
         Ok((recording, Schedule::new(self.spec.clone(), program.clone(), tree)))
     }
 }
 
 /// Replays each branch of a schedule. A step or a result that differs is an error.
-pub async fn replay(stage: &Stage, schedule: &Schedule) -> Result<Vec<Recording>> {
-    let mut conductor = Conductor::new(stage, &schedule.spec, &schedule.program).await?;
+pub async fn replay(testbed: &Testbed, schedule: &Schedule) -> Result<Vec<Recording>> {
+    let mut stepper = Stepper::new(testbed, &schedule.spec, &schedule.program).await?;
     let mut recordings = Vec::new();
     for path in schedule.tree.paths() {
         let started = Instant::now();
-        conductor.begin().await?;
-        conductor.follow(&path).await?;
-        recordings.push(Recording::new(conductor.end().await?, started));
+        stepper.begin().await?;
+        stepper.follow(&path).await?;
+        recordings.push(Recording::new(stepper.end().await?, started));
     }
     Ok(recordings)
 }

@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use super::Stage;
-use super::driver::Fate;
+use super::Testbed;
+use super::driver::Exit;
 use crate::agent::Offset;
 use crate::history::{Fault, History, Operation};
 
@@ -39,7 +39,7 @@ impl Recording {
         &mut self,
         process: usize,
         operations: Vec<Operation>,
-        fate: Fate,
+        exit: Exit,
         offset: Offset,
     ) {
         self.clock_error = self.clock_error.max(Duration::from_nanos(offset.uncertainty()));
@@ -49,19 +49,19 @@ impl Recording {
             time = operation.end;
             self.history.operations.push(operation);
         }
-        let (list, what, cause) = match fate {
-            Fate::Finished => return,
-            Fate::Lost(cause) => (&mut self.lost, "worker lost", cause),
-            Fate::GaveUp(cause) => (&mut self.gave_up, "gave up", cause),
+        let (list, what, cause) = match exit {
+            Exit::Finished => return,
+            Exit::Lost(cause) => (&mut self.lost, "worker lost", cause),
+            Exit::GaveUp(cause) => (&mut self.gave_up, "gave up", cause),
         };
         list.push(format!("process {process}: {cause}"));
         self.history.faults.push(Fault::new(Some(process as u32), what, time, None));
     }
 
     /// Adds the faults that our own proxy's rules have fired since `since`.
-    pub(super) fn add_fired(&mut self, stage: &Stage, since: Instant) {
-        let (instant, now) = (Instant::now(), stage.clock.now());
-        let fired = stage
+    pub(super) fn add_fired(&mut self, testbed: &Testbed, since: Instant) {
+        let (instant, now) = (Instant::now(), testbed.clock.now());
+        let fired = testbed
             .own_proxy
             .iter()
             .flat_map(|proxy| proxy.fired())

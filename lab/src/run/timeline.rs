@@ -10,7 +10,7 @@ use slmem_proxy::{Faults, Verb};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::Stage;
+use super::Testbed;
 use crate::history::Fault;
 use crate::{Error, Result};
 
@@ -21,10 +21,10 @@ const SHORTEST_PERIOD: Duration = Duration::from_millis(10);
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
-pub struct Strike {
+pub struct TimedFault {
     /// What happens.
     #[serde(rename = "do")]
-    pub blow: Blow,
+    pub blow: TimedEffect,
     /// When, from the start of the run.
     #[serde(default, with = "humantime_serde")]
     pub at: Duration,
@@ -36,16 +36,16 @@ pub struct Strike {
     pub every: Option<Duration>,
     /// To whom. Without this, the seed chooses each time.
     pub process: Option<usize>,
-    /// The delay, for [`Blow::Delay`], which is every process's.
+    /// The delay, for [`TimedEffect::Delay`], which is every process's.
     #[serde(default, with = "humantime_serde")]
     pub delay: Option<Duration>,
 }
 
-/// What a [`Strike`] does.
+/// What a [`TimedFault`] does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
-pub enum Blow {
+pub enum TimedEffect {
     /// Changes the proxies' delay.
     Delay,
     /// Cuts a process off at its proxy.
@@ -56,11 +56,11 @@ pub enum Blow {
     Kill,
 }
 
-impl Strike {
+impl TimedFault {
     /// Kills a process now and then. Each rejoins at once.
     pub fn kill_every(period: Duration) -> Self {
         Self {
-            blow: Blow::Kill,
+            blow: TimedEffect::Kill,
             at: period,
             lasts: Duration::ZERO,
             every: Some(period),
@@ -70,18 +70,18 @@ impl Strike {
     }
 
     pub(super) fn needs_proxy(&self) -> bool {
-        matches!(self.blow, Blow::Delay | Blow::Partition)
+        matches!(self.blow, TimedEffect::Delay | TimedEffect::Partition)
     }
 
     pub(super) fn validate(&self, processes: usize) -> Result<()> {
         let complaint = match self {
-            Self { blow, delay, .. } if (*blow == Blow::Delay) != delay.is_some() => {
+            Self { blow, delay, .. } if (*blow == TimedEffect::Delay) != delay.is_some() => {
                 "`delay` goes with do = \"delay\", and only with that"
             }
-            Self { blow: Blow::Delay, process: Some(_), .. } => {
+            Self { blow: TimedEffect::Delay, process: Some(_), .. } => {
                 "a delay is every process's; a rule can hold one"
             }
-            Self { blow, lasts, .. } if *blow != Blow::Kill && lasts.is_zero() => {
+            Self { blow, lasts, .. } if *blow != TimedEffect::Kill && lasts.is_zero() => {
                 "a delay, partition or pause needs a `for`"
             }
             Self { process: Some(process), .. } if *process >= processes => {
@@ -99,72 +99,72 @@ impl Strike {
     }
 }
 
-/// What is done to a client process, and for how long.
-pub(super) enum Command {
+/// What a driver is to do to its client process. A kill says how long it stays down.
+pub(super) enum Control {
     Kill(Duration),
     Pause,
     Resume,
 }
 
-/// Carries out the strikes of one run.
-pub(super) struct Striker<'a> {
-    pub stage: &'a Stage,
+/// Injects the timed faults of one run.
+pub(super) struct Injector<'a> {
+    pub testbed: &'a Testbed,
     pub space: &'a str,
     pub faults: &'a Faults,
-    pub commands: Vec<mpsc::Sender<Command>>,
-    pub struck: &'a Mutex<Vec<Fault>>,
+    pub controls: Vec<mpsc::Sender<Control>>,
+    pub injected: &'a Mutex<Vec<Fault>>,
 }
 
-impl Striker<'_> {
-    pub async fn strike(&self, index: usize, strike: &Strike, started: Instant) -> Result<()> {
+impl Injector<'_> {
+    pub async fn inject(&self, index: usize, fault: &TimedFault, started: Instant) -> Result<()> {
         let mut random = ChaCha8Rng::seed_from_u64(self.faults.seed);
         random.set_stream(u64::MAX - index as u64);
-        sleep_until(started + strike.at).await;
+        sleep_until(started + fault.at).await;
         loop {
             let process =
-                strike.process.unwrap_or_else(|| random.random_range(0..self.commands.len()));
-            // A process that has finished takes no more blows.
-            if strike.blow == Blow::Delay || !self.commands[process].is_closed() {
-                self.once(strike, process).await?;
+                fault.process.unwrap_or_else(|| random.random_range(0..self.controls.len()));
+            // A process that has finished is left alone.
+            if fault.blow == TimedEffect::Delay || !self.controls[process].is_closed() {
+                self.once(fault, process).await?;
             }
-            let Some(every) = strike.every else { return Ok(()) };
+            let Some(every) = fault.every else { return Ok(()) };
             sleep(every).await;
         }
     }
 
-    async fn once(&self, strike: &Strike, process: usize) -> Result<()> {
-        let time = self.stage.clock.now();
-        self.struck.lock().push(Fault::new(
-            (strike.blow != Blow::Delay).then_some(process as u32),
-            match strike.delay {
+    async fn once(&self, fault: &TimedFault, process: usize) -> Result<()> {
+        let time = self.testbed.clock.now();
+        self.injected.lock().push(Fault::new(
+            (fault.blow != TimedEffect::Delay).then_some(process as u32),
+            match fault.delay {
                 Some(delay) => format!("delay {delay:?}"),
-                None => format!("{:?}", strike.blow).to_lowercase(),
+                None => format!("{:?}", fault.blow).to_lowercase(),
             },
             time,
-            (!strike.lasts.is_zero()).then(|| time + strike.lasts.as_nanos() as u64),
+            (!fault.lasts.is_zero()).then(|| time + fault.lasts.as_nanos() as u64),
         ));
-        let tell = async |command| _ = self.commands[process].send(command).await;
-        match strike.blow {
-            Blow::Kill => {
-                tell(Command::Kill(strike.lasts)).await;
-                sleep(strike.lasts).await;
+        let tell = async |control| _ = self.controls[process].send(control).await;
+        match fault.blow {
+            TimedEffect::Kill => {
+                tell(Control::Kill(fault.lasts)).await;
+                sleep(fault.lasts).await;
             }
-            Blow::Pause => {
-                tell(Command::Pause).await;
-                sleep(strike.lasts).await;
-                tell(Command::Resume).await;
+            TimedEffect::Pause => {
+                tell(Control::Pause).await;
+                sleep(fault.lasts).await;
+                tell(Control::Resume).await;
             }
-            Blow::Partition => {
-                self.stage.act(Verb::Partition, self.space, Some(process)).await?;
-                sleep(strike.lasts).await;
-                self.stage.act(Verb::Heal, self.space, Some(process)).await?;
+            TimedEffect::Partition => {
+                self.testbed.act(Verb::Partition, self.space, Some(process)).await?;
+                sleep(fault.lasts).await;
+                self.testbed.act(Verb::Heal, self.space, Some(process)).await?;
             }
-            Blow::Delay => {
+            TimedEffect::Delay => {
                 let mut slowed = self.faults.clone();
-                slowed.delay = strike.delay.unwrap_or_default();
-                self.stage.configure(&slowed).await?;
-                sleep(strike.lasts).await;
-                self.stage.configure(self.faults).await?;
+                slowed.delay = fault.delay.unwrap_or_default();
+                self.testbed.configure(&slowed).await?;
+                sleep(fault.lasts).await;
+                self.testbed.configure(self.faults).await?;
             }
         }
         Ok(())

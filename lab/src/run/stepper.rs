@@ -9,8 +9,8 @@ use slmem_objects::catalog::Spec;
 use slmem_proto::v1::Step;
 use slmem_proxy::{Controller, Target, Verb};
 
-use super::{Stage, empty_history};
-use crate::agent::{Agent, Event, Order, Seating};
+use super::{Testbed, empty_history};
+use crate::agent::{Agent, Event, Order, Seat};
 use crate::history::{Ending, History, Operation};
 use crate::program::{Item, Program};
 use crate::schedule::{Action, Move, Scheduler};
@@ -23,21 +23,22 @@ const OPERATION_DEADLINE: Duration = Duration::from_secs(3600);
 
 /// Runs a program in a space whose processes are all held. An operation is invoked
 /// just before its first step, as in the explorer.
-pub struct Conductor<'a> {
-    stage: &'a Stage,
+pub struct Stepper<'a> {
+    testbed: &'a Testbed,
     spec: &'a Spec,
     program: &'a Program,
     agents: Vec<Agent>,
     space: String,
-    players: Vec<Player>,
+    positions: Vec<Position>,
     coin: Option<bool>,
     history: History,
     /// Whether moves that are followed are sure to say where operations end.
     trusting: bool,
 }
 
+/// How far one process has come.
 #[derive(Default)]
-struct Player {
+struct Position {
     /// Its place in its part of the program.
     item: usize,
     /// Its operation in the history, once invoked.
@@ -58,39 +59,40 @@ async fn next_step(controller: Controller, target: Target) -> Result<Step> {
     }
 }
 
-impl<'a> Conductor<'a> {
+impl<'a> Stepper<'a> {
     /// Starts a client process for each process of the program.
-    pub async fn new(stage: &'a Stage, spec: &'a Spec, program: &'a Program) -> Result<Self> {
+    pub async fn new(testbed: &'a Testbed, spec: &'a Spec, program: &'a Program) -> Result<Self> {
         let history = empty_history(spec, program.0.len())?;
         let mut agents = Vec::new();
         for process in 0..program.0.len() {
-            agents.push(stage.host(process).spawn(stage.clock).await?);
+            agents.push(testbed.host(process).spawn(testbed.clock).await?);
         }
         Ok(Self {
-            stage,
+            testbed,
             spec,
             program,
             agents,
             space: String::new(),
-            players: Vec::new(),
+            positions: Vec::new(),
             coin: None,
             history,
             trusting: false,
         })
     }
 
-    /// Takes the word of computed moves for where operations end. That saves asking
-    /// the proxy after every step, which a program with a cut still needs.
+    /// Assumes that the moves to follow say correctly where each operation ends, as
+    /// computed moves do. The proxy then need not be asked after every step, unless
+    /// the program has a cut.
     pub(crate) fn trusting(self) -> Self {
         Self { trusting: !self.program.has_cut(), ..self }
     }
 
     /// Begins the program in a fresh space.
     pub async fn begin(&mut self) -> Result<()> {
-        (self.space, self.coin) = (self.stage.fresh_space(), None);
+        (self.space, self.coin) = (self.testbed.fresh_space(), None);
         self.history.operations.clear();
-        self.players = self.agents.iter().map(|_| Player::default()).collect();
-        self.stage.act(Verb::Hold, &self.space, None).await?;
+        self.positions = self.agents.iter().map(|_| Position::default()).collect();
+        self.testbed.act(Verb::Hold, &self.space, None).await?;
         (0..self.agents.len()).for_each(|process| self.join(process));
         for process in 0..self.agents.len() {
             self.agents[process].answer().await?;
@@ -100,15 +102,15 @@ impl<'a> Conductor<'a> {
     }
 
     fn join(&self, process: usize) {
-        self.agents[process].order(&Order::Join(Seating {
-            server: self.stage.entrance(process).into(),
+        self.agents[process].order(&Order::Join(Seat {
+            server: self.testbed.address(process).into(),
             spec: self.spec.to_string(),
             space: self.space.clone(),
             processes: self.agents.len(),
             process,
             stepwise: true,
             deadline: OPERATION_DEADLINE,
-            patience: STEP_TIMEOUT,
+            connect_timeout: STEP_TIMEOUT,
         }));
     }
 
@@ -149,8 +151,8 @@ impl<'a> Conductor<'a> {
         let mut moves = Vec::new();
         loop {
             let unfinished =
-                |&process: &usize| self.players[process].item < self.program.0[process].len();
-            let enabled: Vec<_> = (0..self.players.len()).filter(unfinished).collect();
+                |&process: &usize| self.positions[process].item < self.program.0[process].len();
+            let enabled: Vec<_> = (0..self.positions.len()).filter(unfinished).collect();
             if enabled.is_empty() {
                 return Ok(moves);
             }
@@ -162,8 +164,8 @@ impl<'a> Conductor<'a> {
     /// Lets the operations that have begun finish, clears the space away, and gives
     /// the history.
     pub async fn end(&mut self) -> Result<History> {
-        for process in 0..self.players.len() {
-            while self.players[process].running.is_some() {
+        for process in 0..self.positions.len() {
+            while self.positions[process].running.is_some() {
                 self.advance(process, (None, None)).await?;
             }
         }
@@ -171,20 +173,20 @@ impl<'a> Conductor<'a> {
         for agent in &mut self.agents {
             agent.answer().await?;
         }
-        self.stage.act(Verb::Release, &self.space, None).await?;
-        self.stage.client.delete(&self.space, true).await?;
+        self.testbed.act(Verb::Release, &self.space, None).await?;
+        self.testbed.client.delete(&self.space, true).await?;
         Ok(self.history.clone())
     }
 
-    /// Makes one move. It may be known whether that takes no step, and whether it ends
-    /// its operation.
+    /// Makes one move. `local` says whether it takes no step and `ends` whether it ends
+    /// its operation, if the caller knows.
     async fn advance(
         &mut self,
         process: usize,
         (local, ends): (Option<bool>, Option<bool>),
     ) -> Result<Move> {
-        let invokes = self.players[process].running.is_none();
-        let item = self.program.0[process].get(self.players[process].item);
+        let invokes = self.positions[process].running.is_none();
+        let item = self.program.0[process].get(self.positions[process].item);
         let item = item.ok_or_else(|| {
             Error::Input(format!("process {process} is to move, but has finished"))
         })?;
@@ -195,14 +197,14 @@ impl<'a> Conductor<'a> {
         };
         let Item::Call(call) = item else {
             self.cut().await?;
-            self.players[process].item += 1;
+            self.positions[process].item += 1;
             self.skip_to_move(process).await?;
             return Ok(made(Action::Cut, Some(Value::Null)));
         };
 
         if invokes {
-            let now = self.stage.clock.now();
-            self.players[process].running = Some(self.history.operations.len());
+            let now = self.testbed.clock.now();
+            self.positions[process].running = Some(self.history.operations.len());
             let mut operation =
                 Operation::new(process as u32, call.clone(), Ending::Unknown, now, now);
             operation.cost = Some(Box::default());
@@ -212,27 +214,27 @@ impl<'a> Conductor<'a> {
                 return Ok(made(Action::Local, Some(result)));
             }
         }
-        if std::mem::take(&mut self.players[process].withheld) {
-            self.stage.act(Verb::Deliver, &self.space, Some(process)).await?;
+        if std::mem::take(&mut self.positions[process].withheld) {
+            self.testbed.act(Verb::Deliver, &self.space, Some(process)).await?;
             return Ok(made(Action::Deliver, self.settle(process, None).await?));
         }
 
-        let withhold = self.players[process].reading && self.program.has_cut();
+        let withhold = self.positions[process].reading && self.program.has_cut();
         if withhold {
-            self.stage.act(Verb::Withhold, &self.space, Some(process)).await?;
+            self.testbed.act(Verb::Withhold, &self.space, Some(process)).await?;
         }
         let (step, _) = self
-            .stage
+            .testbed
             .controller(process)?
             .advance(&self.space, process as u32, STEP_TIMEOUT)
             .await?;
         if let Some(operation) =
-            self.players[process].running.map(|index| &mut self.history.operations[index])
+            self.positions[process].running.map(|index| &mut self.history.operations[index])
         {
-            let sent = self.stage.clock.now() - operation.start;
+            let sent = self.testbed.clock.now() - operation.start;
             operation.cost.get_or_insert_default().trace.push((sent, step.to_string()));
         }
-        self.players[process].withheld = withhold;
+        self.positions[process].withheld = withhold;
         let returns = if withhold { None } else { self.settle(process, ends).await? };
         let action = if step.is_write() { Action::Write } else { Action::Read };
         Ok(made(action(step.key.into()), returns))
@@ -240,13 +242,13 @@ impl<'a> Conductor<'a> {
 
     /// Breaks the links on which a reply is withheld.
     async fn cut(&mut self) -> Result<()> {
-        for process in 0..self.players.len() {
-            if self.players[process].withheld {
-                self.stage.act(Verb::Cut, &self.space, Some(process)).await?;
+        for process in 0..self.positions.len() {
+            if self.positions[process].withheld {
+                self.testbed.act(Verb::Cut, &self.space, Some(process)).await?;
                 // One that resends waits for the same reply again. Another has a new step.
                 if !self.spec.resends() {
-                    self.players[process].withheld = false;
-                    self.stage.act(Verb::Deliver, &self.space, Some(process)).await?;
+                    self.positions[process].withheld = false;
+                    self.testbed.act(Verb::Deliver, &self.space, Some(process)).await?;
                     self.settle(process, None).await?;
                 }
             }
@@ -259,19 +261,20 @@ impl<'a> Conductor<'a> {
         if ends == Some(false) {
             return Ok(None);
         }
-        let (player, controller) = (&mut self.players[process], self.stage.controller(process)?);
+        let (position, controller) =
+            (&mut self.positions[process], self.testbed.controller(process)?);
         let target = Target { space: Some(self.space.clone()), process: Some(process as u32) };
         let watch =
-            player.watch.get_or_insert_with(|| next_step(controller.clone(), target).boxed());
+            position.watch.get_or_insert_with(|| next_step(controller.clone(), target).boxed());
         let (result, mut cost) = loop {
             tokio::select! {
                 step = &mut *watch, if ends.is_none() => {
-                    (player.reading, player.watch) = (!step?.is_write(), None);
+                    (position.reading, position.watch) = (!step?.is_write(), None);
                     return Ok(None);
                 }
                 event = self.agents[process].answer() => {
                     if let Event::Ended { result, cost, .. } = event? {
-                        break (result.map_err(|trouble| Error::Failed(trouble.message))?, cost);
+                        break (result.map_err(|error| Error::Failed(error.message))?, cost);
                     }
                 }
                 () = tokio::time::sleep(STEP_TIMEOUT) => {
@@ -280,14 +283,14 @@ impl<'a> Conductor<'a> {
             }
         };
         if let Some(operation) =
-            player.running.take().map(|index| &mut self.history.operations[index])
+            position.running.take().map(|index| &mut self.history.operations[index])
         {
             (cost.trace, cost.latency) = (operation.cost.take().unwrap_or_default().trace, None);
             operation.cost = Some(Box::new(cost));
             (operation.ending, operation.end) =
-                (Ending::Ok(result.clone()), self.stage.clock.now());
+                (Ending::Ok(result.clone()), self.testbed.clock.now());
         }
-        player.item += 1;
+        position.item += 1;
         self.skip_to_move(process).await?;
         Ok(Some(result))
     }
@@ -295,10 +298,11 @@ impl<'a> Conductor<'a> {
     /// Does the flips and restarts that come next, which take no move of their own.
     async fn skip_to_move(&mut self, process: usize) -> Result<()> {
         loop {
-            match self.program.0[process].get(self.players[process].item) {
+            match self.program.0[process].get(self.positions[process].item) {
                 Some(Item::Flip) => self.agents[process].order(&Order::Flip),
                 Some(Item::Restart) => {
-                    self.agents[process] = self.stage.host(process).spawn(self.stage.clock).await?;
+                    self.agents[process] =
+                        self.testbed.host(process).spawn(self.testbed.clock).await?;
                     self.join(process);
                 }
                 _ => return Ok(()),
@@ -306,7 +310,7 @@ impl<'a> Conductor<'a> {
             if let Event::Flipped(coin) = self.agents[process].answer().await? {
                 self.coin = Some(coin);
             }
-            self.players[process].item += 1;
+            self.positions[process].item += 1;
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What a client process does.
+//! The main loop of a client process: it reads orders, and runs them on its object.
 
 use std::io::{self, BufRead, Write};
 use std::time::Duration;
@@ -9,15 +9,15 @@ use slmem_objects::catalog::{AnyObject, Call};
 use slmem_proto::Error;
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Clock, Event, Order, Seating};
+use super::{Clock, Event, Order, Seat};
 use crate::history::Cost;
 
 /// How many orders are read ahead.
 const ORDERS: usize = 256;
 /// How long a process whose coordinator has gone tries to free its seat.
-const FAREWELL: Duration = Duration::from_secs(1);
+const LEAVE_TIMEOUT: Duration = Duration::from_secs(1);
 
-struct Performer {
+struct ClientProcess {
     credentials: Credentials,
     clock: Clock,
     /// The connection, and the servers that it is to.
@@ -36,10 +36,10 @@ pub async fn perform(credentials: Credentials, clock: Clock) -> io::Result<()> {
             .map_while(Result::ok)
             .try_for_each(|line| sender.blocking_send(line))
     });
-    let mut performer = Performer { credentials, clock, client: None, handle: None };
+    let mut process = ClientProcess { credentials, clock, client: None, handle: None };
     let obeying = async {
         while let Some(line) = orders.recv().await {
-            let event = performer.obey(serde_json::from_str(&line)?).await?;
+            let event = process.obey(serde_json::from_str(&line)?).await?;
             say(&event.unwrap_or_else(|error| Event::Refused(error.into())))?;
         }
         Ok(())
@@ -48,7 +48,7 @@ pub async fn perform(credentials: Credentials, clock: Clock) -> io::Result<()> {
         outcome = obeying => outcome,
         _ = closed => Ok(()),
     };
-    let _ = tokio::time::timeout(FAREWELL, performer.leave()).await;
+    let _ = tokio::time::timeout(LEAVE_TIMEOUT, process.leave()).await;
     outcome
 }
 
@@ -58,10 +58,10 @@ fn say(event: &Event) -> io::Result<()> {
     io::stdout().write_all(&line)
 }
 
-impl Performer {
+impl ClientProcess {
     async fn obey(&mut self, order: Order) -> io::Result<Result<Event, Error>> {
         Ok(match order {
-            Order::Join(seating) => self.join(seating).await,
+            Order::Join(seat) => self.join(seat).await,
             Order::Call { call, trace } => {
                 say(&Event::Invoked { time: self.clock.now() })?;
                 self.call(&call, trace).await
@@ -73,19 +73,23 @@ impl Performer {
         })
     }
 
-    async fn join(&mut self, seating: Seating) -> Result<Event, Error> {
-        let Seating { server, spec, space, processes, process, stepwise, deadline, patience } =
-            seating;
+    async fn join(&mut self, seat: Seat) -> Result<Event, Error> {
+        let Seat { server, spec, space, processes, process, stepwise, deadline, connect_timeout } =
+            seat;
         let client = match self.client.take().filter(|(known, _)| *known == server) {
             Some((_, client)) => client,
             None => {
                 let mut options = Options::default();
-                (options.credentials, options.patience) = (self.credentials.clone(), patience);
+                (options.credentials, options.patience) =
+                    (self.credentials.clone(), connect_timeout);
                 Client::connect_with(&server, &options).await?
             }
         };
-        let join =
-            client.join(&space, processes).process(process).take_over(true).deadline(patience);
+        let join = client
+            .join(&space, processes)
+            .process(process)
+            .take_over(true)
+            .deadline(connect_timeout);
         self.client = Some((server, client));
         let spec = spec.parse().map_err(|cause| Error::invalid(format!("{cause}")))?;
         let handle = if stepwise { join.stepwise() } else { join }.any(&spec).await?;

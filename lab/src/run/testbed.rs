@@ -11,10 +11,10 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use crate::agent::{Clock, Host, Launcher};
 use crate::{Error, Result};
 
-/// What is already running. Whatever else a run needs is started in this process.
+/// The servers, proxies and workers that are already running. Whatever else a run needs is started in this process.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Venue {
+pub struct Topology {
     /// Servers of one store.
     pub servers: Vec<String>,
     /// Proxies in front of them. Process p goes through proxy p, round robin.
@@ -29,7 +29,7 @@ pub struct Venue {
     pub patience: Duration,
 }
 
-impl Venue {
+impl Topology {
     /// Nothing but this machine.
     pub fn local(launcher: Launcher) -> Self {
         let (servers, proxies, workers, credentials) = Default::default();
@@ -37,27 +37,34 @@ impl Venue {
     }
 }
 
-/// A venue that is ready for clients. Dropping it stops what it started.
-pub struct Stage {
+/// Servers, proxies and hosts that are ready for clients. Dropping it stops what it started.
+pub struct Testbed {
     pub(crate) clock: Clock,
     pub(crate) hosts: Vec<Host>,
     pub(crate) client: Client,
     /// What clients connect to.
-    entrances: Vec<String>,
+    addresses: Vec<String>,
     controllers: Vec<Controller>,
     pub(crate) own_proxy: Option<Proxy>,
     _running: DropGuard,
 }
 
-impl Stage {
-    /// Starts a server unless the venue has one, and likewise a proxy if `proxied`.
-    pub async fn set_up(venue: &Venue, proxied: bool) -> Result<Self> {
-        let Venue { servers, proxies, workers, credentials, launcher, patience } = venue;
+impl Testbed {
+    /// Starts a server unless the topology has one, and likewise a proxy if `proxied`.
+    pub async fn set_up(topology: &Topology, proxied: bool) -> Result<Self> {
+        let Topology {
+            servers,
+            proxies,
+            workers,
+            credentials,
+            launcher,
+            patience: startup_timeout,
+        } = topology;
         let shutdown = CancellationToken::new();
         let running = shutdown.clone().drop_guard();
-        let mut entrances = proxies.clone();
+        let mut addresses = proxies.clone();
         let mut own_proxy = None;
-        if entrances.is_empty() {
+        if addresses.is_empty() {
             let mut upstream = servers.join(",");
             if upstream.is_empty() {
                 let (server, listener) =
@@ -73,7 +80,7 @@ impl Stage {
                     ));
                 }
                 // Without the proxy in between, a wrong address gets a plainer error.
-                connect(&upstream, credentials, *patience).await?;
+                connect(&upstream, credentials, *startup_timeout).await?;
                 let (proxy, listener) = (
                     Proxy::new(&upstream, credentials, Faults::default())?,
                     Listener::local().await?,
@@ -82,12 +89,12 @@ impl Stage {
                 own_proxy = Some(proxy.clone());
                 tokio::spawn(async move { proxy.serve(listener, shutdown).await });
             }
-            entrances.push(upstream);
+            addresses.push(upstream);
         }
 
         let mut controllers = Vec::new();
         if own_proxy.is_some() || !proxies.is_empty() {
-            controllers = entrances
+            controllers = addresses
                 .iter()
                 .map(|url| Controller::new(url, credentials))
                 .collect::<Result<_, _>>()?;
@@ -100,8 +107,8 @@ impl Stage {
         Ok(Self {
             clock: Clock::start(),
             hosts,
-            client: connect(&entrances.join(","), credentials, *patience).await?,
-            entrances,
+            client: connect(&addresses.join(","), credentials, *startup_timeout).await?,
+            addresses,
             controllers,
             own_proxy,
             _running: running,
@@ -112,12 +119,12 @@ impl Stage {
         &self.hosts[process % self.hosts.len()]
     }
 
-    pub(crate) fn entrance(&self, process: usize) -> &str {
-        &self.entrances[process % self.entrances.len()]
+    pub(crate) fn address(&self, process: usize) -> &str {
+        &self.addresses[process % self.addresses.len()]
     }
 
     pub(crate) fn controller(&self, process: usize) -> Result<&Controller> {
-        let controller = self.controllers.get(process % self.entrances.len());
+        let controller = self.controllers.get(process % self.addresses.len());
         controller.ok_or_else(|| Error::input("this needs a proxy"))
     }
 
@@ -138,15 +145,15 @@ impl Stage {
     pub(crate) async fn act(&self, verb: Verb, space: &str, process: Option<usize>) -> Result<()> {
         let target =
             Target { space: Some(space.into()), process: process.map(|process| process as u32) };
-        for process in process.map_or(0..self.entrances.len(), |process| process..process + 1) {
+        for process in process.map_or(0..self.addresses.len(), |process| process..process + 1) {
             self.controller(process)?.act(verb, target.clone()).await?;
         }
         Ok(())
     }
 }
 
-async fn connect(servers: &str, credentials: &Credentials, patience: Duration) -> Result<Client> {
+async fn connect(servers: &str, credentials: &Credentials, timeout: Duration) -> Result<Client> {
     let mut options = Options::default();
-    (options.credentials, options.patience) = (credentials.clone(), patience);
+    (options.credentials, options.patience) = (credentials.clone(), timeout);
     Ok(Client::connect_with(servers, &options).await?)
 }
