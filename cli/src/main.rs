@@ -14,6 +14,7 @@ mod output;
 mod run;
 mod serve;
 mod spaces;
+mod worker;
 
 use std::io::{self, IsTerminal};
 use std::process::ExitCode;
@@ -60,7 +61,7 @@ enum Command {
     Serve(serve::Serve),
     Proxy(serve::Proxy),
     Gateway(serve::Gateway),
-    Worker(serve::Worker),
+    Worker(worker::Worker),
     Call(call::Call),
     Read(call::Read),
     Write(call::Write),
@@ -75,7 +76,7 @@ enum Command {
         shell: clap_complete::Shell,
     },
     #[command(hide = true)]
-    Perform(serve::Perform),
+    Perform(worker::Perform),
 }
 
 impl Command {

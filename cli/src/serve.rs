@@ -1,20 +1,19 @@
-//! `serve`, `proxy`, `gateway` and `worker`: the commands that listen.
+//! `serve`, `proxy` and `gateway`: the commands that answer clients.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use slmem_lab::agent::{self, Clock};
 use slmem_proto::listen::Listener;
 use slmem_server::{Config, Server, StoreKind};
 use tokio_util::sync::CancellationToken;
 
 use crate::exit::{Failure, Finding, Outcome, termination};
-use crate::flags::{self, Access, Connection, FaultFlags, Guarding, duration, size};
+use crate::flags::{self, Connection, FaultFlags, Guarding, duration, size};
 use crate::output::say;
 
 /// Says where it listens. The token is cancelled by SIGINT or SIGTERM.
-fn announce(listener: &Listener) -> Outcome<CancellationToken> {
+pub fn announce(listener: &Listener) -> Outcome<CancellationToken> {
     let (signal, shutdown) = (termination()?, CancellationToken::new());
     let cancel = shutdown.clone().drop_guard();
     tokio::spawn(async move {
@@ -156,45 +155,5 @@ impl Gateway {
         let shutdown = announce(&listener)?;
         slmem_client::gateway::serve(client, listener, shutdown).await?;
         Ok(Finding::Holds)
-    }
-}
-
-/// Host the client processes of an experiment that is run elsewhere
-#[derive(Args)]
-#[command(after_help = "Example:\n  slmem worker --listen 0.0.0.0:7414 --token-file token")]
-pub struct Worker {
-    /// HOST:PORT or PORT
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7414")]
-    listen: String,
-    #[command(flatten)]
-    guarding: Guarding,
-}
-
-impl Worker {
-    pub async fn run(self) -> Outcome {
-        let listener = self.guarding.bind(&self.listen).await?;
-        let shutdown = announce(&listener)?;
-        agent::serve(self.guarding.access.launcher()?, listener, shutdown).await?;
-        Ok(Finding::Holds)
-    }
-}
-
-/// Be one client process of a run, a game or a worker
-#[derive(Args)]
-pub struct Perform {
-    /// Where time begins, in nanoseconds of the monotonic clock
-    origin: u64,
-    #[command(flatten)]
-    access: Access,
-}
-
-impl Perform {
-    pub async fn run(self) -> Outcome {
-        match agent::perform(self.access.credentials()?, Clock { origin: self.origin }).await {
-            Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
-                Err(Failure::service(cause))
-            }
-            _ => Ok(Finding::Holds),
-        }
     }
 }

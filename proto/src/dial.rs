@@ -82,7 +82,15 @@ pub fn endpoint(url: &str, credentials: &Credentials) -> Result<Endpoint> {
     if let Some(pair) = &credentials.identity {
         tls = tls.identity(Identity::from(pair));
     }
-    let unusable = |cause| Error::invalid(format!("cannot use TLS for {url}: {cause:?}"));
+    let unusable = |cause: tonic::transport::Error| {
+        let cause = std::error::Error::source(&cause).unwrap_or(&cause).to_string();
+        let cause = if cause.contains("no native certs") {
+            "this system has no CA certificates: install them, or name some with --tls-ca"
+        } else {
+            &cause
+        };
+        Error::invalid(format!("cannot use TLS for {url}: {cause}"))
+    };
     endpoint.tls_config(tls.timeout(CONNECT_TIMEOUT)).map_err(unusable)
 }
 
