@@ -25,6 +25,7 @@
 
 mod automata;
 pub mod coin;
+pub mod command;
 mod explorer;
 pub mod game;
 mod graph;

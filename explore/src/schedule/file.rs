@@ -1,17 +1,22 @@
 //! A schedule as text.
 
 use std::fmt;
+use std::iter::Peekable;
 use std::str::FromStr;
 
 use slmem_objects::catalog::Spec;
 
 use super::{Action, Move, Tree};
+use crate::command::{Role, Use};
 use crate::program::Program;
 use crate::{Error, Result};
 use slmem_check::text::excerpt;
 
 const HEADER: &str = "slmem-schedule";
+/// The version for a built-in object,
 const VERSION: &str = "1";
+/// and that for a user's command, which adds `use` lines.
+const COMMAND_VERSION: &str = "2";
 
 /// An object, a program and its moves.
 ///
@@ -28,11 +33,17 @@ const VERSION: &str = "1";
 ///
 /// Each `branch` goes on from the moves before the first. A `#` at the start of a
 /// line begins a comment.
+///
+/// A schedule of a user's command has version 2, an object such as `snapshot:command`,
+/// and after that a line `use NAME=OBJECT:IMPL` for each object that it calls. It never
+/// says which command that is: whoever replays it must.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Schedule {
-    /// The object.
+    /// The object. With a `role` it is only a [placeholder](Role::placeholder).
     pub spec: Spec,
+    /// What a user's command implements, if the object is one.
+    pub role: Option<Role>,
     /// The program.
     pub program: Program,
     /// The moves.
@@ -42,7 +53,12 @@ pub struct Schedule {
 impl Schedule {
     /// The moves of a program on an object.
     pub fn new(spec: Spec, program: Program, tree: Tree) -> Self {
-        Self { spec, program, tree }
+        Self { spec, role: None, program, tree }
+    }
+
+    /// The moves of a program on a user's command.
+    pub fn of_command(role: Role, program: Program, tree: Tree) -> Self {
+        Self { spec: role.placeholder(), role: Some(role), program, tree }
     }
 }
 
@@ -65,7 +81,14 @@ fn write_comment(f: &mut fmt::Formatter<'_>, text: &str) -> fmt::Result {
 
 impl fmt::Display for Schedule {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{HEADER} {VERSION}\nobject {}\nprogram {}\n", self.spec, self.program)?;
+        match &self.role {
+            None => writeln!(f, "{HEADER} {VERSION}\nobject {}", self.spec)?,
+            Some(role) => {
+                writeln!(f, "{HEADER} {COMMAND_VERSION}\nobject {role}")?;
+                role.uses.iter().try_for_each(|used| writeln!(f, "use {used}"))?;
+            }
+        }
+        writeln!(f, "program {}\n", self.program)?;
         write_comment(f, &self.tree.title)?;
         write_moves(f, &self.tree.moves)?;
         write_comment(f, &self.tree.remark)?;
@@ -81,35 +104,65 @@ impl fmt::Display for Schedule {
     }
 }
 
+/// A line's number, its first word, and the rest.
+type Line<'a> = (usize, &'a str, &'a str);
+
+/// Parses the next line, which must begin with `name`.
+fn field<'a, T>(
+    lines: &mut impl Iterator<Item = Line<'a>>,
+    name: &str,
+    parse: impl FnOnce(&'a str) -> Result<T>,
+) -> Result<T> {
+    match lines.next() {
+        Some((number, word, rest)) if word == name => {
+            parse(rest).map_err(|cause| Error::at_line(number, cause))
+        }
+        Some((number, ..)) => {
+            Err(Error::at_line(number, format!("a schedule has `{name} …` here")))
+        }
+        None => Err(Error::Input(format!("it ends before `{name} …`"))),
+    }
+}
+
+fn parse_role<'a>(lines: &mut Peekable<impl Iterator<Item = Line<'a>>>) -> Result<Role> {
+    let kind = field(lines, "object", |object| match object.split_once(':') {
+        Some((kind, Role::IMPLEMENTATION)) => Role::parse_kind(kind),
+        _ => Err(Error::input("in version 2 the object is a command's, as `snapshot:command` is")),
+    })?;
+    let mut uses = Vec::new();
+    while lines.peek().is_some_and(|(_, word, _)| *word == "use") {
+        uses.push(field(lines, "use", Use::from_str)?);
+    }
+    Role::new(kind, uses)
+}
+
 impl FromStr for Schedule {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let mut lines = (1..).zip(text.lines().map(str::trim)).filter_map(|(number, line)| {
+        let lines = (1..).zip(text.lines().map(str::trim)).filter_map(|(number, line)| {
             let (word, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
             (!word.is_empty() && !word.starts_with('#')).then_some((number, word, rest.trim()))
         });
-        let mut field = |name: &str| match lines.next() {
-            Some((number, word, rest)) if word == name => Ok((number, rest)),
-            Some((number, ..)) => {
-                Err(Error::at_line(number, format!("a schedule has `{name} …` here")))
-            }
-            None => Err(Error::Input(format!("it ends before `{name} …`"))),
-        };
-        if let (number, version) = field(HEADER)?
-            && version != VERSION
-        {
-            let cause = format!(
-                "the schedule has version {}, and this slmem reads {VERSION}",
+        let lines = &mut lines.peekable();
+        let is_command = field(lines, HEADER, |version| match version {
+            VERSION | COMMAND_VERSION => Ok(version == COMMAND_VERSION),
+            _ => Err(Error::Input(format!(
+                "the schedule has version {}, and this slmem reads {VERSION} and {COMMAND_VERSION}",
                 excerpt(version, 20)
-            );
-            return Err(Error::at_line(number, cause));
-        }
-        let (number, spec) = field("object")?;
-        let spec: Spec = spec.parse().map_err(|cause| Error::at_line(number, cause))?;
-        let (number, program) = field("program")?;
-        let program: Program = program.parse().map_err(|cause| Error::at_line(number, cause))?;
-        program.validate(&spec).map_err(|cause| Error::at_line(number, cause))?;
+            ))),
+        })?;
+        let role = is_command.then(|| parse_role(lines)).transpose()?;
+        let spec = match &role {
+            Some(role) => role.placeholder(),
+            None => field(lines, "object", |spec| Ok(spec.parse()?))?,
+        };
+        let program = field(lines, "program", |text| {
+            let program: Program = text.parse()?;
+            role.as_ref()
+                .map_or_else(|| program.validate(&spec), |role| role.validate(&program))?;
+            Ok(program)
+        })?;
 
         let mut tree = Tree::default();
         for (number, word, rest) in lines {
@@ -138,6 +191,6 @@ impl FromStr for Schedule {
                 tree.branches.last_mut().map_or(&mut tree.moves, |branch| &mut branch.moves);
             moves.push(Move { process, step, operation: String::new(), invokes: false, returns });
         }
-        Ok(Self { spec, program, tree })
+        Ok(Self { spec, role, program, tree })
     }
 }

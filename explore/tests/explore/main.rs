@@ -1,5 +1,6 @@
 //! The explorer and the games, without a network.
 
+mod command;
 mod expected;
 mod explorer;
 mod formats;

@@ -1,0 +1,70 @@
+//! A part of a memory, for one of several objects.
+
+use std::hash::Hash;
+
+use bytes::Bytes;
+use slmem_objects::{Key, Memory, Result, Trail};
+
+/// The registers of a memory whose keys begin with `NAME/`.
+pub struct Prefixed<'a, M> {
+    memory: &'a mut M,
+    name: &'a str,
+    /// Whether a step has been taken through it.
+    pub stepped: bool,
+}
+
+fn within(name: &str, key: &Key) -> Key {
+    [name, "/", key.as_str()].concat().into()
+}
+
+impl<'a, M> Prefixed<'a, M> {
+    pub fn new(memory: &'a mut M, name: &'a str) -> Self {
+        Self { memory, name, stepped: false }
+    }
+
+    fn step(&mut self, key: &Key) -> Key {
+        self.stepped = true;
+        within(self.name, key)
+    }
+}
+
+impl<M: Memory> Memory for Prefixed<'_, M> {
+    fn process(&self) -> usize {
+        self.memory.process()
+    }
+
+    fn processes(&self) -> usize {
+        self.memory.processes()
+    }
+
+    async fn read(&mut self, key: &Key) -> Result<Option<Bytes>> {
+        let key = self.step(key);
+        self.memory.read(&key).await
+    }
+
+    async fn write(&mut self, key: &Key, value: Option<Bytes>) -> Result<()> {
+        let key = self.step(key);
+        self.memory.write(&key, value).await
+    }
+
+    async fn read_exclusive(&mut self, key: &Key) -> Result<Option<Bytes>> {
+        let key = self.step(key);
+        self.memory.read_exclusive(&key).await
+    }
+
+    fn expect(&mut self, keys: impl IntoIterator<Item = Key>) {
+        self.memory.expect(keys.into_iter().map(|key| within(self.name, &key)));
+    }
+
+    fn expect_nothing(&mut self) {
+        self.memory.expect_nothing();
+    }
+
+    fn anchor(&mut self) -> Trail {
+        self.memory.anchor()
+    }
+
+    fn mark(&mut self, since: Trail, state: &impl Hash) {
+        self.memory.mark(since, state);
+    }
+}
