@@ -9,8 +9,9 @@ use slmem_lab::program::parse_value;
 use slmem_objects::catalog;
 
 use crate::exit::{Failure, Finding, Outcome};
-use crate::flags::{self, Access, Chosen, Connection};
+use crate::flags::{self, Chosen};
 use crate::output::{self, say};
+use crate::remote::Remote;
 
 /// A failure that says whether the operation may have happened.
 fn with_outcome(mut error: Error) -> Failure {
@@ -26,6 +27,7 @@ fn with_outcome(mut error: Error) -> Failure {
 #[command(after_help = "Examples:
   slmem call --object snapshot --name board --processes 3 --process 0 update 7
   slmem call --object map --name prices --processes 2 --process 1 put tea 3")]
+#[command(mut_arg("json", |flag| flag.help(r#"Print {"value": …}"#)))]
 pub struct Call {
     /// Such as update, scan, inc, add, insert, put or read
     operation: String,
@@ -46,13 +48,8 @@ pub struct Call {
     /// Displace that process's holder, as after a crash
     #[arg(long, requires = "process")]
     take_over: bool,
-    /// Print {"value": …}
-    #[arg(long)]
-    json: bool,
     #[command(flatten)]
-    connection: Connection,
-    #[command(flatten)]
-    access: Access,
+    remote: Remote,
 }
 
 impl Call {
@@ -71,7 +68,7 @@ impl Call {
         let call = catalog::Call::new(&self.operation, value);
         spec.validate(&call)?;
 
-        let client = self.connection.connect(&self.access).await?;
+        let client = self.remote.connect().await?;
         let mut join = client.join(&self.name, self.processes).take_over(self.take_over);
         if let Some(process) = self.process {
             join = join.process(process);
@@ -84,7 +81,7 @@ impl Call {
         }
         let value = result.map_err(with_outcome)?;
         let observes = spec.operations().iter().any(|known| known.name == call.f && known.observes);
-        match (self.json, observes) {
+        match (self.remote.json, observes) {
             (true, _) => say!("{}", json!({ "value": value })),
             (false, true) => say!("{value}"),
             (false, false) => say!("ok"),
@@ -96,26 +93,23 @@ impl Call {
 /// Read one register
 #[derive(Args)]
 #[command(after_help = "Example:\n  slmem read --server 127.0.0.1:7411 notes greeting")]
+#[command(mut_arg("json", |flag| flag.help(
+    r#"Print {"value": …}, which is null if unset, and a list of bytes if not UTF-8"#
+)))]
 pub struct Read {
     /// The register's space
     space: String,
     /// Its key
     key: String,
-    /// Print {"value": …}, which is null if unset, and a list of bytes if not UTF-8
-    #[arg(long)]
-    json: bool,
     #[command(flatten)]
-    connection: Connection,
-    #[command(flatten)]
-    access: Access,
+    remote: Remote,
 }
 
 impl Read {
     pub async fn run(self) -> Outcome {
-        let value =
-            self.connection.connect(&self.access).await?.read(&self.space, &self.key).await?;
+        let value = self.remote.connect().await?.read(&self.space, &self.key).await?;
         match value {
-            _ if self.json => {
+            _ if self.remote.json => {
                 let value = value.map(|bytes| {
                     str::from_utf8(&bytes).map_or_else(|_| json!(bytes[..]), Value::from)
                 });
@@ -146,22 +140,17 @@ pub struct Write {
     /// Free the register
     #[arg(long, group = "content")]
     unset: bool,
-    /// Print {}
-    #[arg(long)]
-    json: bool,
     #[command(flatten)]
-    connection: Connection,
-    #[command(flatten)]
-    access: Access,
+    remote: Remote,
 }
 
 impl Write {
     pub async fn run(self) -> Outcome {
         let file = self.file.as_deref().map(flags::read_file).transpose()?;
         let value = file.or(self.value.map(String::into_bytes)).map(Into::into);
-        let client = self.connection.connect(&self.access).await?;
+        let client = self.remote.connect().await?;
         client.write(&self.space, &self.key, value).await.map_err(with_outcome)?;
-        if self.json {
+        if self.remote.json {
             say!("{{}}");
         }
         Ok(Finding::Holds)

@@ -11,6 +11,7 @@ mod flags;
 mod game;
 mod health;
 mod output;
+mod remote;
 mod run;
 mod serve;
 mod spaces;

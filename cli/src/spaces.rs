@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 use slmem_proto::v1::{InspectSpaceResponse, Shape};
 
 use crate::exit::{Finding, Outcome};
-use crate::flags::{Access, Connection};
 use crate::output::say;
+use crate::remote::Remote;
 
 /// List, inspect or delete a server's spaces
 #[derive(Args)]
@@ -17,13 +17,8 @@ use crate::output::say;
 pub struct Spaces {
     #[command(subcommand)]
     verb: Option<Verb>,
-    /// Print one JSON object
-    #[arg(long)]
-    json: bool,
     #[command(flatten)]
-    connection: Connection,
-    #[command(flatten)]
-    access: Access,
+    remote: Remote,
 }
 
 #[derive(Subcommand)]
@@ -57,7 +52,7 @@ fn in_json(shape: &Option<Shape>) -> Value {
 
 impl Spaces {
     pub async fn run(self) -> Outcome {
-        let client = self.connection.connect(&self.access).await?;
+        let client = self.remote.connect().await?;
         let (mut lines, mut object) = (Vec::new(), json!({}));
         match self.verb.unwrap_or(Verb::List) {
             Verb::List => {
@@ -98,7 +93,7 @@ impl Spaces {
             }
             Verb::Delete { space, force } => client.delete(&space, force).await?,
         }
-        if self.json {
+        if self.remote.json {
             lines = vec![object.to_string()];
         }
         lines.iter().for_each(|line| say!("{line}"));
