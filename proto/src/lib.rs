@@ -17,6 +17,7 @@ pub mod listen;
 mod messages;
 pub mod rotation;
 mod token;
+mod verbs;
 
 pub use error::{Error, Outcome, Result};
 pub use token::Token;

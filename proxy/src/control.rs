@@ -1,12 +1,14 @@
-//! The control service.
+//! The services of `control.proto`, by which a proxy is steered.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use slmem_proto::v1::control_server::Control;
+use slmem_proto::v1::faults_server::Faults;
 use slmem_proto::v1::{
     ActRequest, ActResponse, AdvanceRequest, AdvanceResponse, ConfigureRequest, ConfigureResponse,
-    PendingRequest, PendingResponse,
+    ListFaultsRequest, ListFaultsResponse, PendingRequest, PendingResponse, ResetFaultsRequest,
+    ResetFaultsResponse, SetFaultsRequest, SetFaultsResponse, Target,
 };
 use slmem_proto::{Error, Reason, limits};
 use tokio::sync::oneshot;
@@ -21,31 +23,41 @@ const REPLY_TIMEOUT: Duration = Duration::from_secs(10);
 
 type Answer<T> = Result<Response<T>, Status>;
 
+#[derive(Clone)]
 pub struct Service(pub Arc<Shared>);
 
-fn patience(wait_ms: u32) -> Duration {
+fn capped_wait(wait_ms: u32) -> Duration {
     Duration::from_millis(wait_ms.into()).min(LONGEST_WAIT)
+}
+
+/// An absent target is every process.
+fn checked(target: Option<Target>) -> Result<Target, Error> {
+    let target = target.unwrap_or_default();
+    if let Some(space) = &target.space {
+        limits::check_name("a space's name", space)?;
+    }
+    Ok(target)
 }
 
 #[tonic::async_trait]
 impl Control for Service {
     async fn act(&self, request: Request<ActRequest>) -> Answer<ActResponse> {
         let request = request.into_inner();
-        let matched =
-            self.0.board.lock().act(request.verb(), request.target.unwrap_or_default())?;
+        let matched = self.0.state.lock().act(request.verb(), &checked(request.target)?)?;
         Ok(Response::new(ActResponse { matched }))
     }
 
     async fn pending(&self, request: Request<PendingRequest>) -> Answer<PendingResponse> {
         let PendingRequest { target, wait_ms } = request.into_inner();
-        let (target, mut news) = (target.unwrap_or_default(), self.0.board.lock().news.subscribe());
-        let lanes = || self.0.board.lock().describe(&target);
+        let (target, mut began_waiting) =
+            (checked(target)?, self.0.state.lock().began_waiting.subscribe());
+        let lanes = || self.0.state.lock().describe(&target);
         let waiting = async {
             while !lanes().iter().any(|lane| lane.step.is_some() || lane.reply_withheld) {
-                let _ = news.changed().await;
+                let _ = began_waiting.changed().await;
             }
         };
-        let _ = timeout(patience(wait_ms), waiting).await;
+        let _ = timeout(capped_wait(wait_ms), waiting).await;
         Ok(Response::new(PendingResponse { lanes: lanes() }))
     }
 
@@ -55,10 +67,11 @@ impl Control for Service {
         let (id, (permit, mut advanced)) = ((space, process), oneshot::channel());
         let who = format!("process {process} of {:?}", id.0);
         {
-            let mut board = self.0.board.lock();
-            let lane = board.lane(&id);
+            let mut state = self.0.state.lock();
+            let lane = state.lane(&id);
             if !lane.held.is_on(Instant::now()) {
-                return Err(Error::invalid(format!("{who} is not held")).into());
+                let also = if lane.is_connected() { "" } else { ", and not connected" };
+                return Err(Error::invalid(format!("{who} is not held{also}")).into());
             }
             if lane.permit.as_ref().is_some_and(|other| !other.is_closed()) {
                 return Err(Error::invalid(format!("{who} is already being advanced")).into());
@@ -66,19 +79,16 @@ impl Control for Service {
             lane.permit = Some(permit);
             lane.wake.send_replace(());
         }
-        let mut answer = timeout(patience(wait_ms), &mut advanced).await;
+        let mut answer = timeout(capped_wait(wait_ms), &mut advanced).await;
         if answer.is_err() {
-            let withdrawn = {
-                let mut board = self.0.board.lock();
-                let lane = board.lane(&id);
-                lane.waiting_step.is_none() && lane.permit.take().is_some()
-            };
-            if withdrawn {
-                return Err(Error::not_done(
-                    Reason::TimedOut,
-                    format!("{who} has no step waiting"),
-                )
-                .into());
+            {
+                let mut state = self.0.state.lock();
+                let lane = state.lane(&id);
+                if lane.waiting_step.is_none() && lane.permit.take().is_some() {
+                    let why = if lane.is_connected() { "" } else { ": it is not connected" };
+                    let message = format!("{who} has no step waiting{why}");
+                    return Err(Error::not_done(Reason::TimedOut, message).into());
+                }
             }
             answer = timeout(REPLY_TIMEOUT, advanced).await;
         }
@@ -89,7 +99,31 @@ impl Control for Service {
 
     async fn configure(&self, request: Request<ConfigureRequest>) -> Answer<ConfigureResponse> {
         let faults = request.into_inner().faults.parse()?;
-        self.0.board.lock().configure(faults);
+        self.0.state.lock().configure(&Target::default(), faults)?;
         Ok(Response::new(ConfigureResponse {}))
+    }
+}
+
+#[tonic::async_trait]
+impl Faults for Service {
+    async fn set_faults(&self, request: Request<SetFaultsRequest>) -> Answer<SetFaultsResponse> {
+        let SetFaultsRequest { target, faults } = request.into_inner();
+        let (target, faults) = (checked(target)?, faults.parse()?);
+        self.0.state.lock().configure(&target, faults)?;
+        Ok(Response::new(SetFaultsResponse {}))
+    }
+
+    async fn list_faults(&self, request: Request<ListFaultsRequest>) -> Answer<ListFaultsResponse> {
+        let target = checked(request.into_inner().target)?;
+        Ok(Response::new(self.0.state.lock().list(&target)?))
+    }
+
+    async fn reset_faults(
+        &self,
+        request: Request<ResetFaultsRequest>,
+    ) -> Answer<ResetFaultsResponse> {
+        let target = checked(request.into_inner().target)?;
+        self.0.state.lock().reset(&target)?;
+        Ok(Response::new(ResetFaultsResponse {}))
     }
 }

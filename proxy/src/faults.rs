@@ -4,37 +4,51 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use slmem_proto::v1::Step;
+use slmem_proto::v1::{Step, Verb};
 use slmem_proto::{Error, Result, limits};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(3600);
-const RULES: usize = 1024;
+/// The most rules in a fault file, and in a proxy.
+pub(crate) const RULES: usize = 1024;
 
 /// What a proxy does to traffic. It parses from TOML.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Faults {
-    /// Paid once by each message in each direction, as on a long link.
+    /// How long every message waits, in each direction, as on a long link.
     #[serde(with = "humantime_serde")]
     pub delay: Duration,
-    /// Each step and each reply draws afresh: one in four waits for between three
-    /// quarters of this and all of it, and the others do not wait.
+    /// The longest extra wait. One step or reply in four, chosen at random, waits for
+    /// between three quarters of this and all of it. The others do not wait.
     #[serde(with = "humantime_serde")]
     pub jitter: Duration,
     /// The chance that a step cuts its link: half the time before the server has
     /// acted, and half the time after.
     pub cut: f64,
-    /// What a process's step meets depends only on this, the process id and the
-    /// step's number.
+    /// Seeds every random choice. A step's faults depend only on the seed, the
+    /// process id and the step's number.
     pub seed: u64,
-    /// Every rule sees every step once, resends aside.
+    /// Each step is matched against every rule. A resent step is not matched again.
     #[serde(rename = "rule")]
     pub rules: Vec<Rule>,
 }
 
 /// Something to do at certain steps. A selector that is absent matches all.
+///
+/// ```
+/// use std::time::Duration;
+/// use slmem_proxy::{Access, Effect, Faults, Rule};
+///
+/// // Hold process 0 for 50 ms at its third write to X.
+/// let rule = Rule::new(Effect::Hold).lasting(Duration::from_millis(50));
+/// let rule = rule.process(0).key("X").step(Access::Write).nth(3);
+///
+/// let file = r#"rule = [{ do = "hold", for = "50ms", process = 0, key = "X", step = "write", nth = 3 }]"#;
+/// assert_eq!(Faults::default().with_rule(rule), file.parse()?);
+/// # Ok::<(), slmem_proto::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -79,12 +93,18 @@ pub enum Effect {
 impl Effect {
     /// Its name in a fault file.
     pub fn name(self) -> &'static str {
+        self.verb().map_or("cut-after", Verb::name)
+    }
+
+    /// The verb that it applies as the step arrives. A cut after the step has none,
+    /// because it waits for the reply.
+    pub(crate) fn verb(self) -> Option<Verb> {
         match self {
-            Self::Hold => "hold",
-            Self::Withhold => "withhold",
-            Self::Cut => "cut",
-            Self::CutAfter => "cut-after",
-            Self::Partition => "partition",
+            Self::Hold => Some(Verb::Hold),
+            Self::Withhold => Some(Verb::Withhold),
+            Self::Cut => Some(Verb::Cut),
+            Self::Partition => Some(Verb::Partition),
+            Self::CutAfter => None,
         }
     }
 }
@@ -109,6 +129,18 @@ pub(crate) enum Draw {
 }
 
 impl Faults {
+    /// These faults, and one more rule.
+    #[must_use]
+    pub fn with_rule(mut self, rule: Rule) -> Self {
+        self.rules.push(rule);
+        self
+    }
+
+    /// The text of a fault file that parses to these faults.
+    pub fn to_toml(&self) -> Result<String> {
+        toml::to_string(self).map_err(|cause| Error::invalid(cause.to_string()))
+    }
+
     /// Whether traffic passes untouched.
     pub fn is_none(&self) -> bool {
         *self == Self { seed: self.seed, ..Self::default() }
@@ -120,7 +152,7 @@ impl Faults {
         let chances = self.rules.iter().filter_map(|rule| rule.chance).chain([self.cut]);
         let durations = self.rules.iter().filter_map(|rule| rule.duration);
         let timed_cut = |rule: &Rule| {
-            matches!(rule.effect, Effect::Cut | Effect::CutAfter) && rule.duration.is_some()
+            rule.duration.is_some() && rule.effect.verb().and_then(Verb::lifted_by).is_none()
         };
         let complaint = if !chances.into_iter().all(|chance| (0.0..=1.0).contains(&chance)) {
             "`cut` and `chance` must be between 0 and 1"
@@ -136,7 +168,8 @@ impl Faults {
         Err(Error::invalid(complaint))
     }
 
-    /// A number in [0, 1) that follows from the seed and from nothing timed.
+    /// A random number in [0, 1). It is a hash of the seed and the arguments, so the
+    /// order in which steps arrive does not change it.
     pub(crate) fn draw(&self, draw: Draw, process: u32, step: u64) -> f64 {
         let purpose = match draw {
             Draw::StepJitter => 0,
@@ -170,6 +203,62 @@ impl FromStr for Faults {
 }
 
 impl Rule {
+    /// A rule that fires at every step. The other methods narrow it.
+    pub fn new(effect: Effect) -> Self {
+        Self {
+            effect,
+            duration: None,
+            process: None,
+            space: None,
+            key: None,
+            step: None,
+            nth: None,
+            chance: None,
+        }
+    }
+
+    /// Lifts the hold, withhold or partition after this long.
+    #[must_use]
+    pub fn lasting(self, duration: Duration) -> Self {
+        Self { duration: Some(duration), ..self }
+    }
+
+    /// Selects only the steps of this process id.
+    #[must_use]
+    pub fn process(self, process: u32) -> Self {
+        Self { process: Some(process), ..self }
+    }
+
+    /// Selects only steps in this space. A final `*` matches any ending.
+    #[must_use]
+    pub fn space(self, space: impl Into<String>) -> Self {
+        Self { space: Some(space.into()), ..self }
+    }
+
+    /// Selects only steps on this key. A final `*` matches any ending.
+    #[must_use]
+    pub fn key(self, key: impl Into<String>) -> Self {
+        Self { key: Some(key.into()), ..self }
+    }
+
+    /// Selects only reads, or only writes.
+    #[must_use]
+    pub fn step(self, access: Access) -> Self {
+        Self { step: Some(access), ..self }
+    }
+
+    /// Fires only at this one of the selected steps, counted from 1.
+    #[must_use]
+    pub fn nth(self, nth: u64) -> Self {
+        Self { nth: Some(nth), ..self }
+    }
+
+    /// Fires only with this chance.
+    #[must_use]
+    pub fn chance(self, chance: f64) -> Self {
+        Self { chance: Some(chance), ..self }
+    }
+
     pub(crate) fn selects(&self, space: &str, process: u32, step: &Step) -> bool {
         let fits = |pattern: &Option<String>, name: &str| {
             pattern.as_deref().is_none_or(|pattern| match pattern.strip_suffix('*') {

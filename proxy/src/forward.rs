@@ -54,11 +54,13 @@ pub struct Forward {
 impl Forward {
     async fn unary<T, F: Future<Output = Answer<T>>>(
         &self,
+        space: Option<String>,
         call: impl FnOnce(Wire) -> F,
     ) -> Answer<T> {
         let number = self.proxy.unary_calls.fetch_add(1, Relaxed);
         let [there, back] = [Draw::StepJitter, Draw::ReplyJitter].map(|draw| {
-            let faults = &self.proxy.board.lock().faults;
+            let state = self.proxy.state.lock();
+            let faults = state.faults(space.as_deref(), None);
             faults.delay + faults.jitter_of(draw, u32::MAX, number)
         });
         let (mut timer, (index, wire)) = (Timer::default(), self.proxy.upstream());
@@ -74,18 +76,24 @@ impl Registers for Forward {
     type SessionStream = BoxStream<'static, Result<SessionResponse, Status>>;
 
     async fn read(&self, request: Request<ReadRequest>) -> Answer<ReadResponse> {
-        self.unary(|wire| async { RegistersClient::new(wire).read(request.into_inner()).await })
-            .await
+        self.unary(Some(request.get_ref().space.clone()), |wire| async {
+            RegistersClient::new(wire).read(request.into_inner()).await
+        })
+        .await
     }
 
     async fn write(&self, request: Request<WriteRequest>) -> Answer<WriteResponse> {
-        self.unary(|wire| async { RegistersClient::new(wire).write(request.into_inner()).await })
-            .await
+        self.unary(Some(request.get_ref().space.clone()), |wire| async {
+            RegistersClient::new(wire).write(request.into_inner()).await
+        })
+        .await
     }
 
     async fn identify(&self, request: Request<IdentifyRequest>) -> Answer<IdentifyResponse> {
-        self.unary(|wire| async { RegistersClient::new(wire).identify(request.into_inner()).await })
-            .await
+        self.unary(None, |wire| async {
+            RegistersClient::new(wire).identify(request.into_inner()).await
+        })
+        .await
     }
 
     async fn session(
@@ -109,15 +117,17 @@ impl Registers for Forward {
 #[tonic::async_trait]
 impl Admin for Forward {
     async fn list_spaces(&self, request: Request<ListSpacesRequest>) -> Answer<ListSpacesResponse> {
-        self.unary(|wire| async { AdminClient::new(wire).list_spaces(request.into_inner()).await })
-            .await
+        self.unary(None, |wire| async {
+            AdminClient::new(wire).list_spaces(request.into_inner()).await
+        })
+        .await
     }
 
     async fn inspect_space(
         &self,
         request: Request<InspectSpaceRequest>,
     ) -> Answer<InspectSpaceResponse> {
-        self.unary(|wire| async {
+        self.unary(Some(request.get_ref().space.clone()), |wire| async {
             AdminClient::new(wire).inspect_space(request.into_inner()).await
         })
         .await
@@ -127,7 +137,9 @@ impl Admin for Forward {
         &self,
         request: Request<DeleteSpaceRequest>,
     ) -> Answer<DeleteSpaceResponse> {
-        self.unary(|wire| async { AdminClient::new(wire).delete_space(request.into_inner()).await })
-            .await
+        self.unary(Some(request.get_ref().space.clone()), |wire| async {
+            AdminClient::new(wire).delete_space(request.into_inner()).await
+        })
+        .await
     }
 }

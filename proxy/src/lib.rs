@@ -4,21 +4,60 @@
 //! clients' steps in between. It never reorders one client's own steps, and never
 //! changes or invents a message: whatever it does, a network could have done.
 //!
+//! A [`Proxy`] serves clients, and a [`Controller`] steers it. Here a rule holds a
+//! write at the proxy, and the controller looks at it before it lets it through:
+//!
+//! ```
+//! use std::time::Duration;
+//!
+//! use slmem_client::{Client, Credentials};
+//! use slmem_proto::listen::Listener;
+//! use slmem_proxy::{Access, Controller, Effect, Faults, Proxy, Rule, Target};
+//! use slmem_server::{Config, Server};
+//! use tokio_util::sync::CancellationToken;
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> slmem_proto::Result<()> {
+//! let (back, front) = (Listener::local().await?, Listener::local().await?);
+//! let (upstream, url) = (back.address().to_string(), front.address().to_string());
+//! let server = Server::open(Config::default()).await?;
+//! tokio::spawn(async move { server.serve(back, CancellationToken::new()).await });
+//!
+//! let faults = Faults::default().with_rule(Rule::new(Effect::Hold).step(Access::Write).nth(1));
+//! let proxy = Proxy::new(&upstream, &Credentials::default(), faults)?;
+//! tokio::spawn(async move { proxy.serve(front, CancellationToken::new()).await });
+//!
+//! let mut board = Client::connect(&url).await?.join("board", 1).snapshot::<u64>().await?;
+//! let controller = Controller::new(&url, &Credentials::default())?;
+//! let adversary = async {
+//!     let waiting = controller.pending(Target::default(), Duration::from_secs(30)).await?;
+//!     assert!(waiting[0].step.as_ref().is_some_and(|step| step.is_write()));
+//!     controller.reset(Target::default()).await
+//! };
+//! tokio::try_join!(board.update(&7), adversary)?;
+//! assert_eq!(board.scan().await?, [Some(7)]);
+//! # Ok(()) }
+//! ```
+//!
 //! | Module | Job |
 //! |---|---|
 //! | `faults` | Delays, chances and rules, as a fault file gives them |
-//! | `board` | What is held, withheld or partitioned |
+//! | `lane` | One process: its link, and whether it is held, withheld or partitioned |
+//! | `scopes` | Settings that each apply to some of the processes |
+//! | `state` | The faults in force, and every process's lane |
 //! | `relay` | One session's messages, in both directions |
 //! | `forward` | The services that pass through |
-//! | `control`, `controller` | The control service, and its client |
+//! | `control`, `controller` | The services that steer a proxy, and their client |
 //! | `timer` | Waits that are shorter than a millisecond |
 
-mod board;
 mod control;
 mod controller;
 mod faults;
 mod forward;
+mod lane;
 mod relay;
+mod scopes;
+mod state;
 mod timer;
 
 use std::sync::Arc;
@@ -29,16 +68,16 @@ use slmem_proto::Result;
 use slmem_proto::dial::{Credentials, Wire};
 use slmem_proto::listen::Listener;
 use slmem_proto::rotation::Rotation;
-use slmem_proto::v1::{admin_server, control_server, registers_server};
+use slmem_proto::v1::{admin_server, control_server, faults_server, registers_server};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 
-use board::Board;
-pub use board::Fired;
-pub use controller::Controller;
+pub use controller::{ActiveFaults, Controller};
 pub use faults::{Access, Effect, Faults, Rule};
-pub use slmem_proto::v1::{Lane, Target, Verb};
+pub use slmem_proto::v1::{ActiveVerb, Lane, Target, Verb};
+use state::FaultState;
+pub use state::Fired;
 
 /// The most sessions at once.
 const SESSIONS: usize = 4096;
@@ -51,7 +90,7 @@ struct Shared {
     upstreams: Rotation<Wire>,
     unary_calls: AtomicU64,
     sessions: Arc<Semaphore>,
-    board: Mutex<Board>,
+    state: Mutex<FaultState>,
 }
 
 impl Proxy {
@@ -62,26 +101,29 @@ impl Proxy {
             upstreams: Rotation::new(Wire::each(upstream, credentials)?)?,
             unary_calls: AtomicU64::new(0),
             sessions: Arc::new(Semaphore::new(SESSIONS)),
-            board: Mutex::new(Board::new(faults)),
+            state: Mutex::new(FaultState::new(faults)?),
         })))
     }
 
-    /// Serves registers and the control service until `shutdown` is cancelled.
+    /// Serves registers and the control services until `shutdown` is cancelled.
     pub async fn serve(&self, listener: Listener, shutdown: CancellationToken) -> Result<()> {
         let forward = forward::Forward { proxy: self.0.clone(), shutdown: shutdown.clone() };
+        let control = control::Service(self.0.clone());
         let routes = Routes::new(registers_server::RegistersServer::new(forward.clone()))
             .add_service(admin_server::AdminServer::new(forward))
-            .add_service(control_server::ControlServer::new(control::Service(self.0.clone())));
+            .add_service(control_server::ControlServer::new(control.clone()))
+            .add_service(faults_server::FaultsServer::new(control));
         let names = [
             registers_server::SERVICE_NAME,
             admin_server::SERVICE_NAME,
             control_server::SERVICE_NAME,
+            faults_server::SERVICE_NAME,
         ];
         listener.serve(routes, &names, shutdown).await
     }
 
     /// The faults that rules and chance have fired, up to the first 100,000.
     pub fn fired(&self) -> Vec<Fired> {
-        self.0.board.lock().fired.clone()
+        self.0.state.lock().fired.clone()
     }
 }

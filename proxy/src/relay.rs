@@ -1,7 +1,7 @@
 //! One session's messages, in both directions.
 //!
-//! Each direction is a queue whose head waits for its time and for the board.
-//! Nothing overtakes the head, which keeps the client's order.
+//! Each direction is a queue. Its first message leaves once its delay has passed and
+//! no fault holds it back. Later messages wait behind it, which keeps the client's order.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -18,8 +18,9 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;
 
 use crate::Shared;
-use crate::board::{Board, LaneId};
-use crate::faults::Draw;
+use crate::faults::{Draw, Faults};
+use crate::lane::LaneId;
+use crate::state::FaultState;
 use crate::timer::Timer;
 
 /// A side is not read while this many bytes from it are waiting.
@@ -59,7 +60,8 @@ impl<T> Queue<T> {
     }
 }
 
-/// Why the head of a queue stays, if it does: until a time, or until news.
+/// When to try the first message of a queue again. With `None` no time is set, and
+/// only another message or a change to the lane can let it go.
 type Wait = Option<Instant>;
 
 pub struct Relay {
@@ -94,17 +96,24 @@ fn cut() -> Error {
     Error::unknown(Reason::Unavailable, "the proxy cut the link")
 }
 
-fn refuse_if_partitioned(board: &mut Board, id: &LaneId) -> Result<()> {
-    if board.lane(id).partitioned.is_on(Instant::now()) {
+fn refuse_if_partitioned(state: &mut FaultState, id: &LaneId) -> Result<()> {
+    let lane = state.lane(id);
+    if lane.partitioned.is_on(Instant::now()) {
+        lane.refuse();
         return Err(Error::not_done(Reason::Unavailable, "the proxy has partitioned this process"));
     }
     Ok(())
 }
 
 impl Gate {
+    fn faults<'a>(&self, state: &'a FaultState) -> &'a Faults {
+        state.faults(Some(&self.id.0), Some(self.id.1))
+    }
+
+    /// Lets a step go to the server, or says how long it must wait.
     fn admit(
         &mut self,
-        board: &mut Board,
+        state: &mut FaultState,
         number: u64,
         step: &Step,
         now: Instant,
@@ -112,40 +121,42 @@ impl Gate {
         if self.cut_after.is_some_and(|last| number > last) {
             return Err(None);
         }
-        if !board.faults.jitter.is_zero() {
+        let faults = self.faults(state);
+        if !faults.jitter.is_zero() {
             if self.jittered.is_none_or(|(drawn, _)| drawn != number) {
-                let jitter = board.faults.jitter_of(Draw::StepJitter, self.id.1, number);
+                let jitter = faults.jitter_of(Draw::StepJitter, self.id.1, number);
                 self.jittered = Some((number, now + jitter));
             }
             if let Some((_, due)) = self.jittered.filter(|&(_, due)| now < due) {
                 return Err(Some(due));
             }
         }
-        if board.judge(&self.id, number, step, now) {
+        if state.apply_rules(&self.id, number, step, now) {
             self.cut_after = Some(number);
         }
-        let lane = board.lane(&self.id);
+        let lane = state.lane(&self.id);
         if lane.link != self.link {
             return Err(None);
         }
-        if number >= lane.passed && lane.held.is_on(now) {
+        if number >= lane.next_to_pass && lane.held.is_on(now) {
             let Some(permit) = lane.permit.take().filter(|permit| !permit.is_closed()) else {
                 let end = lane.held.end();
                 if lane.waiting_step.replace(step.clone()).is_none() {
-                    board.news.send_replace(());
+                    state.began_waiting.send_replace(());
                 }
                 return Err(end);
             };
             self.watched.push_back((number, step.clone(), permit));
         }
         lane.waiting_step = None;
-        lane.passed = lane.passed.max(number.saturating_add(1));
+        lane.next_to_pass = lane.next_to_pass.max(number.saturating_add(1));
         Ok(())
     }
 }
 
 impl Relay {
-    /// Passes on the greeting, and gives the server's answer to it.
+    /// Passes on the stream's first message, which asks for a seat, and gives the
+    /// server's answer to it.
     pub async fn open(
         proxy: Arc<Shared>,
         mut client: Streaming<SessionRequest>,
@@ -155,20 +166,21 @@ impl Relay {
         let silent = |_| Error::not_done(Reason::TimedOut, "the stream never asked for a seat");
         let greeting = tokio::time::timeout(OPENING_TIMEOUT, client.message()).await;
         let greeting = greeting.map_err(silent)??.unwrap_or_default();
-        let named = match &greeting.request {
-            Some(Request::Open(open)) => open.process.map(|process| (&open.space, process)),
+        let (space, process) = match &greeting.request {
+            Some(Request::Open(open)) => (Some(open.space.clone()), open.process),
             Some(Request::Resume(resume)) => {
-                resume.seat.as_ref().map(|seat| (&seat.space, seat.process))
+                resume.seat.as_ref().map(|seat| (seat.space.clone(), seat.process)).unzip()
             }
-            _ => None,
+            _ => (None, None),
         };
-        if let Some((space, process)) = named {
+        if let (Some(space), Some(process)) = (&space, process) {
             slmem_proto::limits::check_name("a space's name", space)?;
-            refuse_if_partitioned(&mut proxy.board.lock(), &(space.clone(), process))?;
+            refuse_if_partitioned(&mut proxy.state.lock(), &(space.clone(), process))?;
         }
 
-        let (mut timer, delay) = (Timer::default(), proxy.board.lock().faults.delay);
-        timer.sleep_until(Instant::now() + delay).await;
+        let mut timer = Timer::default();
+        let delay = |process| proxy.state.lock().faults(space.as_deref(), process).delay;
+        timer.sleep_until(Instant::now() + delay(process)).await;
         let (to_server, outgoing) = mpsc::channel(UPSTREAM_MESSAGES);
         let _ = to_server.try_send(greeting);
         let (upstream, wire) = proxy.upstream();
@@ -178,25 +190,20 @@ impl Relay {
             Ok((server.message().await?.unwrap_or_default(), server))
         };
         let (seated, server) = answer.await.map_err(|status| proxy.failed(upstream, status))?;
-        timer.sleep_until(Instant::now() + delay).await;
         let Some(Response::Seated(slmem_proto::v1::Seated { seat: Some(seat), .. })) =
             &seated.response
         else {
             return Err(Error::unknown(Reason::Unavailable, "the server gave no seat"));
         };
+        timer.sleep_until(Instant::now() + delay(Some(seat.process))).await;
 
         let id = (seat.space.clone(), seat.process);
-        let mut board = proxy.board.lock();
-        refuse_if_partitioned(&mut board, &id)?;
-        let lane = board.lane(&id);
-        lane.disconnect();
-        lane.connected = true;
-        if lane.tenure != (seat.epoch, seat.holder) {
-            lane.tenure = (seat.epoch, seat.holder);
-            (lane.judged, lane.passed, lane.withhold_from) = (0, 0, 0);
-        }
+        let mut state = proxy.state.lock();
+        refuse_if_partitioned(&mut state, &id)?;
+        let lane = state.lane(&id);
+        lane.connect(seat);
         let (link, wake) = (lane.link, lane.wake.subscribe());
-        drop(board);
+        drop(state);
         let relay = Self {
             proxy,
             client,
@@ -218,12 +225,12 @@ impl Relay {
         loop {
             let due = {
                 let (proxy, now) = (self.proxy.clone(), Instant::now());
-                let mut board = proxy.board.lock();
-                let request_due = self.pass_requests(&mut board, now);
-                if board.lane(&self.gate.id).link != self.gate.link {
+                let mut state = proxy.state.lock();
+                let request_due = self.pass_requests(&mut state, now);
+                if state.lane(&self.gate.id).link != self.gate.link {
                     return Err(cut());
                 }
-                match self.pass_response(&mut board, now) {
+                match self.pass_response(&mut state, now) {
                     Ok(response) => return response,
                     Err(response_due) => request_due.into_iter().chain(response_due).min(),
                 }
@@ -237,7 +244,7 @@ impl Relay {
                 }
                 request = self.client.message(), if self.requests.has_room() => {
                     let request = request?;
-                    let due = Instant::now() + self.proxy.board.lock().faults.delay;
+                    let due = Instant::now() + self.gate.faults(&self.proxy.state.lock()).delay;
                     self.requests.closed = request.is_none();
                     self.requests.push(due, request.as_ref().map_or(0, Message::encoded_len), request);
                 }
@@ -249,7 +256,7 @@ impl Relay {
     }
 
     /// Sends the server all that may go now.
-    fn pass_requests(&mut self, board: &mut Board, now: Instant) -> Wait {
+    fn pass_requests(&mut self, state: &mut FaultState, now: Instant) -> Wait {
         loop {
             let (due, _, head) = self.requests.messages.front_mut()?;
             if now < *due {
@@ -259,7 +266,7 @@ impl Relay {
             if let Some(SessionRequest { request: Some(Request::Steps(list)) }) = head {
                 let stop = list.steps.iter().enumerate().find_map(|(index, step)| {
                     let number = list.first.saturating_add(index as u64);
-                    Some((index, number, self.gate.admit(board, number, step, now).err()?))
+                    Some((index, number, self.gate.admit(state, number, step, now).err()?))
                 });
                 if let Some((admitted, number, wait)) = stop {
                     if admitted > 0 {
@@ -281,10 +288,11 @@ impl Relay {
         }
     }
 
-    /// Queues what the server sent, each reply apart if there is jitter.
+    /// Queues what the server sent. Under jitter a batch is split, so that each reply
+    /// can wait for a time of its own.
     fn take_response(&mut self, response: Result<Option<SessionResponse>>) {
-        let mut board = self.proxy.board.lock();
-        let due = Instant::now() + board.faults.delay;
+        let mut state = self.proxy.state.lock();
+        let due = Instant::now() + self.gate.faults(&state).delay;
         let Ok(Some(SessionResponse { response: Some(Response::Replies(batch)) })) = response
         else {
             self.responses.closed = !matches!(response, Ok(Some(_)));
@@ -299,10 +307,11 @@ impl Relay {
             let _ = watcher.send(AdvanceResponse { step: Some(step), reply });
         }
         if self.gate.cut_after.is_some_and(|last| last < end) {
-            let lane = board.lane(&self.gate.id);
-            return if lane.link == self.gate.link {
-                lane.cut()
-            };
+            let lane = state.lane(&self.gate.id);
+            if lane.link == self.gate.link {
+                lane.cut();
+            }
+            return;
         }
         let mut push = |due, batch: Replies| {
             self.responses.push(
@@ -311,11 +320,12 @@ impl Relay {
                 Ok(Some(Response::Replies(batch).into())),
             );
         };
-        if board.faults.jitter.is_zero() {
+        let faults = self.gate.faults(&state);
+        if faults.jitter.is_zero() {
             return push(due, batch);
         }
         for (first, reply) in (first..end).zip(batch.replies) {
-            let jitter = board.faults.jitter_of(Draw::ReplyJitter, self.gate.id.1, first);
+            let jitter = faults.jitter_of(Draw::ReplyJitter, self.gate.id.1, first);
             push(due + jitter, Replies { first, replies: vec![reply] });
         }
     }
@@ -323,21 +333,21 @@ impl Relay {
     /// The next response, if it may go now.
     fn pass_response(
         &mut self,
-        board: &mut Board,
+        state: &mut FaultState,
         now: Instant,
     ) -> Result<Result<Option<SessionResponse>>, Wait> {
         let (due, _, head) = self.responses.messages.front().ok_or(None)?;
         if now < *due {
             return Err(Some(*due));
         }
-        let lane = board.lane(&self.gate.id);
+        let lane = state.lane(&self.gate.id);
         if let Ok(Some(SessionResponse { response: Some(Response::Replies(batch)) })) = head
             && lane.withholding.is_on(now)
             && batch.first.saturating_add(batch.replies.len() as u64) > lane.withhold_from
         {
             let end = lane.withholding.end();
             if !std::mem::replace(&mut lane.reply_withheld, true) {
-                board.news.send_replace(());
+                state.began_waiting.send_replace(());
             }
             return Err(end);
         }
@@ -348,8 +358,8 @@ impl Relay {
 
 impl Drop for Relay {
     fn drop(&mut self) {
-        let mut board = self.proxy.board.lock();
-        let lane = board.lane(&self.gate.id);
+        let mut state = self.proxy.state.lock();
+        let lane = state.lane(&self.gate.id);
         if lane.link == self.gate.link {
             lane.disconnect();
         }

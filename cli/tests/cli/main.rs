@@ -1,6 +1,7 @@
 //! The `slmem` binary, as real processes on loopback.
 
 mod conformance;
+mod control;
 mod disk;
 mod etcd;
 mod experiments;

@@ -3,9 +3,9 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use slmem_client::Handle;
 use slmem_client::objects::catalog::{AnyObject, Call};
-use slmem_proxy::{Effect, Verb};
+use slmem_proxy::{ActiveFaults, Effect, Faults, Rule, Target, Verb};
 
-use crate::rig::{LONG, Rig};
+use crate::rig::{LONG, Rig, eventually};
 
 /// Process 0 of a register through the proxy, and process 1 directly.
 async fn pair(rig: &Rig, spec: &str) -> [Handle<AnyObject>; 2] {
@@ -116,4 +116,138 @@ async fn unary_calls_pass_through_and_wait_in_both_directions() {
     assert!(started.elapsed() >= Duration::from_millis(40));
     assert_eq!(rig.proxied.read("notes", "k").await.unwrap().unwrap(), "v");
     assert_eq!(rig.proxied.spaces().await.unwrap()[0].name, "notes");
+}
+
+fn target(space: Option<&str>, process: Option<u32>) -> Target {
+    Target { space: space.map(Into::into), process }
+}
+
+async fn register(rig: &Rig, space: &str, process: usize) -> Handle<AnyObject> {
+    let join = rig.proxied.join(space, 2).process(process).stepwise();
+    join.any(&"register".parse().unwrap()).await.unwrap()
+}
+
+async fn listed(rig: &Rig) -> Vec<(String, u32)> {
+    let lanes = rig.controller.pending(Target::default(), Duration::ZERO).await.unwrap();
+    lanes.into_iter().map(|lane| (lane.space, lane.process)).collect()
+}
+
+#[tokio::test]
+async fn faults_hit_only_their_target_and_the_newest_apply() {
+    let rig = Rig::new("").await;
+    let cutting = Faults::default().with_rule(Rule::new(Effect::Cut));
+    let mut handles = Vec::new();
+    for (space, process) in [("a", 0), ("a", 1), ("b", 0), ("b", 1)] {
+        handles.push(register(&rig, space, process).await);
+    }
+    for (space, process, faults, wanted) in [
+        (Some("a"), Some(1), &cutting, [0, 1, 0, 0]),
+        (None, Some(0), &cutting, [1, 1, 1, 0]),
+        (Some("a"), None, &Faults::default(), [0, 0, 1, 0]),
+        (None, None, &cutting, [1, 1, 1, 1]),
+        (Some("b"), Some(0), &Faults::default(), [1, 1, 0, 1]),
+        (None, None, &Faults::default(), [0, 0, 0, 0]),
+    ] {
+        rig.controller.configure_for(target(space, process), faults).await.unwrap();
+        for (handle, wanted) in handles.iter_mut().zip(wanted) {
+            let before = rig.proxy.fired().len();
+            handle.call(&Call::bare("read")).await.unwrap();
+            assert_eq!(rig.proxy.fired().len() - before, wanted, "{space:?} {process:?}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_delay_for_one_space_reaches_its_unary_calls_and_no_others() {
+    let rig = Rig::new("").await;
+    for (space, delay) in [("stuck", "1h"), ("slow", "20ms")] {
+        let faults = format!("delay = {delay:?}").parse().unwrap();
+        rig.controller.configure_for(target(Some(space), None), &faults).await.unwrap();
+    }
+    register(&rig, "other", 0).await.call(&Call::bare("read")).await.unwrap();
+    rig.proxied.read("notes", "k").await.unwrap();
+    let started = Instant::now();
+    rig.proxied.read("slow", "k").await.unwrap();
+    assert!(started.elapsed() >= Duration::from_millis(40));
+}
+
+#[tokio::test]
+async fn every_fault_is_listed_and_a_reset_ends_them_all() {
+    let rig = Rig::new("rule = [{ do = 'hold', for = '1h' }]").await;
+    let (all, other) = (Target::default(), target(Some("other"), None));
+    let active =
+        async |target: &Target| rig.controller.active_faults(target.clone()).await.unwrap();
+    let mut handle = register(&rig, "r", 0).await;
+    rig.act(Verb::Withhold).await;
+    rig.controller.act(Verb::Partition, target(Some("r"), Some(1))).await.unwrap();
+    let look = async {
+        rig.stalled().await;
+        rig.controller.reset(other.clone()).await.unwrap();
+        let ActiveFaults { faults, verbs, .. } = active(&all).await;
+        let rules: Vec<_> = faults.iter().map(|(to, faults)| (to, faults.rules.len())).collect();
+        assert_eq!(rules, [(&all, 1), (&other, 0)]);
+        let verbs = verbs.iter().map(|one| (one.verb(), one.by_rule, one.remaining_ms.is_some()));
+        assert_eq!(
+            verbs.collect::<Vec<_>>(),
+            [
+                (Verb::Withhold, false, false),
+                (Verb::Deliver, false, false),
+                (Verb::Partition, false, false),
+                (Verb::Hold, true, true)
+            ]
+        );
+        assert_eq!(active(&target(Some("third"), None)).await.verbs.len(), 1);
+        rig.controller.reset(all.clone()).await.unwrap();
+    };
+    let read = Call::bare("read");
+    tokio::join!(handle.call(&read), look).0.unwrap();
+    register(&rig, "r", 1).await.call(&read).await.unwrap();
+    assert_eq!(active(&all).await, ActiveFaults::default());
+}
+
+#[tokio::test]
+async fn faults_over_a_limit_are_refused_and_change_nothing() {
+    let rig = Rig::new("").await;
+    let mut many = Faults::default();
+    many.rules = vec![Rule::new(Effect::Hold); 600];
+    let configure =
+        async |space| rig.controller.configure_for(target(Some(space), None), &many).await;
+    configure("a").await.unwrap();
+    configure("a").await.unwrap();
+    assert!(configure("b").await.unwrap_err().message.contains("too many rules: 1200"));
+    assert!(configure("").await.unwrap_err().message.contains("must not be empty"));
+    assert_eq!(rig.controller.active_faults(Target::default()).await.unwrap().faults.len(), 1);
+}
+
+#[tokio::test]
+async fn pending_lists_no_process_that_has_left_or_never_came() {
+    let rig = Rig::new("").await;
+    let _staying = register(&rig, "r", 0).await;
+    register(&rig, "r", 1).await.leave().await.unwrap();
+    eventually(async || (listed(&rig).await.len() == 1).then_some(())).await;
+    rig.act(Verb::Hold).await;
+    let mistyped = rig.controller.advance("r", 9, Duration::ZERO).await.unwrap_err();
+    assert!(mistyped.message.contains("not connected"), "{mistyped}");
+    // A process that the proxy has cut off has not left.
+    assert_eq!(rig.controller.act(Verb::Partition, Target::default()).await.unwrap(), 1);
+    assert_eq!(listed(&rig).await, [("r".into(), 0)]);
+}
+
+#[tokio::test]
+async fn pending_shows_the_values_about_to_be_written_however_large() {
+    let rig = Rig::new("").await;
+    rig.act(Verb::Hold).await;
+    let mut writes = Vec::new();
+    for space in ["a", "b", "c", "d", "e"] {
+        let mut handle = register(&rig, space, 0).await;
+        let write = Call::new("write", space.repeat(900_000));
+        writes.push(tokio::spawn(async move { handle.call(&write).await }));
+        rig.controller.pending(target(Some(space), None), LONG).await.unwrap();
+    }
+    let lanes = rig.controller.pending(Target::default(), Duration::ZERO).await.unwrap();
+    assert_eq!(lanes.len(), writes.len());
+    for lane in lanes {
+        let (step, _) = rig.controller.advance(&lane.space, 0, LONG).await.unwrap();
+        assert!(step.size() > 900_000 && lane.step == Some(step));
+    }
 }

@@ -1,0 +1,255 @@
+//! The faults in force, and every process's lane.
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+use std::time::{Duration, Instant};
+
+use slmem_proto::v1::{self, ActiveVerb, ListFaultsResponse, Step, Target, TargetFaults, Verb};
+use slmem_proto::{Error, Result, limits};
+use tokio::sync::watch;
+
+use crate::faults::{Draw, Effect, Faults, RULES};
+use crate::lane::{Lane, LaneId, Span};
+use crate::scopes::{Scopes, covers, overlap};
+
+/// Beyond this many lanes, those without a link are forgotten.
+const LANES: usize = 16_384;
+/// The most fired faults that are recorded.
+const FIRED: usize = 100_000;
+/// The most bytes of values in one list of lanes, which must fit in a message.
+const LISTED_VALUE_BYTES: usize = 2 * limits::VALUE_BYTES;
+
+/// A fault that a rule or chance brought about.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fired {
+    /// When it fired.
+    pub at: Instant,
+    /// The process that it hit.
+    pub process: u32,
+    /// What it did.
+    pub effect: Effect,
+    /// For how long, if the rule said.
+    pub duration: Option<Duration>,
+    /// At which step, and that step's number.
+    pub step: (String, u64),
+}
+
+/// One target's faults, and how many steps each of their rules has selected.
+struct Configured {
+    faults: Faults,
+    selected: Vec<u64>,
+}
+
+impl Configured {
+    /// What chance and the rules do at this step, and for how long.
+    fn fire(
+        &mut self,
+        (space, process): &LaneId,
+        number: u64,
+        step: &Step,
+    ) -> Vec<(Effect, Option<Duration>)> {
+        let Self { faults, selected } = self;
+        let mut effects = Vec::new();
+        match faults.draw(Draw::Cut, *process, number) {
+            draw if draw < faults.cut / 2.0 => effects.push((Effect::Cut, None)),
+            draw if draw < faults.cut => effects.push((Effect::CutAfter, None)),
+            _ => {}
+        }
+        for (index, rule) in faults.rules.iter().enumerate() {
+            if rule.selects(space, *process, step) {
+                selected[index] += 1;
+                let lucky = |chance| faults.draw(Draw::Rule(index), *process, number) < chance;
+                if rule.nth.is_none_or(|nth| nth == selected[index])
+                    && rule.chance.is_none_or(lucky)
+                {
+                    effects.push((rule.effect, rule.duration));
+                }
+            }
+        }
+        effects
+    }
+}
+
+/// All that the relays and the control services share.
+pub struct FaultState {
+    configured: Scopes<Configured>,
+    /// What a process gets if nothing is configured for it.
+    no_faults: Faults,
+    /// The targets of each verb that lasts, for the processes that connect later.
+    ordered: BTreeMap<Verb, Scopes<()>>,
+    lanes: BTreeMap<LaneId, Lane>,
+    pub fired: Vec<Fired>,
+    /// Tells the control service that a step or a reply has begun to wait.
+    pub began_waiting: watch::Sender<()>,
+}
+
+/// The range of lanes that holds the target's space.
+fn range(target: &Target) -> (Bound<LaneId>, Bound<LaneId>) {
+    let bound = |process| {
+        target.space.clone().map_or(Bound::Unbounded, |space| Bound::Included((space, process)))
+    };
+    (bound(0), bound(u32::MAX))
+}
+
+impl FaultState {
+    pub fn new(faults: Faults) -> Result<Self> {
+        let mut state = Self {
+            configured: Scopes::new(),
+            no_faults: Faults::default(),
+            ordered: BTreeMap::new(),
+            lanes: BTreeMap::new(),
+            fired: Vec::new(),
+            began_waiting: watch::Sender::default(),
+        };
+        state.configure(&Target::default(), faults)?;
+        Ok(state)
+    }
+
+    /// Replaces the faults of a target, and of every target within it.
+    pub fn configure(&mut self, target: &Target, faults: Faults) -> Result<()> {
+        let others = self.configured.outside(target).flat_map(|(_, configured)| configured);
+        let other_rules: usize = others.map(|other| other.faults.rules.len()).sum();
+        limits::check("rules", other_rules + faults.rules.len(), RULES)?;
+        let selected = vec![0; faults.rules.len()];
+        self.configured.set(target, (!faults.is_none()).then_some(Configured { faults, selected }))
+    }
+
+    /// The faults for traffic of this space and process, as far as those are known.
+    pub fn faults(&self, space: Option<&str>, process: Option<u32>) -> &Faults {
+        self.configured.get(space, process).map_or(&self.no_faults, |found| &found.faults)
+    }
+
+    /// The lane of a process. A new one starts under the verbs ordered for it.
+    pub fn lane(&mut self, id: &LaneId) -> &mut Lane {
+        if !self.lanes.contains_key(id) {
+            if self.lanes.len() >= LANES {
+                self.lanes.retain(|_, lane| lane.is_connected());
+            }
+            let mut lane = Lane::default();
+            for (&verb, targets) in &self.ordered {
+                if targets.get(Some(&id.0), Some(id.1)).is_some() {
+                    lane.apply(verb, Span::Ordered, 0);
+                }
+            }
+            self.lanes.insert(id.clone(), lane);
+        }
+        self.lanes.get_mut(id).expect("the lane was just made")
+    }
+
+    fn lanes_of(&self, target: &Target) -> impl Iterator<Item = (&LaneId, &Lane)> {
+        self.lanes.range(range(target)).filter(|(id, _)| covers(target, Some(&id.0), Some(id.1)))
+    }
+
+    /// Applies a verb to a target, and says how many of its processes are present.
+    pub fn act(&mut self, verb: Verb, target: &Target) -> Result<u32> {
+        if verb == Verb::Unspecified {
+            return Err(Error::invalid("Act needs a verb"));
+        }
+        let fault = verb.lifts().unwrap_or(verb);
+        if fault.lifted_by().is_some() {
+            let targets = self.ordered.entry(fault).or_insert_with(Scopes::new);
+            targets.set(target, (verb == fault).then_some(()))?;
+        }
+        let (now, mut present) = (Instant::now(), 0);
+        for (id, lane) in self.lanes.range_mut(range(target)) {
+            if covers(target, Some(&id.0), Some(id.1)) {
+                present += u32::from(lane.is_present(now));
+                lane.apply(verb, Span::Ordered, 0);
+            }
+        }
+        Ok(present)
+    }
+
+    /// Ends every fault of a target.
+    pub fn reset(&mut self, target: &Target) -> Result<()> {
+        self.configure(target, Faults::default())?;
+        for verb in Verb::all().filter(|verb| verb.lifts().is_some()) {
+            self.act(verb, target)?;
+        }
+        Ok(())
+    }
+
+    /// The faults that apply to any process of a target.
+    pub fn list(&self, target: &Target) -> Result<ListFaultsResponse> {
+        let mut list = ListFaultsResponse::default();
+        for (scope, configured) in
+            self.configured.iter().filter(|(scope, _)| overlap(scope, target))
+        {
+            let faults = configured.as_ref().map_or(&self.no_faults, |found| &found.faults);
+            list.faults
+                .push(TargetFaults { target: Some(scope.clone()), faults: faults.to_toml()? });
+        }
+        for (&fault, targets) in &self.ordered {
+            for (scope, on) in targets.iter().filter(|(scope, _)| overlap(scope, target)) {
+                let verb = fault.lifted_by().filter(|_| on.is_none()).unwrap_or(fault).into();
+                list.verbs.push(ActiveVerb {
+                    target: Some(scope.clone()),
+                    verb,
+                    ..ActiveVerb::default()
+                });
+            }
+        }
+        let now = Instant::now();
+        for ((space, process), lane) in self.lanes_of(target) {
+            let fired =
+                |(_, span): &(Verb, Span)| matches!(span, Span::Fired(_)) && span.is_on(now);
+            list.verbs.extend(lane.spans().into_iter().filter(fired).map(|(verb, span)| {
+                ActiveVerb {
+                    target: Some(Target { space: Some(space.clone()), process: Some(*process) }),
+                    verb: verb.into(),
+                    by_rule: true,
+                    remaining_ms: span.end().map(|end| (end - now).as_millis() as u32),
+                }
+            }));
+        }
+        Ok(list)
+    }
+
+    /// The processes of a target that are present.
+    pub fn describe(&self, target: &Target) -> Vec<v1::Lane> {
+        let (now, mut room) = (Instant::now(), LISTED_VALUE_BYTES);
+        let mut within_limit = |mut step: Step| {
+            step.value.take_if(|value| value.len() > room);
+            room -= step.value.as_ref().map_or(0, |value| value.len());
+            step
+        };
+        let describe = |((space, process), lane): (&LaneId, &Lane)| v1::Lane {
+            space: space.clone(),
+            process: *process,
+            connected: lane.is_connected(),
+            held: lane.held.is_on(now),
+            withholding: lane.withholding.is_on(now),
+            partitioned: lane.partitioned.is_on(now),
+            step: lane.waiting_step.clone().map(&mut within_limit),
+            reply_withheld: lane.reply_withheld,
+            cuts: lane.cuts,
+        };
+        self.lanes_of(target).filter(|(_, lane)| lane.is_present(now)).map(describe).collect()
+    }
+
+    /// Matches a step against the chance of a cut and the rules, unless it is a resend,
+    /// and applies the faults that fire. Says whether to cut the link after this step.
+    pub fn apply_rules(&mut self, id: &LaneId, number: u64, step: &Step, now: Instant) -> bool {
+        let (space, process) = (id.0.as_str(), id.1);
+        let Some(configured) = self.configured.get_mut(Some(space), Some(process)) else {
+            return false;
+        };
+        let Some(lane) = self.lanes.get_mut(id).filter(|lane| number >= lane.next_to_match) else {
+            return false;
+        };
+        lane.next_to_match = number.saturating_add(1);
+        let effects = configured.fire(id, number, step);
+        for &(effect, duration) in &effects {
+            tracing::debug!(?space, process, %step, effect = effect.name(), "fault");
+            if self.fired.len() < FIRED {
+                let step = (step.to_string(), number);
+                self.fired.push(Fired { at: now, process, effect, duration, step });
+            }
+            if let Some(verb) = effect.verb() {
+                lane.apply(verb, Span::Fired(duration.map(|duration| now + duration)), number);
+            }
+        }
+        effects.iter().any(|(effect, _)| *effect == Effect::CutAfter)
+    }
+}
