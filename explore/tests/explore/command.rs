@@ -114,7 +114,7 @@ fn a_wrong_mark_is_reported_with_both_histories() {
         let read = |state| {
             format!(r#"*) ask '{{"read": "X"}}' && seen=$v && mark {state} && {{ {rest}; }};;"#)
         };
-        let histories = ["wrong mark", "read X → null", "read X → 1"];
+        let histories = ["wrong mark", "One history: start; invoke read", "The other:   start"];
         refused(&program(&format!("{WRITE} {}", read("0"))), text, &histories);
     }
     let right =
