@@ -67,7 +67,7 @@ impl Demo {
             let mut run = Run::new(object.parse()?, Workload::Random { processes, operations });
             (run.faults.jitter, run.faults.cut, run.faults.seed) =
                 (Duration::from_micros(200), 0.002, 1);
-            let judged = Judged::run(&run, &testbed).await?;
+            let judged = Judged::run(&run, &testbed, None).await?;
             let (history, verdict) = (&judged.recording.history, judged.checked.verdict);
             say!(
                 "   {object:<17} {processes} processes, {} operations: {verdict}",

@@ -1,11 +1,13 @@
 //! The flags that several commands share.
 
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::time::Duration;
 
 use clap::Args;
 use slmem_client::{Client, Credentials, Options, Token};
 use slmem_lab::agent::Launcher;
+use slmem_lab::explore::command::{CommandLine, Role, Use};
 use slmem_lab::run::Topology;
 use slmem_lab::{Limits, text};
 use slmem_objects::catalog::{Kind, Spec};
@@ -63,11 +65,18 @@ impl Access {
         Ok(credentials)
     }
 
-    /// Starts this program as a client process with the same access.
-    pub fn launcher(&self) -> Outcome<Launcher> {
+    /// Starts this program as a client process with the same access, which may run
+    /// the user's command.
+    pub fn launcher(&self, command: Option<&CommandLine>) -> Outcome<Launcher> {
         let mut arguments = vec!["perform".into()];
         for (flag, file) in [("--token-file", &self.token_file), ("--tls-ca", &self.tls_ca)] {
             arguments.extend(file.iter().flat_map(|file| [flag.into(), file.into()]));
+        }
+        if let Some(line) = command {
+            let timeout = humantime::format_duration(line.timeout);
+            arguments.push(format!("--command={}", line.as_str()).into());
+            arguments.push(format!("--command-timeout={timeout}").into());
+            arguments.extend(line.shows_log.then(|| "--show-log".into()));
         }
         Ok(Launcher { program: std::env::current_exe().map_err(Failure::service)?, arguments })
     }
@@ -135,7 +144,12 @@ pub struct Machines {
 
 impl Machines {
     pub fn topology(&self) -> Outcome<Topology> {
-        let mut topology = Topology::local(self.access.launcher()?);
+        self.topology_with(None)
+    }
+
+    /// Clients on this machine may then run the user's command. A worker has its own.
+    pub fn topology_with(&self, command: Option<&CommandLine>) -> Outcome<Topology> {
+        let mut topology = Topology::local(self.access.launcher(command)?);
         (topology.servers, topology.proxies, topology.workers) =
             (self.server.clone(), self.proxy.clone(), self.worker.clone());
         topology.credentials = self.access.credentials()?;
@@ -156,6 +170,94 @@ pub struct Chosen {
 impl Chosen {
     pub fn spec(&self) -> Outcome<Spec> {
         Ok(Spec::new(self.object, self.implementation.as_deref())?)
+    }
+}
+
+/// How to run a user's program.
+#[derive(Args)]
+#[command(next_help_heading = "Your own program", about = None)]
+pub struct Launch {
+    /// A program that speaks the protocol of docs/programs.md. No shell runs it
+    #[arg(long, value_name = "CMD")]
+    command: Option<CommandLine>,
+    /// How long it may take over one answer, and half of what it has for its first
+    #[arg(long, value_name = "D", default_value = "10s", value_parser = duration, requires = "command")]
+    command_timeout: Duration,
+    /// Show its standard error as it comes, and not only after a failure
+    #[arg(long, requires = "command")]
+    show_log: bool,
+}
+
+impl Launch {
+    pub fn line(&self) -> Option<CommandLine> {
+        let mut line = self.command.clone()?;
+        (line.timeout, line.shows_log) = (self.command_timeout, self.show_log);
+        Some(line)
+    }
+}
+
+/// A user's program, and the objects that it calls.
+#[derive(Args)]
+#[command(about = None)]
+pub struct OwnProgram {
+    #[command(flatten)]
+    pub launch: Launch,
+    /// A built-in object that it may call by that name. Repeat it for several
+    #[arg(long = "use", value_name = "NAME=OBJECT[:IMPL]", requires = "command")]
+    pub uses: Vec<Use>,
+}
+
+/// What `--object` names: a built-in type, or with `None` a command's own.
+#[derive(Clone, Copy)]
+pub struct TypeName(Option<Kind>);
+
+impl FromStr for TypeName {
+    type Err = slmem_lab::Error;
+
+    fn from_str(name: &str) -> slmem_lab::Result<Self> {
+        Role::parse_kind(name).map(Self)
+    }
+}
+
+/// What `--impl` or `--command` names.
+#[allow(dead_code)]
+pub enum Implementation {
+    BuiltIn(Spec),
+    Command(CommandLine, Role),
+}
+
+impl OwnProgram {
+    /// The command if there is one, and else the built-in implementation of this name.
+    pub fn or_built_in(&self, object: TypeName, name: Option<&str>) -> Outcome<Implementation> {
+        match (self.launch.line(), object.0) {
+            (Some(line), kind) => {
+                Ok(Implementation::Command(line, Role::new(kind, self.uses.clone())?))
+            }
+            (None, Some(kind)) => Ok(Implementation::BuiltIn(Spec::new(kind, name)?)),
+            (None, None) => Err(Failure::input("--object own is a program's type: give --command")),
+        }
+    }
+}
+
+/// An object that is built in, or a user's.
+#[derive(Args)]
+#[command(about = None)]
+#[allow(dead_code)]
+pub struct Subject {
+    /// register, aba, snapshot, counter, max, set, map or clock; or own, for the command's type
+    #[arg(long, value_name = "O")]
+    object: TypeName,
+    /// Its implementation. The default is strong; a wrong name lists them all
+    #[arg(long = "impl", value_name = "I", conflicts_with = "command")]
+    implementation: Option<String>,
+    #[command(flatten)]
+    program: OwnProgram,
+}
+
+#[allow(dead_code)]
+impl Subject {
+    pub fn implementation(&self) -> Outcome<Implementation> {
+        self.program.or_built_in(self.object, self.implementation.as_deref())
     }
 }
 

@@ -5,16 +5,16 @@ use std::time::Duration;
 
 use clap::{ArgGroup, Args, ValueEnum};
 use serde_json::{Value, json};
-use slmem_lab::check::{Checked, Options, check};
+use slmem_lab::check::{Checked, Options, check, check_with};
 use slmem_lab::experiment::{Experiment, Results};
+use slmem_lab::explore::command::{Command, CommandLine, Role};
 use slmem_lab::report::Page;
-use slmem_lab::run::{self, Recording, Summary, Testbed, TimedFault, Workload};
+use slmem_lab::run::{self, Recording, Summary, Testbed, TimedFault, Topology, Workload};
 use slmem_lab::schedule::{Pct, Random, Schedule, Scheduler};
 use slmem_lab::{Verdict, text};
-use slmem_objects::catalog::{Kind, Spec};
 
 use crate::exit::{Failure, Finding, Outcome};
-use crate::flags::{FaultFlags, Machines, duration};
+use crate::flags::{FaultFlags, Implementation, Machines, OwnProgram, TypeName, duration};
 use crate::output::{Progress, say};
 
 /// Run client processes on an object, record their history and check it
@@ -23,6 +23,7 @@ use crate::output::{Progress, say};
   slmem run --object snapshot --processes 4 --ops 500 --jitter 1ms --seed 1
   slmem run --object counter --program 'inc | inc | read' --repeat 100 --cut 0.01 --out out
   slmem run --object aba --processes 3 --ops 20 --scheduler pct --out out
+  slmem run --object snapshot --command 'python3 examples/snapshot_strong.py' --processes 3
   slmem run --schedule out/schedule.txt
   slmem run deploy/experiments/steps.toml")]
 #[command(group = ArgGroup::new("source").required(true).args(["experiment", "schedule", "object"]))]
@@ -35,11 +36,11 @@ pub struct Run {
     /// An experiment file
     #[arg(value_name = "EXPERIMENT.toml")]
     experiment: Option<PathBuf>,
-    /// register, aba, snapshot, counter, max, set, map or clock
+    /// register, aba, snapshot, counter, max, set, map or clock; or own, for the command's type
     #[arg(long, value_name = "O", requires = "workload")]
-    object: Option<Kind>,
+    object: Option<TypeName>,
     /// Its implementation. The default is strong; a wrong name lists them all
-    #[arg(long = "impl", value_name = "I")]
+    #[arg(long = "impl", value_name = "I", conflicts_with = "command")]
     implementation: Option<String>,
     /// How many processes invoke random operations
     #[arg(long, value_name = "N")]
@@ -72,6 +73,8 @@ pub struct Run {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    own: OwnProgram,
+    #[command(flatten)]
     faults: FaultFlags,
     /// Kill a client with SIGKILL this often. A new one takes its seat
     #[arg(long, value_name = "D", value_parser = duration)]
@@ -95,19 +98,32 @@ pub struct Judged {
 }
 
 impl Judged {
-    pub async fn new(recording: Recording) -> Outcome<Self> {
+    /// Checks a recording. If its type is a program's own, `line` is that program.
+    pub async fn new(recording: Recording, line: Option<CommandLine>) -> Outcome<Self> {
         let checking = tokio::task::spawn_blocking(|| {
-            check(&recording.history, &Options::default())
-                .map(|checked| Self { recording, checked })
+            let (history, options) = (&recording.history, &Options::default());
+            let checked = match line.filter(|_| history.header.model.as_deref() == Some(Role::OWN))
+            {
+                Some(line) => {
+                    let processes = history.header.processes.unwrap_or(1);
+                    check_with(history, &mut Command::start(&line, processes, &[])?, options)
+                }
+                None => check(history, options),
+            };
+            checked.map(|checked| Self { recording, checked })
         });
         Ok(checking.await.map_err(Failure::service)??)
     }
 
     /// Lets the processes run freely, with a progress bar.
-    pub async fn run(run: &run::Run, testbed: &Testbed) -> Outcome<Self> {
+    pub async fn run(
+        run: &run::Run,
+        testbed: &Testbed,
+        line: Option<CommandLine>,
+    ) -> Outcome<Self> {
         let progress =
             Progress::new("operations", run.duration.is_none().then(|| run.workload.operations()));
-        Self::new(run.perform(testbed, |done| progress.set(done)).await?).await
+        Self::new(run.perform(testbed, |done| progress.set(done)).await?, line).await
     }
 
     pub fn save(&self, folder: &Path) -> Outcome<()> {
@@ -186,6 +202,11 @@ pub fn prepare(folder: Option<&Path>) -> Outcome<()> {
     })
 }
 
+fn needs_command(file: &Path) -> Failure {
+    let file = file.display();
+    Failure::input(format!("{file} is for a program of your own: say which with --command CMD"))
+}
+
 /// This command, as a shell would take it.
 fn invocation() -> String {
     let words: Vec<_> =
@@ -204,7 +225,11 @@ impl Run {
         }
     }
 
-    async fn once(&self, kind: Kind) -> Outcome {
+    fn topology(&self) -> Outcome<Topology> {
+        self.machines.topology_with(self.own.launch.line().as_ref())
+    }
+
+    async fn once(&self, kind: TypeName) -> Outcome {
         let workload = match &self.program {
             Some(program) => Workload::Program { program: program.parse()?, repeat: self.repeat },
             None => Workload::Random {
@@ -212,19 +237,20 @@ impl Run {
                 operations: self.ops,
             },
         };
-        let mut run = run::Run::new(Spec::new(kind, self.implementation.as_deref())?, workload);
+        let mut run = match self.own.or_built_in(kind, self.implementation.as_deref())? {
+            Implementation::BuiltIn(spec) => run::Run::new(spec, workload),
+            Implementation::Command(_, role) => run::Run::of_command(role, workload),
+        };
         (run.faults, run.deadline) = (self.faults.faults()?, self.deadline);
         run.timeline.extend(self.kill_every.map(TimedFault::kill_every));
         run.validate()?;
         prepare(self.out.as_deref())?;
-        let testbed = Testbed::set_up(
-            &self.machines.topology()?,
-            run.needs_proxy() || self.scheduler.is_some(),
-        )
-        .await?;
+        let testbed =
+            Testbed::set_up(&self.topology()?, run.needs_proxy() || self.scheduler.is_some())
+                .await?;
 
         let judged = match self.scheduler {
-            None => Judged::run(&run, &testbed).await?,
+            None => Judged::run(&run, &testbed, self.own.launch.line()).await?,
             Some(name) => self.conduct(&run, &testbed, name).await?,
         };
         say!("{}", if self.json { judged.in_json().to_string() } else { judged.in_words() });
@@ -262,18 +288,28 @@ impl Run {
         if let Some(folder) = &self.out {
             text::save(&folder.join("schedule.txt"), |file| write!(file, "{schedule}"))?;
         }
-        Judged::new(recording).await
+        Judged::new(recording, self.own.launch.line()).await
     }
 
     async fn replay(&self, file: &Path) -> Outcome {
-        let schedule: Schedule = text::load(file, str::parse)?;
+        let mut schedule: Schedule = text::load(file, str::parse)?;
+        if self.own.launch.line().is_some() {
+            let recorded = schedule.role.take();
+            let role =
+                recorded.map_or_else(|| Role::new(Some(schedule.spec.kind()), Vec::new()), Ok)?;
+            let uses = if self.own.uses.is_empty() { role.uses } else { self.own.uses.clone() };
+            schedule =
+                Schedule::of_command(Role::new(role.kind, uses)?, schedule.program, schedule.tree);
+        } else if schedule.role.is_some() {
+            return Err(needs_command(file));
+        }
         prepare(self.out.as_deref())?;
-        let testbed = Testbed::set_up(&self.machines.topology()?, true).await?;
+        let testbed = Testbed::set_up(&self.topology()?, true).await?;
         let recordings =
             run::replay(&testbed, &schedule).await.map_err(|error| error.within(file.display()))?;
         let (forks, mut branches) = (recordings.len() > 1, Vec::new());
         for (number, recording) in (1..).zip(recordings) {
-            let judged = Judged::new(recording).await?;
+            let judged = Judged::new(recording, self.own.launch.line()).await?;
             if !self.json {
                 let name = if forks { format!("Branch {number}") } else { "The schedule".into() };
                 let history = &judged.recording.history;
@@ -308,17 +344,22 @@ impl Run {
     }
 
     async fn sweep(&self, file: &Path) -> Outcome {
-        let experiment: Experiment = text::load(file, str::parse)?;
+        let mut experiment: Experiment = text::load(file, str::parse)?;
+        if self.own.launch.line().is_some() {
+            experiment.add_command(&self.own.uses);
+        } else if experiment.runs()?.iter().any(|run| run.role.is_some()) {
+            return Err(needs_command(file));
+        }
+        experiment.runs()?.iter().try_for_each(run::Run::validate)?;
         let by_default = || Path::new("results").join(file.file_stem().unwrap_or_default());
         let folder = self.out.clone().or(experiment.out.clone()).unwrap_or_else(by_default);
         prepare(Some(&folder))?;
         let (runs, mut results) = (experiment.runs()?, Results::default());
         let proxied = runs.iter().any(run::Run::needs_proxy);
-        let testbed =
-            Testbed::set_up(&experiment.topology(self.machines.topology()?), proxied).await?;
+        let testbed = Testbed::set_up(&experiment.topology(self.topology()?), proxied).await?;
         let mut failure = None;
         for run in &runs {
-            let judged = Judged::run(run, &testbed).await?;
+            let judged = Judged::run(run, &testbed, self.own.launch.line()).await?;
             let measured = results.add(run, &judged.recording, judged.checked.verdict);
             judged.save(&folder.join(&measured.name))?;
             if !self.json {

@@ -2,27 +2,37 @@
 
 use clap::Args;
 use slmem_lab::agent::{self, Clock};
+use slmem_lab::explore::command::Command;
 
 use crate::exit::{Failure, Finding, Outcome};
-use crate::flags::{Access, Guarding};
+use crate::flags::{Access, Guarding, Launch};
 use crate::serve::announce;
 
 /// Host the client processes of an experiment that is run elsewhere
 #[derive(Args)]
-#[command(after_help = "Example:\n  slmem worker --listen 0.0.0.0:7414 --token-file token")]
+#[command(after_help = "Examples:
+  slmem worker --listen 0.0.0.0:7414 --token-file token
+  slmem worker --command 'python3 examples/consensus.py'")]
 pub struct Worker {
     /// HOST:PORT or PORT
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7414")]
     listen: String,
     #[command(flatten)]
     guarding: Guarding,
+    #[command(flatten)]
+    launch: Launch,
 }
 
 impl Worker {
     pub async fn run(self) -> Outcome {
+        let line = self.launch.line();
+        if let Some(line) = &line {
+            // Its owner should learn now if it is missing, and not from someone's run.
+            Command::start(line, 1, &[])?;
+        }
         let listener = self.guarding.bind(&self.listen).await?;
         let shutdown = announce(&listener)?;
-        agent::serve(self.guarding.access.launcher()?, listener, shutdown).await?;
+        agent::serve(self.guarding.access.launcher(line.as_ref())?, listener, shutdown).await?;
         Ok(Finding::Holds)
     }
 }
@@ -34,11 +44,14 @@ pub struct Perform {
     origin: u64,
     #[command(flatten)]
     access: Access,
+    #[command(flatten)]
+    launch: Launch,
 }
 
 impl Perform {
     pub async fn run(self) -> Outcome {
-        match agent::perform(self.access.credentials()?, Clock { origin: self.origin }).await {
+        let clock = Clock { origin: self.origin };
+        match agent::perform_with(self.access.credentials()?, clock, self.launch.line()).await {
             Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
                 Err(Failure::service(cause))
             }

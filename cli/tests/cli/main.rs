@@ -12,6 +12,7 @@ mod limits;
 mod objects;
 mod pages;
 mod processes;
+mod programs;
 mod raw;
 mod runs;
 mod security;

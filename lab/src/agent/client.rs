@@ -4,12 +4,15 @@ use std::io::{self, BufRead, Write};
 use std::time::Duration;
 
 use rand::TryRngCore;
+use serde_json::Value;
 use slmem_client::{Client, Credentials, Handle, Options};
+use slmem_explore::command::{Command, CommandLine, CommandObject, Use};
+use slmem_objects::Object;
 use slmem_objects::catalog::{AnyObject, Call};
 use slmem_proto::Error;
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Clock, Event, Order, Seat};
+use super::{ClientError, Clock, CommandSeat, Event, Order, Seat};
 use crate::history::Cost;
 
 /// How many orders are read ahead.
@@ -22,25 +25,48 @@ struct ClientProcess {
     clock: Clock,
     /// The connection, and the servers that it is to.
     client: Option<(String, Client)>,
-    handle: Option<Handle<AnyObject>>,
+    /// The user's command, and that command running. It serves one seat after another.
+    line: Option<CommandLine>,
+    command: Option<Command>,
+    joined: Option<Joined>,
+}
+
+enum Joined {
+    BuiltIn(Box<Handle<AnyObject>>),
+    Command(Box<Handle<CommandObject>>, Command),
 }
 
 /// Obeys orders from standard input until it closes.
 pub async fn perform(credentials: Credentials, clock: Clock) -> io::Result<()> {
+    perform_with(credentials, clock, None).await
+}
+
+/// As [`perform`], and runs this command when it is ordered to run a user's.
+///
+/// A wait for the command blocks the thread, so if standard input closes during a long
+/// one, this ends the whole OS process.
+pub async fn perform_with(
+    credentials: Credentials,
+    clock: Clock,
+    line: Option<CommandLine>,
+) -> io::Result<()> {
     let ((sender, mut orders), (alive, closed)) = (mpsc::channel(ORDERS), oneshot::channel::<()>());
+    let may_block = line.is_some();
     std::thread::spawn(move || {
-        let _alive = alive;
-        io::stdin()
-            .lock()
-            .lines()
-            .map_while(Result::ok)
-            .try_for_each(|line| sender.blocking_send(line))
+        let mut lines = io::stdin().lock().lines().map_while(Result::ok);
+        let _ = lines.try_for_each(|line| sender.blocking_send(line));
+        drop(alive);
+        if may_block {
+            std::thread::sleep(LEAVE_TIMEOUT);
+            std::process::exit(0);
+        }
     });
-    let mut process = ClientProcess { credentials, clock, client: None, handle: None };
+    let mut process =
+        ClientProcess { credentials, clock, client: None, line, command: None, joined: None };
     let obeying = async {
         while let Some(line) = orders.recv().await {
             let event = process.obey(serde_json::from_str(&line)?).await?;
-            say(&event.unwrap_or_else(|error| Event::Refused(error.into())))?;
+            say(&event.unwrap_or_else(Event::Refused))?;
         }
         Ok(())
     };
@@ -59,7 +85,7 @@ fn say(event: &Event) -> io::Result<()> {
 }
 
 impl ClientProcess {
-    async fn obey(&mut self, order: Order) -> io::Result<Result<Event, Error>> {
+    async fn obey(&mut self, order: Order) -> io::Result<Result<Event, ClientError>> {
         Ok(match order {
             Order::Join(seat) => self.join(seat).await,
             Order::Call { call, trace } => {
@@ -73,9 +99,8 @@ impl ClientProcess {
         })
     }
 
-    async fn join(&mut self, seat: Seat) -> Result<Event, Error> {
-        let Seat { server, spec, space, processes, process, stepwise, deadline, connect_timeout } =
-            seat;
+    async fn join(&mut self, seat: Seat) -> Result<Event, ClientError> {
+        let Seat { server, spec, space, processes, connect_timeout, .. } = seat;
         let client = match self.client.take().filter(|(known, _)| *known == server) {
             Some((_, client)) => client,
             None => {
@@ -85,35 +110,76 @@ impl ClientProcess {
                 Client::connect_with(&server, &options).await?
             }
         };
-        let join = client
-            .join(&space, processes)
-            .process(process)
-            .take_over(true)
-            .deadline(connect_timeout);
+        let join = client.join(&space, processes).process(seat.process);
+        let join = join.take_over(true).deadline(connect_timeout);
+        let join = if seat.stepwise { join.stepwise() } else { join };
         self.client = Some((server, client));
-        let spec = spec.parse().map_err(|cause| Error::invalid(format!("{cause}")))?;
-        let handle = if stepwise { join.stepwise() } else { join }.any(&spec).await?;
-        self.handle.insert(handle).set_deadline(deadline);
+        self.joined = Some(match seat.command {
+            None => {
+                let spec = spec.parse().map_err(|cause| Error::invalid(format!("{cause}")))?;
+                let mut handle = join.any(&spec).await?;
+                handle.set_deadline(seat.deadline);
+                Joined::BuiltIn(handle.into())
+            }
+            Some(CommandSeat { uses, steering }) => {
+                let command = self.command(processes, &uses)?;
+                let mut handle = join.custom(&spec, |_| command.live_object(steering)).await?;
+                handle.set_deadline(seat.deadline);
+                Joined::Command(handle.into(), command)
+            }
+        });
         Ok(Event::Done)
     }
 
-    async fn call(&mut self, call: &Call, trace: bool) -> Result<Event, Error> {
-        let handle = self.handle.as_mut().ok_or_else(|| Error::invalid("it has no seat"))?;
-        handle.trace(trace);
-        let started = self.clock.now();
-        let result = handle.call(call).await.map_err(Into::into);
-        let (time, spent, mut cost) = (self.clock.now(), handle.cost(), Cost::default());
-        (cost.steps, cost.round_trips) = (spent.steps, spent.round_trips);
-        cost.latency = Some(time - started);
-        cost.trace =
-            spent.trace.into_iter().map(|one| (one.sent.as_nanos() as u64, one.step)).collect();
-        Ok(Event::Ended { time, result, cost })
+    /// The user's command, which is started unless it is running already.
+    fn command(&mut self, processes: usize, uses: &[Use]) -> Result<Command, ClientError> {
+        let fits = |command: &Command| command.processes() == processes && command.uses() == uses;
+        let command = match (self.command.take().filter(fits), &self.line) {
+            (Some(command), _) => command,
+            (None, Some(line)) => {
+                Command::start(line, processes, uses).map_err(ClientError::of_command)?
+            }
+            (None, None) => {
+                return Err(ClientError::of_command(
+                    "a worker runs only the command that its owner gave it, and this one has \
+                     none: start it as `slmem worker --command CMD`",
+                ));
+            }
+        };
+        Ok(self.command.insert(command).clone())
     }
 
-    async fn leave(&mut self) -> Result<Event, Error> {
-        if let Some(mut handle) = self.handle.take() {
-            handle.leave().await?;
+    async fn call(&mut self, call: &Call, trace: bool) -> Result<Event, ClientError> {
+        match self.joined.as_mut().ok_or_else(|| Error::invalid("it has no seat"))? {
+            Joined::BuiltIn(handle) => Ok(timed_call(handle, call, trace, self.clock).await),
+            Joined::Command(handle, command) => {
+                let ended = timed_call(handle, call, trace, self.clock).await;
+                command.failure().map_or(Ok(ended), |cause| Err(ClientError::of_command(cause)))
+            }
+        }
+    }
+
+    async fn leave(&mut self) -> Result<Event, ClientError> {
+        match self.joined.take() {
+            Some(Joined::BuiltIn(mut handle)) => handle.leave().await?,
+            Some(Joined::Command(mut handle, _)) => handle.leave().await?,
+            None => {}
         }
         Ok(Event::Done)
     }
+}
+
+async fn timed_call<O>(handle: &mut Handle<O>, call: &Call, trace: bool, clock: Clock) -> Event
+where
+    O: Object<Operation = Call, Response = Value> + Clone + 'static,
+{
+    handle.trace(trace);
+    let started = clock.now();
+    let result = handle.call(call).await.map_err(Into::into);
+    let (time, spent, mut cost) = (clock.now(), handle.cost(), Cost::default());
+    (cost.steps, cost.round_trips) = (spent.steps, spent.round_trips);
+    cost.latency = Some(time - started);
+    cost.trace =
+        spent.trace.into_iter().map(|one| (one.sent.as_nanos() as u64, one.step)).collect();
+    Event::Ended { time, result, cost }
 }

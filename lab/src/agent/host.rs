@@ -111,7 +111,7 @@ impl Agent {
     /// The next event, from a process that has no reason to fail.
     pub async fn answer(&mut self) -> Result<Event> {
         match self.event().await? {
-            Some(Event::Refused(error)) => Err(Error::Failed(error.message)),
+            Some(Event::Refused(error)) => Err(error.into()),
             Some(event) => Ok(event),
             None => Err(Error::failed("a client process died")),
         }

@@ -14,11 +14,12 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use slmem_explore::command::{Steering, Use};
 use slmem_objects::catalog::Call;
 
 use crate::history::Cost;
 pub use child::Launcher;
-pub use client::perform;
+pub use client::{perform, perform_with};
 pub use clock::Clock;
 pub(crate) use clock::Offset;
 pub(crate) use host::Agent;
@@ -43,7 +44,10 @@ pub(crate) enum Order {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Seat {
     pub server: String,
+    /// For a command it is such as `snapshot:command`, which an older worker refuses.
     pub spec: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub command: Option<CommandSeat>,
     pub space: String,
     pub processes: usize,
     pub process: usize,
@@ -52,6 +56,14 @@ pub(crate) struct Seat {
     /// How long to keep trying to reach the server.
     #[serde(rename = "patience")]
     pub connect_timeout: Duration,
+}
+
+/// How a client process is to run its user's command. Which command that is never
+/// travels: the process has it from whoever started it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct CommandSeat {
+    pub uses: Vec<Use>,
+    pub steering: Steering,
 }
 
 /// What a client process tells its coordinator.
@@ -79,6 +91,22 @@ pub(crate) struct ClientError {
     /// Whether it may go away by itself.
     #[serde(rename = "passing")]
     pub transient: bool,
+    /// Whether the user's command is missing or has misbehaved.
+    #[serde(default)]
+    pub bad_input: bool,
+}
+
+impl ClientError {
+    fn of_command(cause: impl ToString) -> Self {
+        let message = cause.to_string();
+        Self { message, may_have_happened: true, transient: false, bad_input: true }
+    }
+}
+
+impl From<ClientError> for crate::Error {
+    fn from(ClientError { message, bad_input, .. }: ClientError) -> Self {
+        if bad_input { Self::Input(message) } else { Self::Failed(message) }
+    }
 }
 
 impl From<slmem_proto::Error> for ClientError {
@@ -87,6 +115,7 @@ impl From<slmem_proto::Error> for ClientError {
         Self {
             may_have_happened: error.outcome == slmem_proto::Outcome::Unknown,
             transient: matches!(error.reason, Unavailable | TimedOut | Fenced | ReplyGone),
+            bad_input: false,
             message: error.message,
         }
     }

@@ -7,8 +7,9 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use serde::de::value::SeqAccessDeserializer;
-use serde::de::{self, IntoDeserializer, Visitor};
+use serde::de::{self, IgnoredAny, IntoDeserializer, Visitor};
 use serde::{Deserialize, Deserializer};
+use slmem_explore::command::{Role, Use};
 use slmem_objects::catalog::{Kind, Spec};
 use slmem_proxy::Rule;
 
@@ -41,7 +42,13 @@ pub struct Experiment {
     #[serde(default)]
     workers: Vec<String>,
 
-    object: Kind,
+    /// `None` is a command's own type.
+    #[serde(deserialize_with = "kind_or_own")]
+    object: Option<Kind>,
+    #[serde(rename = "use", default, deserialize_with = "one_or_more")]
+    uses: Vec<Use>,
+    /// It is known only so that it can be refused with a reason.
+    command: Option<IgnoredAny>,
     #[serde(rename = "impl", default, deserialize_with = "one_or_more")]
     implementations: Vec<String>,
     #[serde(default, deserialize_with = "one_or_more")]
@@ -103,6 +110,10 @@ fn one_or_more<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
     source.deserialize_any(OneOrMore(std::marker::PhantomData))
 }
 
+fn kind_or_own<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Kind>, D::Error> {
+    Role::parse_kind(&String::deserialize(source)?).map_err(de::Error::custom)
+}
+
 impl FromStr for Experiment {
     type Err = Error;
 
@@ -113,6 +124,9 @@ impl FromStr for Experiment {
             return Err(Error::Input(format!(
                 "it has version {other}, and this slmem reads {VERSION}"
             )));
+        }
+        if experiment.command.is_some() {
+            return Err(Error::input("a file cannot make slmem run a command: give --command CMD"));
         }
         experiment.runs()?.iter().try_for_each(Run::validate)?;
         Ok(experiment)
@@ -134,6 +148,31 @@ impl Experiment {
     /// Another name for [`Self::topology`].
     pub fn venue(&self, topology: Topology) -> Topology {
         self.topology(topology)
+    }
+
+    /// Adds a user's command to the implementations, unless it is among them. If `uses`
+    /// has any objects, they replace the file's.
+    pub fn add_command(&mut self, uses: &[Use]) {
+        if !self.implementations.iter().any(|name| name == Role::IMPLEMENTATION) {
+            self.implementations.push(Role::IMPLEMENTATION.into());
+        }
+        if !uses.is_empty() {
+            self.uses = uses.to_vec();
+        }
+    }
+
+    fn run(&self, implementation: Option<&str>, workload: Workload) -> Result<Run> {
+        let is_command = match implementation {
+            Some(name) => name == Role::IMPLEMENTATION,
+            None => self.object.is_none() || !self.uses.is_empty(),
+        };
+        match self.object {
+            kind if is_command => {
+                Ok(Run::of_command(Role::new(kind, self.uses.clone())?, workload))
+            }
+            Some(kind) => Ok(Run::new(Spec::new(kind, implementation)?, workload)),
+            None => Err(Error::input("the only implementation of `own` is `command`")),
+        }
     }
 
     fn workloads(&self) -> Result<Vec<Workload>> {
@@ -170,8 +209,7 @@ impl Experiment {
         for implementation in implementations {
             for workload in &workloads {
                 for &delay in &delays {
-                    let mut run =
-                        Run::new(Spec::new(self.object, implementation)?, workload.clone());
+                    let mut run = self.run(implementation, workload.clone())?;
                     (run.faults.seed, run.faults.delay, run.faults.cut) =
                         (self.seed, delay, self.cut);
                     run.faults.jitter = self.jitter.map_or(Duration::ZERO, |jitter| *jitter);

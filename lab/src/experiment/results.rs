@@ -56,7 +56,7 @@ pub struct Results(pub Vec<Measured>);
 impl Results {
     /// Adds a run.
     pub fn add(&mut self, run: &Run, recording: &Recording, verdict: Verdict) -> &Measured {
-        let (implementation, processes) = (run.spec.implementation(), run.workload.processes());
+        let (implementation, processes) = (run.implementation(), run.workload.processes());
         let summaries = Summary::of(&recording.history);
         let succeeded: usize = summaries.iter().map(|summary| summary.count).sum();
         self.0.push(Measured {
@@ -185,10 +185,9 @@ impl Results {
             csv.flush()
         })?;
 
-        let title = experiment
-            .name
-            .clone()
-            .unwrap_or_else(|| format!("An experiment on the {}", experiment.object));
+        let object =
+            experiment.object.map_or("a program's own type".into(), |kind| format!("the {kind}"));
+        let title = experiment.name.clone().unwrap_or_else(|| format!("An experiment on {object}"));
         let mut page = Page::new(title, Some(self.verdict()));
         page.paragraph("Each run's history and timeline are in the folder of its name.");
         if experiment.processes.len() > 1 || experiment.delays.len() <= 1 {

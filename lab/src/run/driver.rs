@@ -36,6 +36,8 @@ pub enum Exit {
     Lost(String),
     /// Its operations kept failing.
     GaveUp(String),
+    /// The user's command is at fault, which ends the whole run.
+    BadInput(String),
 }
 
 pub struct Driver<'a> {
@@ -92,7 +94,7 @@ impl Record {
         (operation.end, operation.cost) = (time, Some(Box::new(cost)));
         match result {
             Ok(result) => (operation.ending, self.failing) = (Ending::Ok(result), None),
-            Err(ClientError { message, may_have_happened, transient }) => {
+            Err(ClientError { message, may_have_happened, transient, .. }) => {
                 operation.ending = if may_have_happened { Ending::Unknown } else { Ending::Failed };
                 self.fail(&message, transient)?;
             }
@@ -111,7 +113,8 @@ impl Record {
 }
 
 impl Driver<'_> {
-    /// Runs the process's part. An error means that it could not even begin.
+    /// Runs the process's part. An error means that it could not even begin, or that the
+    /// user's command is at fault.
     pub async fn drive(mut self) -> Result<(Vec<Operation>, Exit)> {
         let mut agent = self.spawn().await?;
         agent.answer().await?;
@@ -123,6 +126,7 @@ impl Driver<'_> {
         let exit = loop {
             let downtime = match self.feed(&mut agent, started).await {
                 Ok(downtime) => downtime,
+                Err(Exit::BadInput(cause)) => return Err(Error::Input(cause)),
                 Err(exit) => break exit,
             };
             self.ended.fetch_add(std::mem::take(&mut self.record.open).into(), Relaxed);
@@ -191,6 +195,9 @@ impl Driver<'_> {
                 Some(Event::Ended { time, result, cost }) => {
                     self.ended.fetch_add(1, Relaxed);
                     self.record.end(time, result, cost)?;
+                }
+                Some(Event::Refused(error)) if error.bad_input => {
+                    return Err(Exit::BadInput(error.message));
                 }
                 Some(Event::Refused(error)) => return Err(Exit::GaveUp(error.message)),
                 Some(Event::Done | Event::Flipped(_)) => {}

@@ -3,6 +3,7 @@
 mod driver;
 mod recording;
 mod stepper;
+mod subject;
 mod summary;
 mod testbed;
 mod timeline;
@@ -13,18 +14,19 @@ use std::time::{Duration, Instant};
 
 use futures::future::{join_all, try_join_all};
 use parking_lot::Mutex;
+use slmem_explore::command::{Role, Steering};
 use slmem_objects::catalog::Spec;
 use slmem_proxy::{Faults, Verb};
 use tokio::sync::{mpsc, watch};
 
 use crate::agent::Seat;
-use crate::history::History;
 use crate::program::Item;
 use crate::schedule::{Schedule, Scheduler, Tree};
 use crate::{Error, Result};
 use driver::{Driver, Record};
 pub use recording::Recording;
 pub use stepper::{Stepper, Stepper as Conductor};
+use subject::Subject;
 pub use summary::Summary;
 pub(crate) use summary::percentile;
 pub use testbed::{Testbed, Testbed as Stage, Topology, Topology as Venue};
@@ -42,8 +44,11 @@ const PROGRESS_INTERVAL: Duration = Duration::from_millis(50);
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Run {
-    /// The object.
+    /// The object. With a `role` it is only a [placeholder](Role::placeholder).
     pub spec: Spec,
+    /// What a user's command implements, if the object is one. Each host runs the
+    /// command that its own [`Launcher`](crate::agent::Launcher) names.
+    pub role: Option<Role>,
     /// What its processes do.
     pub workload: Workload,
     /// What the proxy does. Its seed is the workload's and the timeline's too.
@@ -56,32 +61,34 @@ pub struct Run {
     pub duration: Option<Duration>,
 }
 
-/// A history for an object that a server can run.
-fn empty_history(spec: &Spec, processes: usize) -> Result<History> {
-    if spec.is_ideal() {
-        return Err(Error::Input(format!(
-            "{spec} needs steps that no register offers, so it can be explored but not run"
-        )));
-    }
-    let mut history = History::default();
-    history.header.model = Some(spec.kind().to_string());
-    history.header.implementation = Some(spec.implementation());
-    (history.header.processes, history.timed) = (Some(processes), true);
-    Ok(history)
-}
-
 impl Run {
     /// A run without faults.
     pub fn new(spec: Spec, workload: Workload) -> Self {
         let deadline = slmem_client::Options::default().deadline;
         Self {
             spec,
+            role: None,
             workload,
             faults: Faults::default(),
             timeline: Vec::new(),
             deadline,
             duration: None,
         }
+    }
+
+    /// A run of a user's command, without faults.
+    pub fn of_command(role: Role, workload: Workload) -> Self {
+        let run = Self::new(role.placeholder(), workload);
+        Self { role: Some(role), ..run }
+    }
+
+    /// The name of the implementation that runs.
+    pub fn implementation(&self) -> String {
+        self.subject().implementation()
+    }
+
+    fn subject(&self) -> Subject<'_> {
+        Subject { spec: &self.spec, role: self.role.as_ref() }
     }
 
     /// Whether its testbed must have a proxy.
@@ -91,8 +98,8 @@ impl Run {
 
     /// Refuses a run that makes no sense, and says why.
     pub fn validate(&self) -> Result<()> {
-        empty_history(&self.spec, 0)?;
-        self.workload.validate(&self.spec)?;
+        self.subject().empty_history(0)?;
+        self.workload.validate(self.subject())?;
         self.faults.validate()?;
         if self.duration.is_none() && self.workload.operations() > OPERATIONS {
             return Err(Error::Input(format!("a run may have at most {OPERATIONS} operations")));
@@ -144,12 +151,16 @@ impl Run {
             }
         };
         let parts = tokio::select! {
-            parts = try_join_all(drivers.into_iter().map(Driver::drive)) => parts?,
+            parts = try_join_all(drivers.into_iter().map(Driver::drive)) => parts,
             Err(error) = inject => return Err(error),
             never = report => never,
         };
+        if let Err(Error::Input(_)) = parts {
+            let _ = testbed.client.delete(&space, true).await;
+        }
+        let parts = parts?;
 
-        let mut recording = Recording::new(empty_history(&self.spec, processes)?, started);
+        let mut recording = Recording::new(self.subject().empty_history(processes)?, started);
         let after = join_all(testbed.hosts.iter().map(|host| host.offset(testbed.clock))).await;
         let length = testbed.clock.now() - began;
         let offsets: Vec<_> = before
@@ -182,7 +193,7 @@ impl Run {
         ended: &'a AtomicU64,
     ) -> (mpsc::Sender<timeline::Control>, Driver<'a>) {
         let ((controller, controls), processes) = (mpsc::channel(16), self.workload.processes());
-        let items = self.workload.items(&self.spec, self.faults.seed, process);
+        let items = self.workload.items(self.subject(), self.faults.seed, process);
         let calls = items
             .take(2 * OPERATIONS as usize)
             .filter_map(|item| if let Item::Call(call) = item { Some(call) } else { None });
@@ -190,7 +201,8 @@ impl Run {
             if self.duration.is_some() { OPERATIONS as usize / processes } else { usize::MAX };
         let seat = Seat {
             server: testbed.address(process).into(),
-            spec: self.spec.to_string(),
+            spec: self.subject().to_string(),
+            command: self.subject().command(Steering::default()),
             space: space.into(),
             processes,
             process,
@@ -220,18 +232,21 @@ impl Run {
             )));
         }
         let (program, started) =
-            (self.workload.written_out(&self.spec, self.faults.seed), Instant::now());
-        let mut stepper = Stepper::new(testbed, &self.spec, &program).await?;
+            (self.workload.written_out(self.subject(), self.faults.seed), Instant::now());
+        let mut stepper = Stepper::of(testbed, self.subject(), &program).await?;
         stepper.begin().await?;
         let tree = Tree::of(stepper.obey(scheduler, progress).await?);
         let recording = Recording::new(stepper.end().await?, started);
-        Ok((recording, Schedule::new(self.spec.clone(), program.clone(), tree)))
+        let mut schedule = Schedule::new(self.spec.clone(), program.clone(), tree);
+        schedule.role.clone_from(&self.role);
+        Ok((recording, schedule))
     }
 }
 
 /// Replays each branch of a schedule. A step or a result that differs is an error.
 pub async fn replay(testbed: &Testbed, schedule: &Schedule) -> Result<Vec<Recording>> {
-    let mut stepper = Stepper::new(testbed, &schedule.spec, &schedule.program).await?;
+    let subject = Subject { spec: &schedule.spec, role: schedule.role.as_ref() };
+    let mut stepper = Stepper::of(testbed, subject, &schedule.program).await?;
     let mut recordings = Vec::new();
     for path in schedule.tree.paths() {
         let started = Instant::now();

@@ -52,7 +52,7 @@ impl Recording {
         let (list, what, cause) = match exit {
             Exit::Finished => return,
             Exit::Lost(cause) => (&mut self.lost, "worker lost", cause),
-            Exit::GaveUp(cause) => (&mut self.gave_up, "gave up", cause),
+            Exit::GaveUp(cause) | Exit::BadInput(cause) => (&mut self.gave_up, "gave up", cause),
         };
         list.push(format!("process {process}: {cause}"));
         self.history.faults.push(Fault::new(Some(process as u32), what, time, None));

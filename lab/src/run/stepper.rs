@@ -5,11 +5,12 @@ use std::time::Duration;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use serde_json::Value;
+use slmem_explore::command::Steering;
 use slmem_objects::catalog::Spec;
 use slmem_proto::v1::Step;
 use slmem_proxy::{Controller, Target, Verb};
 
-use super::{Testbed, empty_history};
+use super::{Subject, Testbed};
 use crate::agent::{Agent, Event, Order, Seat};
 use crate::history::{Ending, History, Operation};
 use crate::program::{Item, Program};
@@ -20,12 +21,17 @@ use crate::{Error, Result};
 const STEP_TIMEOUT: Duration = Duration::from_secs(30);
 /// A held operation waits for as long as the schedule likes, up to this.
 const OPERATION_DEADLINE: Duration = Duration::from_secs(3600);
+/// A user's command may wait for another process. So at every multiple of this many
+/// steps of one operation, another process moves next.
+const SPINNING_STEPS: u32 = 128;
+/// An operation of a user's command is taken never to end after this many steps.
+const OPERATION_STEPS: u32 = 20_000;
 
 /// Runs a program in a space whose processes are all held. An operation is invoked
 /// just before its first step, as in the explorer.
 pub struct Stepper<'a> {
     testbed: &'a Testbed,
-    spec: &'a Spec,
+    subject: Subject<'a>,
     program: &'a Program,
     agents: Vec<Agent>,
     space: String,
@@ -43,6 +49,8 @@ struct Position {
     item: usize,
     /// Its operation in the history, once invoked.
     running: Option<usize>,
+    /// How many steps that has taken.
+    steps: u32,
     /// Whether the proxy holds a read of it, and whether it withholds a reply.
     reading: bool,
     withheld: bool,
@@ -62,14 +70,22 @@ async fn next_step(controller: Controller, target: Target) -> Result<Step> {
 impl<'a> Stepper<'a> {
     /// Starts a client process for each process of the program.
     pub async fn new(testbed: &'a Testbed, spec: &'a Spec, program: &'a Program) -> Result<Self> {
-        let history = empty_history(spec, program.0.len())?;
+        Self::of(testbed, Subject { spec, role: None }, program).await
+    }
+
+    pub(super) async fn of(
+        testbed: &'a Testbed,
+        subject: Subject<'a>,
+        program: &'a Program,
+    ) -> Result<Self> {
+        let history = subject.empty_history(program.0.len())?;
         let mut agents = Vec::new();
         for process in 0..program.0.len() {
             agents.push(testbed.host(process).spawn(testbed.clock).await?);
         }
         Ok(Self {
             testbed,
-            spec,
+            subject,
             program,
             agents,
             space: String::new(),
@@ -104,7 +120,8 @@ impl<'a> Stepper<'a> {
     fn join(&self, process: usize) {
         self.agents[process].order(&Order::Join(Seat {
             server: self.testbed.address(process).into(),
-            spec: self.spec.to_string(),
+            spec: self.subject.to_string(),
+            command: self.subject.command(Steering::default()),
             space: self.space.clone(),
             processes: self.agents.len(),
             process,
@@ -152,21 +169,37 @@ impl<'a> Stepper<'a> {
         loop {
             let unfinished =
                 |&process: &usize| self.positions[process].item < self.program.0[process].len();
-            let enabled: Vec<_> = (0..self.positions.len()).filter(unfinished).collect();
+            let mut enabled: Vec<_> = (0..self.positions.len()).filter(unfinished).collect();
             if enabled.is_empty() {
                 return Ok(moves);
+            }
+            if let Some(Move { process, .. }) = moves.last()
+                && enabled.len() > 1
+                && self.is_spinning(*process)
+            {
+                enabled.retain(|other| other != process);
             }
             moves.push(self.advance(scheduler.choose(&enabled), (None, None)).await?);
             progress(self.history.operations.len() as u64);
         }
     }
 
+    fn is_spinning(&self, process: usize) -> bool {
+        let Position { running, steps, .. } = self.positions[process];
+        self.subject.role.is_some() && running.is_some() && steps.is_multiple_of(SPINNING_STEPS)
+    }
+
     /// Lets the operations that have begun finish, clears the space away, and gives
     /// the history.
     pub async fn end(&mut self) -> Result<History> {
-        for process in 0..self.positions.len() {
-            while self.positions[process].running.is_some() {
-                self.advance(process, (None, None)).await?;
+        while self.positions.iter().any(|position| position.running.is_some()) {
+            for process in 0..self.positions.len() {
+                while self.positions[process].running.is_some() {
+                    self.advance(process, (None, None)).await?;
+                    if self.is_spinning(process) {
+                        break;
+                    }
+                }
             }
         }
         self.agents.iter().for_each(|agent| agent.order(&Order::Leave));
@@ -204,6 +237,7 @@ impl<'a> Stepper<'a> {
 
         if invokes {
             let now = self.testbed.clock.now();
+            self.positions[process].steps = 0;
             self.positions[process].running = Some(self.history.operations.len());
             let mut operation =
                 Operation::new(process as u32, call.clone(), Ending::Unknown, now, now);
@@ -213,6 +247,12 @@ impl<'a> Stepper<'a> {
             if let Some(result) = self.settle(process, local).await? {
                 return Ok(made(Action::Local, Some(result)));
             }
+        }
+        self.positions[process].steps += 1;
+        if self.subject.role.is_some() && self.positions[process].steps > OPERATION_STEPS {
+            return Err(Error::Input(format!(
+                "`{call}` of process {process} never ends: it has taken {OPERATION_STEPS} steps"
+            )));
         }
         if std::mem::take(&mut self.positions[process].withheld) {
             self.testbed.act(Verb::Deliver, &self.space, Some(process)).await?;
@@ -246,7 +286,7 @@ impl<'a> Stepper<'a> {
             if self.positions[process].withheld {
                 self.testbed.act(Verb::Cut, &self.space, Some(process)).await?;
                 // One that resends waits for the same reply again. Another has a new step.
-                if !self.spec.resends() {
+                if !self.subject.spec.resends() {
                     self.positions[process].withheld = false;
                     self.testbed.act(Verb::Deliver, &self.space, Some(process)).await?;
                     self.settle(process, None).await?;
@@ -274,7 +314,7 @@ impl<'a> Stepper<'a> {
                 }
                 event = self.agents[process].answer() => {
                     if let Event::Ended { result, cost, .. } = event? {
-                        break (result.map_err(|error| Error::Failed(error.message))?, cost);
+                        break (result?, cost);
                     }
                 }
                 () = tokio::time::sleep(STEP_TIMEOUT) => {

@@ -4,9 +4,10 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
-use slmem_objects::catalog::{Call, Kind, Signature, Spec};
+use slmem_objects::catalog::{Call, Kind, Signature};
 use slmem_proto::limits::{self, PROCESSES};
 
+use super::Subject;
 use crate::program::{Item, Program};
 use crate::{Error, Result};
 
@@ -100,27 +101,40 @@ impl Workload {
     }
 
     /// Refuses what the object cannot do.
-    pub(super) fn validate(&self, spec: &Spec) -> Result<()> {
+    pub(super) fn validate(&self, subject: Subject<'_>) -> Result<()> {
         limits::check("processes", self.processes(), PROCESSES)?;
         if self.operations() == 0 {
             return Err(Error::input("a run needs at least one process and one operation"));
         }
-        let Self::Program { program, .. } = self else { return Ok(()) };
-        Self::Program { program: program.clone(), repeat: 1 }.written_out(spec, 0).validate(spec)
+        match self {
+            Self::Program { program, .. } => {
+                let once = Self::Program { program: program.clone(), repeat: 1 };
+                subject.validate(&once.written_out(subject, 0))
+            }
+            Self::Random { .. } if subject.operations().is_empty() => Err(Error::input(
+                "only the command knows the operations of its own type, so give them as a program",
+            )),
+            Self::Random { .. } => Ok(()),
+        }
     }
 
     /// What one process does, which follows from the seed.
     pub(super) fn items(
         &self,
-        spec: &Spec,
+        subject: Subject<'_>,
         seed: u64,
         process: usize,
     ) -> Box<dyn Iterator<Item = Item> + Send> {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         random.set_stream(process as u64);
         let (fresh, processes) = (process as u64 + 1, self.processes() as u64);
-        let mut chooser =
-            Chooser { kind: spec.kind(), signatures: spec.operations(), random, fresh, processes };
+        let mut chooser = Chooser {
+            kind: subject.spec.kind(),
+            signatures: subject.operations(),
+            random,
+            fresh,
+            processes,
+        };
         match self {
             Self::Random { operations, .. } => {
                 Box::new((0..*operations).map(move |_| Item::Call(chooser.choose())))
@@ -136,10 +150,10 @@ impl Workload {
     }
 
     /// Everything that the processes do, as one program.
-    pub(super) fn written_out(&self, spec: &Spec, seed: u64) -> Program {
+    pub(super) fn written_out(&self, subject: Subject<'_>, seed: u64) -> Program {
         Program(
             (0..self.processes())
-                .map(|process| self.items(spec, seed, process).collect())
+                .map(|process| self.items(subject, seed, process).collect())
                 .collect(),
         )
     }
