@@ -1,0 +1,3 @@
+module max_register
+
+go 1.19
