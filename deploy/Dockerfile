@@ -1,4 +1,4 @@
-# One static binary in an empty image. Build it from the repository's root.
+# One static binary and the public CA roots, in an empty image. Build it from the repository's root.
 ARG BUILDER=rust:1.95-bookworm
 ARG RUNTIME=scratch
 
@@ -6,14 +6,14 @@ FROM ${BUILDER} AS build
 ARG PROFILE=release
 WORKDIR /src
 COPY . .
-# Naming the target keeps the flag from build scripts and macros, which cannot be static.
-RUN target="$(rustc --print host-tuple)" \
- && RUSTFLAGS="-C target-feature=+crt-static -C strip=symbols" \
-    cargo build --locked --profile "${PROFILE}" --target "${target}" --bin slmem \
- && cp target/"${target}"/*/slmem /slmem \
+# Only the last link needs these flags. Build scripts and macros cannot be static.
+RUN cargo rustc --locked --profile "${PROFILE}" --package slmem --bin slmem \
+    -- -C target-feature=+crt-static -C strip=symbols \
+ && cp target/*/slmem /slmem \
  && rm -rf target
 
 FROM ${RUNTIME}
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 COPY --from=build /slmem /slmem
 USER 65532:65532
 # Every listener is on this port in its container, so one check serves them all.
