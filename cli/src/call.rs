@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::{Value, json};
 use slmem_client::Error;
-use slmem_lab::program::parse_value;
 use slmem_objects::catalog;
+use slmem_objects::json::parse_word;
 
 use crate::exit::{Failure, Finding, Outcome};
 use crate::flags::{self, Chosen};
@@ -57,8 +57,10 @@ impl Call {
         let spec = self.chosen.spec()?;
         let value = match &self.value[..] {
             [] => Value::Null,
-            [one] => parse_value(one),
-            pair if self.operation == "put" => pair.iter().map(|word| parse_value(word)).collect(),
+            [one] => parse_word(one)?,
+            pair if self.operation == "put" => {
+                pair.iter().map(|word| parse_word(word)).collect::<Result<_, _>>()?
+            }
             _ => {
                 return Err(Failure::input(
                     "only `put` takes two values; quote one that holds a space",

@@ -23,7 +23,7 @@ pub struct Options {
     pub credentials: Credentials,
     /// How long an operation may take, 10 seconds at first.
     pub deadline: Duration,
-    /// How long connecting keeps trying, 1 second at first.
+    /// How long connecting keeps trying servers that cannot be reached, 1 second at first.
     pub patience: Duration,
 }
 
@@ -134,11 +134,11 @@ impl Client {
 
 async fn identify(
     replicas: &Replicas,
-    patience: Duration,
+    retry_for: Duration,
     placement: Option<u64>,
 ) -> Result<IdentifyResponse> {
     let ask = |wire| async move {
         RegistersClient::new(wire).identify(IdentifyRequest { placement }).await
     };
-    replicas.call(patience, true, ask).await
+    replicas.call(retry_for, true, ask).await
 }

@@ -7,11 +7,11 @@ use slmem_proto::{Error, Outcome, Reason, Result};
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
 
-use crate::line::{Cost, Line};
+use crate::link::{Cost, SessionLink};
 use crate::session::Session;
 
 /// How long a dropped handle keeps trying to free its seat.
-const FAREWELL: Duration = Duration::from_secs(2);
+const LEAVE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A seat in an object, and the algorithm that runs there.
 ///
@@ -19,7 +19,7 @@ const FAREWELL: Duration = Duration::from_secs(2);
 /// before the program ends, or the seat stays taken until its lease runs out.
 pub struct Handle<O: Object> {
     /// Absent once the seat has been left.
-    running: Option<Process<O, Line>>,
+    running: Option<Process<O, SessionLink>>,
     /// The object with fresh locals, to recover others' seats with.
     pristine: O,
     process: usize,
@@ -30,10 +30,15 @@ pub struct Handle<O: Object> {
 }
 
 impl<O: Object + Clone + 'static> Handle<O> {
-    pub(crate) fn new(object: O, line: Line, first_holder: bool, deadline: Duration) -> Self {
-        let (pristine, process) = (object.clone(), line.process());
+    pub(crate) fn new(
+        object: O,
+        link: SessionLink,
+        first_holder: bool,
+        deadline: Duration,
+    ) -> Self {
+        let (pristine, process) = (object.clone(), link.process());
         let start = if first_holder { Process::new } else { Process::rejoin };
-        let running = Some(start(object, line));
+        let running = Some(start(object, link));
         Self { running, pristine, process, deadline, unsettled: false, tidying: None }
     }
 
@@ -56,15 +61,15 @@ impl<O: Object + Clone + 'static> Handle<O> {
         let outcome = timeout(self.deadline, work)
             .await
             .unwrap_or_else(|_| Err(overdue(self.deadline, &running.link().session)));
-        let line = running.link();
+        let link = running.link();
         let outcome = outcome.map_err(|error| {
-            error.with_outcome(if self.unsettled { line.outcome() } else { Outcome::NotDone })
+            error.with_outcome(if self.unsettled { link.outcome() } else { Outcome::NotDone })
         });
         if let Some(laggard) = running.take_laggard()
             && self.tidying.as_ref().is_none_or(JoinHandle::is_finished)
         {
-            let (line, object) = (running.link(), self.pristine.clone());
-            let tidy = tidy(object, line.session.borrow(laggard), line.processes());
+            let (link, object) = (running.link(), self.pristine.clone());
+            let tidy = tidy(object, link.session.borrow(laggard), link.processes());
             let tidy = timeout(self.deadline, tidy);
             self.tidying = Some(tokio::spawn(async move {
                 let recovered = tidy.await;
@@ -98,6 +103,11 @@ impl<O: Object> Handle<O> {
         self.running.as_ref().map(|running| running.link().cost.clone()).unwrap_or_default()
     }
 
+    /// A hint of where the last operation took effect: see [`Object::view`].
+    pub fn view(&self) -> Vec<u64> {
+        self.running.as_ref().map(|running| running.object().view().to_vec()).unwrap_or_default()
+    }
+
     /// Frees the seat. The object and this process's entry in it stay.
     pub async fn leave(&mut self) -> Result<()> {
         let Some(running) = self.running.take() else { return Ok(()) };
@@ -111,21 +121,21 @@ impl<O: Object> Drop for Handle<O> {
         if let (Some(running), Ok(runtime)) =
             (self.running.take(), tokio::runtime::Handle::try_current())
         {
-            runtime.spawn(timeout(FAREWELL, running.into_parts().1.session.close()));
+            runtime.spawn(timeout(LEAVE_TIMEOUT, running.into_parts().1.session.close()));
         }
     }
 }
 
 async fn attempt<O: Object>(
-    running: &mut Process<O, Line>,
+    running: &mut Process<O, SessionLink>,
     unsettled: &mut bool,
     operation: &O::Operation,
 ) -> Result<O::Response> {
-    let line = running.link_mut();
+    let link = running.link_mut();
     if std::mem::replace(unsettled, true) {
-        line.session.start_over();
+        link.session.start_over();
     }
-    line.begin_operation();
+    link.begin_operation();
     let outcome = running.call(operation).await;
     *unsettled = outcome.as_ref().is_err_and(|error| !error.is_refusal());
     outcome.map_err(translate)
@@ -134,7 +144,8 @@ async fn attempt<O: Object>(
 /// Recovers a seat whose holder stopped in mid-operation, if that holder is gone.
 async fn tidy<O: Object>(object: O, mut session: Session, processes: usize) -> Result<()> {
     let process = session.seat().await?.process as usize;
-    let mut running = Process::rejoin(object, Line::new(session, process, processes, true, true));
+    let mut running =
+        Process::rejoin(object, SessionLink::new(session, process, processes, true, true));
     running.recover().await.map_err(translate)?;
     running.into_parts().1.session.close().await
 }

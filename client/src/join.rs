@@ -12,7 +12,7 @@ use slmem_proto::{Error, Outcome, Result};
 use tokio::time::timeout;
 
 use crate::handle::{overdue, translate};
-use crate::line::Line;
+use crate::link::SessionLink;
 use crate::session::Session;
 use crate::{Client, Handle, typed};
 
@@ -69,7 +69,7 @@ impl Join {
         Self { courteous, ..self }
     }
 
-    /// Sends only the algorithm's own steps, with no read-ahead and no courtesy, so
+    /// Sends only the algorithm's own steps, with no read-ahead and no requests to wait, so
     /// that a schedule can name each one.
     pub fn stepwise(self) -> Self {
         Self { reads_ahead: false, courteous: false, ..self }
@@ -153,9 +153,14 @@ impl Join {
             Ok(seat) => seat?,
             Err(_) => return Err(overdue(deadline, &session).with_outcome(Outcome::NotDone)),
         };
-        let line =
-            Line::new(session, seat.process as usize, processes, self.reads_ahead, self.courteous);
-        Ok(Handle::new(build(processes), line, seat.epoch == 1, deadline))
+        let link = SessionLink::new(
+            session,
+            seat.process as usize,
+            processes,
+            self.reads_ahead,
+            self.courteous,
+        );
+        Ok(Handle::new(build(processes), link, seat.epoch == 1, deadline))
     }
 
     async fn strong<O: Object + Clone + 'static>(

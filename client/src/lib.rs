@@ -20,25 +20,25 @@
 //! | `client`, `spaces` | Servers, single registers and administration |
 //! | `join` | Taking a seat in an object |
 //! | `handle`, [`typed`] | Running its operations |
-//! | `line`, `courtesy` | Counting steps, and keeping scans from starving |
+//! | `link`, `wait_requests` | Counting steps, and keeping scans from starving |
 //! | `session`, `replicas` | Numbered steps, resends and failover |
 //! | [`gateway`] | The objects as a gRPC service, for other languages |
 
 mod client;
-mod courtesy;
 pub mod gateway;
 mod handle;
 mod join;
-mod line;
+mod link;
 mod replicas;
 mod session;
 mod spaces;
 pub mod typed;
+mod wait_requests;
 
 pub use client::{Client, Options};
 pub use handle::Handle;
 pub use join::Join;
-pub use line::{Cost, Traced};
+pub use link::{Cost, Traced};
 pub use slmem_objects as objects;
 pub use slmem_proto::dial::Credentials;
 pub use slmem_proto::{Error, Outcome, Reason, Result, Token};

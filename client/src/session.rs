@@ -28,7 +28,18 @@ pub struct Session {
     open: Open,
     seat: Option<Seat>,
     stream: Option<Stream>,
+    steps: Numbering,
 
+    /// Failures since the last reply, and the latest of them.
+    failures: u32,
+    trouble: Option<Error>,
+    /// Whether a broken stream is resumed, or is an error for the caller.
+    resends: bool,
+}
+
+/// The steps of one epoch of the seat, which are numbered from 0.
+#[derive(Default)]
+struct Numbering {
     /// The number of the first step that has no reply yet.
     answered: u64,
     /// That step and the later ones, which a new stream sends again.
@@ -39,17 +50,11 @@ pub struct Session {
     ready: VecDeque<Option<Bytes>>,
     /// The steps below this number may have run on a stream that has ended.
     risked: u64,
-
-    /// Failures since the last reply, and the latest of them.
-    failures: u32,
-    trouble: Option<Error>,
-    /// Whether a broken stream is resumed, or is an error for the caller.
-    resends: bool,
 }
 
 struct Stream {
     server: usize,
-    /// Never holds more than `Session::unanswered`.
+    /// Never holds more than `Numbering::unanswered`.
     requests: mpsc::UnboundedSender<SessionRequest>,
     responses: Streaming<SessionResponse>,
     /// The number of the first step that it has not been given.
@@ -82,16 +87,12 @@ impl Session {
         Self {
             replicas,
             open: Open { holder: holder_number(), ..open },
+            resends,
             seat: None,
             stream: None,
-            answered: 0,
-            unanswered: VecDeque::new(),
-            discarded: 0,
-            ready: VecDeque::new(),
-            risked: 0,
+            steps: Numbering::default(),
             failures: 0,
             trouble: None,
-            resends,
         }
     }
 
@@ -106,19 +107,13 @@ impl Session {
     /// Gives up every unanswered step for good: the next stream takes the seat
     /// again, under a new epoch, which fences them.
     pub fn start_over(&mut self) {
-        let mut open = self.open.clone();
         if let Some(seat) = self.seat.take() {
-            open = Open {
-                process: Some(seat.process),
-                succeeds: seat.holder,
-                take_over: false,
-                ..open
-            };
-            open.holder = holder_number();
+            self.open.process = Some(seat.process);
+            (self.open.succeeds, self.open.holder) = (seat.holder, holder_number());
+            self.open.take_over = false;
         }
-        let mut fresh = Self::new(self.replicas.clone(), Open::default(), self.resends);
-        fresh.open = open;
-        *self = fresh;
+        (self.stream, self.steps) = (None, Numbering::default());
+        (self.failures, self.trouble) = (0, None);
     }
 
     /// Waits until there is a stream, and says which seat it has.
@@ -132,7 +127,7 @@ impl Session {
             if let Err(error) =
                 timeout(ATTEMPT_TIMEOUT, self.dial()).await.unwrap_or(Err(silence()))
             {
-                self.endure(server, error)?;
+                self.note_failure(server, error)?;
             }
         }
     }
@@ -147,7 +142,7 @@ impl Session {
         let _ = requests.send(greeting.into());
         let call = RegistersClient::new(wire).session(UnboundedReceiverStream::new(outgoing)).await;
         let mut stream =
-            Stream { server, requests, responses: call?.into_inner(), sent: self.answered };
+            Stream { server, requests, responses: call?.into_inner(), sent: self.steps.answered };
         let Response::Seated(Seated { seat: Some(seat), .. }) = stream.receive().await? else {
             return Err(out_of_turn());
         };
@@ -156,7 +151,7 @@ impl Session {
     }
 
     /// Notes a failure that another stream may cure, and passes on any other.
-    fn endure(&mut self, server: usize, error: Error) -> Result<()> {
+    fn note_failure(&mut self, server: usize, error: Error) -> Result<()> {
         if error.reason != Reason::Unavailable {
             return Err(error);
         }
@@ -172,29 +167,33 @@ impl Session {
 
     /// The number that the next step will get.
     pub fn next_number(&self) -> u64 {
-        self.answered + self.unanswered.len() as u64
+        self.steps.answered + self.steps.unanswered.len() as u64
     }
 
     /// Whether the step with this number has run, or still could.
     pub fn may_run(&self, number: u64) -> bool {
-        number < self.risked.max(self.stream.as_ref().map_or(self.answered, |stream| stream.sent))
+        number
+            < self
+                .steps
+                .risked
+                .max(self.stream.as_ref().map_or(self.steps.answered, |stream| stream.sent))
     }
 
     /// Adds steps, which leave when a reply is next waited for.
     pub fn enqueue(&mut self, steps: impl IntoIterator<Item = Step>) {
-        self.unanswered.extend(steps);
+        self.steps.unanswered.extend(steps);
     }
 
     /// Gives up the replies to all steps so far. The steps still run.
     pub fn discard(&mut self) {
-        self.ready.clear();
-        self.discarded = self.next_number();
+        self.steps.ready.clear();
+        self.steps.discarded = self.next_number();
     }
 
     /// The reply to the next step.
     pub async fn receive(&mut self) -> Result<Option<Bytes>> {
         loop {
-            if let Some(value) = self.ready.pop_front() {
+            if let Some(value) = self.steps.ready.pop_front() {
                 return Ok(value);
             }
             let end = self.next_number();
@@ -203,25 +202,28 @@ impl Session {
                 continue;
             };
             while stream.sent < end && !stream.requests.is_closed() {
-                let unsent = self.unanswered.range((stream.sent - self.answered) as usize..);
+                let unsent =
+                    self.steps.unanswered.range((stream.sent - self.steps.answered) as usize..);
                 let count = fitting(unsent.clone().map(Step::size));
                 let steps = unsent.take(count).cloned().collect();
                 stream.send(Request::Steps(Steps {
                     first: stream.sent,
                     steps,
-                    acknowledged: self.answered,
+                    acknowledged: self.steps.answered,
                 }));
                 stream.sent += count as u64;
             }
             let (server, sent) = (stream.server, stream.sent);
             let error = match stream.receive().await {
                 Ok(Response::Replies(Replies { first, replies }))
-                    if first == self.answered && replies.len() as u64 <= sent - first =>
+                    if first == self.steps.answered && replies.len() as u64 <= sent - first =>
                 {
-                    let unwanted = self.discarded.saturating_sub(first) as usize;
-                    self.unanswered.drain(..replies.len());
-                    self.answered += replies.len() as u64;
-                    self.ready.extend(replies.into_iter().skip(unwanted).map(|reply| reply.value));
+                    let unwanted = self.steps.discarded.saturating_sub(first) as usize;
+                    self.steps.unanswered.drain(..replies.len());
+                    self.steps.answered += replies.len() as u64;
+                    self.steps
+                        .ready
+                        .extend(replies.into_iter().skip(unwanted).map(|reply| reply.value));
                     (self.failures, self.trouble) = (0, None);
                     continue;
                 }
@@ -230,15 +232,15 @@ impl Session {
             };
             self.stream = None;
             if error.outcome == Outcome::Unknown {
-                self.risked = self.risked.max(sent);
+                self.steps.risked = self.steps.risked.max(sent);
             }
             if !self.resends {
                 self.start_over();
                 // Whatever was sent may have run, and the numbers begin again.
-                self.risked = u64::MAX;
+                self.steps.risked = u64::MAX;
                 return Err(error);
             }
-            self.endure(server, error)?;
+            self.note_failure(server, error)?;
         }
     }
 
@@ -255,7 +257,7 @@ impl Session {
                 }
                 match response {
                     Ok(_) => return Ok(()),
-                    Err(error) => self.endure(stream.server, error)?,
+                    Err(error) => self.note_failure(stream.server, error)?,
                 }
             }
         };

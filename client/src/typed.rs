@@ -16,10 +16,11 @@ use slmem_objects::types::{
     self, ClockOperation, CounterOperation, Data, MapOperation, RegisterOperation, SetOperation,
     SetResponse, SnapshotOperation, Timestamp,
 };
-use slmem_objects::{aba, counter, max, snapshot};
+use slmem_objects::{aba, counter, json, max, snapshot};
 use slmem_proto::{Error, Reason, Result};
 
 use crate::Handle;
+use crate::handle::translate;
 
 macro_rules! handle {
     ($(#[$doc:meta])* $name:ident<$($type:ident),*>($object:ty) $($bounds:tt)*) => {
@@ -197,11 +198,8 @@ impl Clock {
     }
 }
 
-fn encode(value: &impl Serialize) -> Result<Bytes> {
-    let bytes = serde_json::to_vec(value);
-    bytes
-        .map(Bytes::from)
-        .map_err(|cause| Error::invalid(format!("cannot encode the value: {cause}")))
+fn encode<T: Serialize + DeserializeOwned>(value: &T) -> Result<Bytes> {
+    json::encode(value).map_err(translate)
 }
 
 fn decode<T: DeserializeOwned>(bytes: Option<Bytes>) -> Result<Option<T>> {

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use serde_json::Value;
 use slmem_objects::catalog::{Call, Spec};
+use slmem_objects::json;
 use slmem_objects::memory::PROCESS_LIMIT;
 
 use crate::{Error, Result};
@@ -60,9 +61,10 @@ impl Program {
     }
 }
 
-/// A value as a person types it: JSON, or else a string.
+/// A value as a person types it: JSON, or else a string. A number that cannot be
+/// kept exactly stays a string too, where [`json::parse_word`] refuses it.
 pub fn parse_value(text: &str) -> Value {
-    serde_json::from_str(text).unwrap_or_else(|_| text.into())
+    json::parse(text).unwrap_or_else(|_| text.into())
 }
 
 /// Splits at the separators that are outside strings and brackets.
@@ -94,7 +96,7 @@ fn split(text: &str, is_separator: impl Fn(char) -> bool) -> Result<Vec<&str>> {
 fn parse_item(text: &str) -> Result<Item> {
     let mut words = split(text, char::is_whitespace)?;
     words.retain(|word| !word.is_empty());
-    let value = |word: &str| match parse_value(word) {
+    let value = |word: &str| match json::parse_word(word)? {
         Value::String(_) if word.starts_with(['[', '{']) => {
             Err(Error::Input(format!("{} is not valid JSON", excerpt(word, 60))))
         }

@@ -3,8 +3,11 @@
 //! They are what strong objects are measured against. They need
 //! [`Memory::read_exclusive`], so only the explorer can run them.
 
+use std::collections::BTreeSet;
+
 use bytes::Bytes;
 
+use crate::aba::Detecting;
 use crate::snapshot::{Snapshot, View};
 use crate::types::{Data, Sequential};
 use crate::{Key, Memory, Object, Result, Shared, cbor};
@@ -81,5 +84,47 @@ impl Snapshot for AtomicSnapshot {
 
     fn quiet_scan(&self) -> Vec<Key> {
         vec![self.view.key()]
+    }
+}
+
+/// An atomic ABA-detecting register, for building snapshots over. It is bounded.
+#[derive(Clone, Debug, Hash)]
+pub struct AtomicAba<V> {
+    /// The value, and the processes that have not yet seen its write.
+    state: Shared<(V, BTreeSet<usize>)>,
+}
+
+impl<V: Data> AtomicAba<V> {
+    /// A register whose one key begins with `prefix`.
+    pub fn new(prefix: &str) -> Self {
+        Self { state: Shared::new(format!("{prefix}X")) }
+    }
+}
+
+impl<V: Data> Detecting<V> for AtomicAba<V> {
+    async fn read(&mut self, memory: &mut impl Memory) -> Result<(Option<V>, bool)> {
+        let entry = memory.anchor();
+        let bytes = memory.read_exclusive(&self.state.key()).await?;
+        let mut state = bytes.map(|bytes| self.state.decode(&bytes)).transpose()?;
+        let changed = state.as_mut().is_some_and(|(_, unaware)| unaware.remove(&memory.process()));
+        // The write ends the exclusive move, so it is needed even if it changes nothing.
+        memory.write(&self.state.key(), state.as_ref().map(Shared::encode).transpose()?).await?;
+        let seen = (state.map(|(value, _)| value), changed);
+        memory.mark(entry, &seen);
+        Ok(seen)
+    }
+
+    async fn write_seen(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
+        let others = (0..memory.processes()).filter(|&process| process != memory.process());
+        let state = (value, others.collect());
+        self.state.write(memory, &state).await
+    }
+
+    async fn recover(&mut self, _memory: &mut impl Memory) -> Result<()> {
+        Ok(())
+    }
+
+    fn quiet_read(&self) -> Option<Key> {
+        None
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::snapshot::{self, Snapshot, scan_numbers, update_number};
 use crate::types::CounterOperation;
+use crate::unhashed::Unhashed;
 use crate::{Error, Memory, Object, Result};
 
 /// The sum of a snapshot, in which each process keeps what it has added.
@@ -14,6 +15,7 @@ pub struct Strong<S = snapshot::Strong> {
     shares: S,
     /// Our own entry.
     own: u64,
+    view: Unhashed<Vec<u64>>,
 }
 
 impl Strong {
@@ -26,7 +28,7 @@ impl Strong {
 impl<S: Snapshot> Strong<S> {
     /// A counter over any snapshot.
     pub fn over(shares: S) -> Self {
-        Self { shares, own: 0 }
+        Self { shares, own: 0, view: Unhashed::default() }
     }
 }
 
@@ -43,7 +45,8 @@ impl<S: Snapshot> Object for Strong<S> {
             CounterOperation::Inc => 1,
             CounterOperation::Add(amount) => amount,
             CounterOperation::Read => {
-                return Ok(Some(sum(scan_numbers(&mut self.shares, memory).await?)));
+                self.view.0 = scan_numbers(&mut self.shares, memory).await?;
+                return Ok(Some(sum(&self.view.0)));
             }
             CounterOperation::Reset => {
                 return Err(Error::Invalid("only the `general` counter can be reset".into()));
@@ -51,6 +54,7 @@ impl<S: Snapshot> Object for Strong<S> {
         };
         self.own = self.own.wrapping_add_signed(amount);
         update_number(&mut self.shares, memory, self.own).await?;
+        self.view.0 = own_share(memory, self.own);
         Ok(None)
     }
 
@@ -59,9 +63,20 @@ impl<S: Snapshot> Object for Strong<S> {
         self.own = scan_numbers(&mut self.shares, memory).await?[memory.process()];
         Ok(())
     }
+
+    fn view(&self) -> &[u64] {
+        &self.view.0
+    }
 }
 
 /// The count that these shares add up to.
-pub(crate) fn sum(shares: impl IntoIterator<Item = u64>) -> i64 {
-    shares.into_iter().fold(0, i64::wrapping_add_unsigned)
+pub(crate) fn sum(shares: &[u64]) -> i64 {
+    shares.iter().copied().fold(0, i64::wrapping_add_unsigned)
+}
+
+/// The [view](Object::view) of a change: zeros, and this process's new share.
+pub(crate) fn own_share(memory: &impl Memory, share: u64) -> Vec<u64> {
+    let mut shares = vec![0; memory.processes()];
+    shares[memory.process()] = share;
+    shares
 }

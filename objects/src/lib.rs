@@ -17,6 +17,7 @@
 //! | [`weak`] | Implementations that are **not** strongly linearizable |
 //! | [`atomic`] | Ideal one-step objects, which only the explorer can run |
 //! | [`catalog`] | All of the above, chosen by name |
+//! | [`json`] | Values that come back as they were written, or are refused |
 //!
 //! A value such as [`snapshot::Strong`] is one process's local state. The shared
 //! state is in the registers. A [`Process`] pairs the two.
@@ -28,6 +29,7 @@ mod cbor;
 pub mod counter;
 mod error;
 pub mod general;
+pub mod json;
 pub mod laws;
 pub mod max;
 pub mod memory;
@@ -35,6 +37,8 @@ mod object;
 pub mod register;
 pub mod snapshot;
 pub mod types;
+mod unary;
+mod unhashed;
 pub mod weak;
 
 pub use bytes::Bytes;

@@ -3,6 +3,40 @@
 use crate::{Link, Memory, Pipeline, Result};
 
 /// One process's side of a shared object: its algorithm and its local variables.
+///
+/// Here is a flag that any process can raise:
+///
+/// ```
+/// use slmem_objects::memory::Local;
+/// use slmem_objects::{Memory, Object, Process, Result, Shared};
+///
+/// struct Flag(Shared<()>);
+///
+/// enum FlagOperation {
+///     Raise,
+///     IsRaised,
+/// }
+///
+/// impl Object for Flag {
+///     type Operation = FlagOperation;
+///     type Response = bool;
+///
+///     async fn execute(&mut self, memory: &mut impl Memory, operation: &FlagOperation) -> Result<bool> {
+///         match operation {
+///             FlagOperation::Raise => self.0.write(memory, &()).await.map(|()| true),
+///             FlagOperation::IsRaised => Ok(self.0.read(memory).await?.is_some()),
+///         }
+///     }
+/// }
+///
+/// # futures::executor::block_on(async {
+/// let registers = Local::new(2);
+/// let [mut one, mut other] = [0, 1].map(|p| Process::new(Flag(Shared::new("flag")), registers.link(p)));
+/// assert!(!other.call(&FlagOperation::IsRaised).await?);
+/// one.call(&FlagOperation::Raise).await?;
+/// assert!(other.call(&FlagOperation::IsRaised).await?);
+/// # Result::<()>::Ok(()) }).unwrap();
+/// ```
 pub trait Object: Send {
     /// What can be asked of the object.
     type Operation: Sync;
@@ -26,10 +60,22 @@ pub trait Object: Send {
         async { Ok(()) }
     }
 
-    /// Names, once, a process whose unfinished operation keeps the object from
-    /// freeing registers. If it is dead, a recovery under its id lifts that.
+    /// A process whose unfinished operation keeps the object from freeing
+    /// registers, if one was found since the last call of this method. If that
+    /// process is dead, a recovery under its id lets the object free them again.
     fn take_laggard(&mut self) -> Option<usize> {
         None
+    }
+
+    /// A hint of where the last operation took effect, with a number for each
+    /// process, or empty. A checker may use it to guide its search.
+    ///
+    /// - A general object gives how many nodes of each process its scan saw. A
+    ///   change counts its own node too.
+    /// - A counter's read gives the shares that it summed. A change gives its own
+    ///   new share, and zero for the others.
+    fn view(&self) -> &[u64] {
+        &[]
     }
 }
 

@@ -17,7 +17,7 @@ use crate::{Client, Handle};
 
 const HANDLES: usize = 4096;
 const IDLE: Duration = Duration::from_secs(600);
-const FAREWELL: Duration = Duration::from_secs(1);
+const LEAVE_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub struct Seats {
     client: Client,
@@ -123,7 +123,7 @@ impl Seats {
     pub async fn leave_all(&self) {
         let handles: Vec<_> = self.held.lock().keys().copied().collect();
         let _ = tokio::time::timeout(
-            FAREWELL,
+            LEAVE_TIMEOUT,
             join_all(handles.into_iter().map(|handle| self.leave(handle))),
         )
         .await;

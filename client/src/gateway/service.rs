@@ -17,6 +17,7 @@ use slmem_proto::{Error, Reason, Result};
 use tonic::{Request, Response, Status};
 
 use super::Seats;
+use crate::handle::translate;
 
 type Answer<T> = Result<Response<T>, Status>;
 
@@ -28,8 +29,7 @@ trait Argued {
 }
 
 fn json(text: &str) -> Result<Value> {
-    serde_json::from_str(text)
-        .map_err(|cause| Error::invalid(format!("a value must be JSON text: {cause}")))
+    slmem_objects::json::parse(text).map_err(translate)
 }
 
 macro_rules! argued {

@@ -6,3 +6,4 @@ mod proxy;
 mod rig;
 mod round_trips;
 mod shards;
+mod wait_requests;

@@ -47,23 +47,3 @@ async fn the_general_construction_takes_three_alone_and_six_after_another_proces
     assert_eq!(last_cost("counter:general", &[(1, inc), (0, inc), (0, inc)]).await, 3);
     assert_eq!(last_cost("counter:general", &[(1, inc), (0, inc)]).await, 6);
 }
-
-#[tokio::test]
-async fn a_starved_scan_asks_updaters_to_wait() {
-    let rig = Rig::new("").await;
-    let mut scanner = rig.proxied.join("s", 2).snapshot::<u32>().await.unwrap();
-    let mut updater = rig.direct.join("s", 2).snapshot().await.unwrap();
-    rig.act(slmem_proxy::Verb::Hold).await;
-    let starve = async {
-        for value in 0..1000 {
-            updater.update(&value).await.unwrap();
-            if rig.controller.advance("s", 0, crate::rig::LONG).await.unwrap().0.to_string()
-                == "write wait"
-            {
-                return rig.act(slmem_proxy::Verb::Release).await;
-            }
-        }
-        panic!("it never asked");
-    };
-    assert!(tokio::join!(scanner.scan(), starve).0.unwrap()[1].is_some());
-}

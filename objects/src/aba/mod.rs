@@ -13,8 +13,39 @@ mod printed;
 mod strong;
 pub(crate) mod tags;
 
+use std::hash::Hash;
+
 pub use printed::Printed;
 pub use strong::Strong;
+
+use crate::{Key, Memory, Result};
+
+/// An ABA-detecting register, as the snapshots use it.
+///
+/// Strong linearizability composes, so the explorer can check a snapshot over
+/// [`AtomicAba`](crate::atomic::AtomicAba), and [`Strong`] on its own. `Hash` must
+/// cover all local state.
+pub trait Detecting<V>: Hash + Send + Sync {
+    /// The value, and whether there was a write since this process's last read.
+    fn read(
+        &mut self,
+        memory: &mut impl Memory,
+    ) -> impl Future<Output = Result<(Option<V>, bool)>> + Send;
+
+    /// A write that this process's next read does not report, nor any write before it.
+    fn write_seen(
+        &mut self,
+        memory: &mut impl Memory,
+        value: V,
+    ) -> impl Future<Output = Result<()>> + Send;
+
+    /// See [`Object::recover`](crate::Object::recover).
+    fn recover(&mut self, memory: &mut impl Memory) -> impl Future<Output = Result<()>> + Send;
+
+    /// The plain read that a read takes when nothing has changed, as a
+    /// [hint](Memory::expect).
+    fn quiet_read(&self) -> Option<Key>;
+}
 
 /// Makes an [`Object`](crate::Object) of a register with `read`, `write` and `recover`.
 macro_rules! impl_object {

@@ -54,8 +54,10 @@ impl<V: Data> Strong<V> {
 
     /// `DWrite`.
     pub async fn write(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
+        let entry = memory.anchor();
         self.tags.write_numbered(memory, value, self.next_number).await?;
         self.next_number = self.tags.next_number(memory).await?;
+        memory.mark(entry, self);
         Ok(())
     }
 
@@ -87,6 +89,24 @@ impl<V: Data> Strong<V> {
     async fn announce(&mut self, memory: &mut impl Memory, tag: Option<Tag>) -> Result<()> {
         self.announced = tag;
         self.tags.announce(memory, tag).await
+    }
+}
+
+impl<V: Data> super::Detecting<V> for Strong<V> {
+    async fn read(&mut self, memory: &mut impl Memory) -> Result<(Option<V>, bool)> {
+        Self::read(self, memory).await
+    }
+
+    async fn write_seen(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
+        Self::write_seen(self, memory, value).await
+    }
+
+    async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {
+        Self::recover(self, memory).await
+    }
+
+    fn quiet_read(&self) -> Option<Key> {
+        Some(Self::quiet_read(self))
     }
 }
 

@@ -72,8 +72,10 @@ impl<V: Data> Tags<V> {
 
     /// `DWrite` as printed: two steps.
     pub async fn write(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
+        let entry = memory.anchor();
         let number = self.next_number(memory).await?;
         self.write_numbered(memory, value, number).await?;
+        memory.mark(entry, self);
         Ok(())
     }
 

@@ -17,6 +17,8 @@
 //! ```
 
 mod call;
+mod entries;
+mod entry;
 mod kind;
 mod model;
 mod object;

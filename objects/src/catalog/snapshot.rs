@@ -6,9 +6,9 @@ use std::pin::Pin;
 use bytes::Bytes;
 
 use super::Promise;
-use crate::atomic::AtomicSnapshot;
-use crate::snapshot::{Snapshot, Strong, Versioned, View};
-use crate::weak::{Afek, Collect, DoubleCollect, Flagged, NoAba};
+use super::entries::{ChosenSnapshot, SNAPSHOTS};
+use super::entry::SnapshotEntry;
+use crate::snapshot::{Snapshot, View};
 use crate::{Key, Memory, Result};
 
 /// How many snapshots may be built one over another.
@@ -16,131 +16,115 @@ const DEPTH_LIMIT: usize = 4;
 
 /// The name of a snapshot. `A/B` is A built over B.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) enum SnapshotName {
-    Strong(Box<Self>),
-    NoAba(Box<Self>),
-    Versioned,
-    Flagged,
-    DoubleCollect,
-    Afek,
-    Collect,
-    Atomic,
+pub(super) struct SnapshotName {
+    /// Places in `SNAPSHOTS`, the outermost first. Each but the last is built over another.
+    layers: Vec<usize>,
 }
 
+pub(super) type Builder = fn(&SnapshotName, &str, usize) -> ChosenSnapshot;
+
 impl SnapshotName {
-    pub fn parse(parts: &[&str]) -> Option<Self> {
-        let inner = |parts: &[&str]| match parts {
-            [] => Some(Box::new(Self::Flagged)),
-            _ if parts.len() < DEPTH_LIMIT => Self::parse(parts).map(Box::new),
-            _ => None,
-        };
-        Some(match parts {
-            ["strong", rest @ ..] => Self::Strong(inner(rest)?),
-            ["no-aba", rest @ ..] => Self::NoAba(inner(rest)?),
-            ["versioned"] => Self::Versioned,
-            ["flagged"] => Self::Flagged,
-            ["double-collect"] => Self::DoubleCollect,
-            ["afek"] => Self::Afek,
-            ["collect"] => Self::Collect,
-            ["atomic"] => Self::Atomic,
-            _ => return None,
-        })
+    /// A snapshot that is built over another is by default built over `flagged`.
+    pub fn parse(name: &str) -> Option<Self> {
+        let place = |part: &str| SNAPSHOTS.iter().position(|(entry, _)| entry.name == part);
+        let mut layers: Vec<usize> = name.split('/').map(place).collect::<Option<_>>()?;
+        let nests = |&place: &usize| SNAPSHOTS[place].0.over_another;
+        let (last, outer) = layers.split_last()?;
+        if layers.len() > DEPTH_LIMIT || !outer.iter().all(nests) {
+            return None;
+        }
+        if nests(last) {
+            layers.push(place("flagged")?);
+        }
+        Some(Self { layers })
     }
 
-    /// The snapshot at the bottom.
-    pub fn base(&self) -> &Self {
-        match self {
-            Self::Strong(inner) | Self::NoAba(inner) => inner.base(),
-            base => base,
-        }
+    fn entries(&self) -> impl Iterator<Item = &'static SnapshotEntry> {
+        self.layers.iter().map(|&place| &SNAPSHOTS[place].0)
     }
 
     pub fn promise(&self) -> Promise {
-        match self {
-            _ if *self.base() == Self::Collect => Promise::Nothing,
-            Self::Strong(_) | Self::Versioned | Self::Atomic => Promise::Strong,
-            _ => Promise::Linearizable,
+        if self.entries().any(|entry| entry.promise == Promise::Nothing) {
+            return Promise::Nothing;
         }
+        SNAPSHOTS[self.layers[0]].0.promise
+    }
+
+    pub fn is_ideal(&self) -> bool {
+        self.entries().any(|entry| entry.ideal)
     }
 
     pub fn build(&self, prefix: &str, n: usize) -> AnySnapshot {
-        let below = |inner: &Self| inner.build(&format!("{prefix}S/"), n);
-        AnySnapshot(Box::new(match self {
-            Self::Strong(inner) => Chosen::Strong(Strong::over(below(inner), prefix, n)),
-            Self::NoAba(inner) => Chosen::NoAba(NoAba::over(below(inner), prefix)),
-            Self::Versioned => Chosen::Versioned(Versioned::new(prefix, n)),
-            Self::Flagged => Chosen::Flagged(Flagged::new(prefix, n)),
-            Self::DoubleCollect => Chosen::DoubleCollect(DoubleCollect::new(prefix, n)),
-            Self::Afek => Chosen::Afek(Afek::new(prefix, n)),
-            Self::Collect => Chosen::Collect(Collect::new(prefix, n)),
-            Self::Atomic => Chosen::Atomic(AtomicSnapshot::new(prefix)),
-        }))
+        AnySnapshot(Box::new(SNAPSHOTS[self.layers[0]].1(self, prefix, n)))
+    }
+
+    /// The snapshot that this one is built over.
+    pub fn build_inner(&self, prefix: &str, n: usize) -> AnySnapshot {
+        Self { layers: self.layers[1..].to_vec() }.build(&format!("{prefix}S/"), n)
     }
 }
 
 impl fmt::Display for SnapshotName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Strong(inner) => write!(f, "strong/{inner}"),
-            Self::NoAba(inner) => write!(f, "no-aba/{inner}"),
-            Self::Versioned => f.write_str("versioned"),
-            Self::Flagged => f.write_str("flagged"),
-            Self::DoubleCollect => f.write_str("double-collect"),
-            Self::Afek => f.write_str("afek"),
-            Self::Collect => f.write_str("collect"),
-            Self::Atomic => f.write_str("atomic"),
-        }
+        f.write_str(&self.entries().map(|entry| entry.name).collect::<Vec<_>>().join("/"))
     }
 }
 
 /// A snapshot of bytes that was chosen at run time, by
 /// [`Spec::snapshot`](super::Spec::snapshot).
 #[derive(Clone, Debug, Hash)]
-pub struct AnySnapshot(Box<Chosen>);
-
-#[derive(Clone, Debug, Hash)]
-enum Chosen {
-    Strong(Strong<AnySnapshot>),
-    NoAba(NoAba<AnySnapshot>),
-    Versioned(Versioned),
-    Flagged(Flagged),
-    DoubleCollect(DoubleCollect),
-    Afek(Afek),
-    Collect(Collect),
-    Atomic(AtomicSnapshot),
-}
-
-macro_rules! dispatch {
-    ($chosen:expr, $snapshot:ident => $action:expr) => {
-        match $chosen {
-            Chosen::Strong($snapshot) => $action,
-            Chosen::NoAba($snapshot) => $action,
-            Chosen::Versioned($snapshot) => $action,
-            Chosen::Flagged($snapshot) => $action,
-            Chosen::DoubleCollect($snapshot) => $action,
-            Chosen::Afek($snapshot) => $action,
-            Chosen::Collect($snapshot) => $action,
-            Chosen::Atomic($snapshot) => $action,
-        }
-    };
-}
+pub struct AnySnapshot(Box<ChosenSnapshot>);
 
 /// Snapshots nest, so their futures would otherwise contain themselves.
-type Boxed<'a, T> = Pin<Box<dyn Future<Output = Result<T>> + Send + 'a>>;
+pub(super) type Boxed<'a, T> = Pin<Box<dyn Future<Output = Result<T>> + Send + 'a>>;
 
-impl Chosen {
-    fn update<'a>(&'a mut self, memory: &'a mut impl Memory, value: Bytes) -> Boxed<'a, ()> {
-        dispatch!(self, snapshot => Box::pin(snapshot.update(memory, value)))
-    }
+/// Turns a list of entries into the table `SNAPSHOTS`, and the enum
+/// `ChosenSnapshot`, which passes each call on to its variant.
+macro_rules! snapshots {
+    ($($variant:ident($type:ty): $entry:expr, $build:expr;)*) => {
+        pub(super) static SNAPSHOTS: &[(SnapshotEntry, super::snapshot::Builder)] = &[$((
+            $entry,
+            |name, prefix, n| {
+                let build: fn(&super::snapshot::SnapshotName, &str, usize) -> $type = $build;
+                ChosenSnapshot::$variant(build(name, prefix, n))
+            },
+        )),*];
 
-    fn scan<'a>(&'a mut self, memory: &'a mut impl Memory) -> Boxed<'a, View> {
-        dispatch!(self, snapshot => Box::pin(snapshot.scan(memory)))
-    }
+        #[derive(Clone, Debug, Hash)]
+        pub(super) enum ChosenSnapshot {
+            $($variant($type)),*
+        }
 
-    fn recover<'a>(&'a mut self, memory: &'a mut impl Memory) -> Boxed<'a, ()> {
-        dispatch!(self, snapshot => Box::pin(snapshot.recover(memory)))
-    }
+        const _: () = {
+            use super::snapshot::Boxed;
+            use $crate::snapshot::Snapshot;
+            use $crate::{Key, Memory};
+
+            impl ChosenSnapshot {
+                pub fn update<'a>(
+                    &'a mut self,
+                    memory: &'a mut impl Memory,
+                    value: Bytes,
+                ) -> Boxed<'a, ()> {
+                    match self { $(Self::$variant(own) => Box::pin(own.update(memory, value))),* }
+                }
+
+                pub fn scan<'a>(&'a mut self, memory: &'a mut impl Memory) -> Boxed<'a, View> {
+                    match self { $(Self::$variant(own) => Box::pin(own.scan(memory))),* }
+                }
+
+                pub fn recover<'a>(&'a mut self, memory: &'a mut impl Memory) -> Boxed<'a, ()> {
+                    match self { $(Self::$variant(own) => Box::pin(own.recover(memory))),* }
+                }
+
+                pub fn quiet_scan(&self) -> Vec<Key> {
+                    match self { $(Self::$variant(own) => own.quiet_scan()),* }
+                }
+            }
+        };
+    };
 }
+pub(super) use snapshots;
 
 impl Snapshot for AnySnapshot {
     async fn update(&mut self, memory: &mut impl Memory, value: Bytes) -> Result<()> {
@@ -156,6 +140,6 @@ impl Snapshot for AnySnapshot {
     }
 
     fn quiet_scan(&self) -> Vec<Key> {
-        dispatch!(&*self.0, snapshot => snapshot.quiet_scan())
+        self.0.quiet_scan()
     }
 }

@@ -1,8 +1,12 @@
 //! An object and its implementation, by name.
 
-use std::fmt;
+use std::collections::HashMap;
 use std::str::FromStr;
+use std::sync::LazyLock;
+use std::{fmt, slice};
 
+use super::entries::{Chosen, OBJECTS, SNAPSHOTS};
+use super::entry::{Argument, Entry};
 use super::snapshot::SnapshotName;
 use super::{AnyObject, AnySnapshot, Call, Kind, Signature};
 use crate::{Error, Result};
@@ -25,84 +29,73 @@ pub enum Promise {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Spec {
     kind: Kind,
-    pub(super) design: Design,
+    /// Its place in `OBJECTS`.
+    place: usize,
+    bound: Option<u64>,
+    snapshot: Option<SnapshotName>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Design {
-    Atomic,
-    PlainRegister,
-    RetryingRegister,
-    StrongAba,
-    PrintedAba,
-    LinearizableAba,
-    CollectCounter,
-    Array(Option<u64>),
-    /// A snapshot itself, or the sum or maximum of one.
-    Snapshot(SnapshotName),
-    General(SnapshotName),
+pub(super) type Builder = fn(&Spec, usize) -> Chosen;
+
+/// The entries of a kind, with their places.
+fn entries(kind: Kind) -> impl Iterator<Item = (usize, &'static Entry)> {
+    let all = OBJECTS.iter().map(|(entry, _)| entry).enumerate();
+    all.filter(move |(_, entry)| entry.kinds.contains(&kind))
 }
 
 impl Spec {
     /// The implementation that `--impl` names. The default is always strong.
     pub fn new(kind: Kind, implementation: Option<&str>) -> Result<Self> {
-        use Kind::{Aba, Clock, Counter, Map, Max, Register, Set, Snapshot};
-        let name = implementation.unwrap_or("strong");
-        let parts: Vec<&str> = name.split('/').collect();
-        let design = match (kind, &parts[..]) {
-            (_, ["atomic"]) => Some(Design::Atomic),
-            (Register, ["strong"]) => Some(Design::PlainRegister),
-            (Register, ["retrying"]) => Some(Design::RetryingRegister),
-            (Aba, ["strong"]) => Some(Design::StrongAba),
-            (Aba, ["printed"]) => Some(Design::PrintedAba),
-            (Aba, ["linearizable"]) => Some(Design::LinearizableAba),
-            (Counter, ["collect"]) => Some(Design::CollectCounter),
-            (Max, ["array"]) => Some(Design::Array(None)),
-            (Max, ["array", bound]) => bound.parse().ok().map(Some).map(Design::Array),
-            (Snapshot, _) | (Counter | Max, ["strong", ..]) => {
-                SnapshotName::parse(&parts).map(Design::Snapshot)
-            }
-            (Register | Aba, _) => None,
-            (_, ["general"]) | (Set | Map | Clock, ["strong"]) => {
-                SnapshotName::parse(&["strong"]).map(Design::General)
-            }
-            (_, ["general", root @ ..]) => SnapshotName::parse(root).map(Design::General),
-            _ => None,
-        };
-        design.map(|design| Self { kind, design }).ok_or_else(|| {
-            let choices = Self::choices(kind).join(", ");
-            let nested = match kind {
-                Register | Aba => "",
-                _ => "; A/B builds A over the snapshot B",
-            };
+        let choices = Self::choices(kind);
+        let name = implementation.filter(|&name| name != "strong").unwrap_or(choices[0]);
+        entries(kind).find_map(|(place, _)| Self::parse(kind, place, name)).ok_or_else(|| {
+            let nests = entries(kind).any(|(_, entry)| entry.argument != Argument::None);
+            let nested = if nests { "; A/B builds A over the snapshot B" } else { "" };
             Error::Invalid(format!(
-                "{kind} has no implementation {name:?}; choose from {choices}{nested}"
+                "{kind} has no implementation {name:?}; choose from {}{nested}",
+                choices.join(", ")
             ))
         })
+    }
+
+    /// Reads `name` as a name of the entry at `place`.
+    fn parse(kind: Kind, place: usize, name: &str) -> Option<Self> {
+        let mut spec = Self { kind, place, bound: None, snapshot: None };
+        match (spec.entry().argument, name.strip_prefix(spec.entry().name)?) {
+            (Argument::None | Argument::Bound, "") => {}
+            (Argument::None, _) => return None,
+            (Argument::Bound, rest) => spec.bound = Some(rest.strip_prefix('/')?.parse().ok()?),
+            (Argument::Snapshot, "") => spec.snapshot = Some(SnapshotName::parse("strong")?),
+            (Argument::Snapshot, rest) => {
+                spec.snapshot = Some(SnapshotName::parse(rest.strip_prefix('/')?)?);
+            }
+            (Argument::NamedSnapshot, _) => spec.snapshot = Some(SnapshotName::parse(name)?),
+        }
+        Some(spec)
+    }
+
+    fn entry(&self) -> &'static Entry {
+        &OBJECTS[self.place].0
     }
 
     /// The implementations of a kind that run on registers, the default first.
     /// Those built over a snapshot appear with one choice of it or two.
     pub fn choices(kind: Kind) -> &'static [&'static str] {
-        match kind {
-            Kind::Register => &["strong", "retrying"],
-            Kind::Aba => &["strong", "printed", "linearizable"],
-            Kind::Snapshot => &[
-                "strong",
-                "strong/double-collect",
-                "versioned",
-                "no-aba/double-collect",
-                "flagged",
-                "double-collect",
-                "afek",
-                "collect",
-            ],
-            Kind::Counter => {
-                &["strong", "strong/double-collect", "collect", "general", "general/double-collect"]
-            }
-            Kind::Max => &["strong", "array", "array/1000000", "general"],
-            Kind::Set | Kind::Map | Kind::Clock => &["general", "general/double-collect"],
-        }
+        static CHOICES: LazyLock<HashMap<Kind, Vec<&str>>> = LazyLock::new(|| {
+            let of_kind = |kind| -> Vec<&str> {
+                let listings: Vec<_> = match kind {
+                    Kind::Snapshot => SNAPSHOTS.iter().map(|(e, _)| (&e.name, e.listed)).collect(),
+                    _ => entries(kind).map(|(_, entry)| (&entry.name, entry.listed)).collect(),
+                };
+                let names = listings.into_iter();
+                names
+                    .flat_map(|(name, listed)| listed.unwrap_or(slice::from_ref(name)))
+                    .copied()
+                    .collect()
+            };
+            Kind::ALL.iter().map(|&kind| (kind, of_kind(kind))).collect()
+        });
+        &CHOICES[&kind]
     }
 
     /// The kind of object.
@@ -112,54 +105,35 @@ impl Spec {
 
     /// The implementation's full name, such as `general/strong/flagged`.
     pub fn implementation(&self) -> String {
-        match &self.design {
-            Design::Atomic => "atomic".into(),
-            Design::PlainRegister | Design::StrongAba => "strong".into(),
-            Design::RetryingRegister => "retrying".into(),
-            Design::PrintedAba => "printed".into(),
-            Design::LinearizableAba => "linearizable".into(),
-            Design::CollectCounter => "collect".into(),
-            Design::Array(None) => "array".into(),
-            Design::Array(Some(bound)) => format!("array/{bound}"),
-            Design::Snapshot(name) => name.to_string(),
-            Design::General(root) => format!("general/{root}"),
+        let Entry { name, argument, .. } = self.entry();
+        match (&self.snapshot, self.bound) {
+            (Some(snapshot), _) if *argument == Argument::NamedSnapshot => snapshot.to_string(),
+            (Some(snapshot), _) => format!("{name}/{snapshot}"),
+            (None, Some(bound)) => format!("{name}/{bound}"),
+            (None, None) => (*name).into(),
         }
     }
 
     /// What the implementation guarantees.
     pub fn promise(&self) -> Promise {
-        match &self.design {
-            Design::RetryingRegister | Design::LinearizableAba | Design::CollectCounter => {
-                Promise::Linearizable
-            }
-            Design::Snapshot(name) | Design::General(name) => name.promise(),
-            _ => Promise::Strong,
-        }
+        self.snapshot.iter().map(SnapshotName::promise).fold(self.entry().promise, Promise::min)
     }
 
     /// Whether it is `atomic` or built over that, so that no server can run it.
     pub fn is_ideal(&self) -> bool {
-        match &self.design {
-            Design::Snapshot(name) | Design::General(name) => *name.base() == SnapshotName::Atomic,
-            design => *design == Design::Atomic,
-        }
+        self.entry().ideal || self.snapshot.as_ref().is_some_and(SnapshotName::is_ideal)
     }
 
     /// Whether its link resends after a break. The `retrying` register's does not,
     /// and the algorithm sees the error.
     pub fn resends(&self) -> bool {
-        self.design != Design::RetryingRegister
+        self.entry().resends
     }
 
     /// The operations that this implementation has.
     pub fn operations(&self) -> Vec<Signature> {
-        let lacks: &[&str] = match self.design {
-            Design::CollectCounter => &["add", "reset"],
-            Design::Snapshot(_) => &["reset"],
-            _ => &[],
-        };
         let mut operations = self.kind.operations();
-        operations.retain(|operation| !lacks.contains(&operation.name));
+        operations.retain(|operation| !self.entry().lacks.contains(&operation.name));
         operations
     }
 
@@ -171,15 +145,22 @@ impl Spec {
 
     /// One process's side of the object, with fresh locals.
     pub fn build(&self, processes: usize) -> AnyObject {
-        AnyObject::new(self, processes)
+        AnyObject(OBJECTS[self.place].1(self, processes))
     }
 
     /// The snapshot that this object is, or is built over.
     pub fn snapshot(&self, processes: usize) -> Option<AnySnapshot> {
-        match &self.design {
-            Design::Snapshot(name) | Design::General(name) => Some(name.build("", processes)),
-            _ => None,
-        }
+        self.snapshot.as_ref().map(|name| name.build("", processes))
+    }
+
+    /// The snapshot of an entry that takes one.
+    pub(super) fn base(&self, processes: usize) -> AnySnapshot {
+        self.snapshot(processes).expect("parsing gives such an entry its snapshot")
+    }
+
+    /// The largest value of an entry that takes a bound.
+    pub(super) fn bound(&self) -> u64 {
+        self.bound.unwrap_or(u64::MAX)
     }
 }
 

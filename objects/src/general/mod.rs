@@ -23,6 +23,7 @@ use replica::Replica;
 
 use crate::snapshot::{self, Snapshot, scan_numbers, update_number};
 use crate::types::SimpleType;
+use crate::unhashed::Unhashed;
 use crate::{Error, Key, Memory, Object, Result};
 
 /// How many nodes are fetched in one list.
@@ -46,6 +47,7 @@ pub struct General<T: SimpleType, S = snapshot::Strong> {
     /// Our latest node, until a scan brings it into the replica.
     published: Option<Node<T::Operation>>,
     pruner: Pruner,
+    view: Unhashed<Vec<u64>>,
 }
 
 impl<T: SimpleType> General<T> {
@@ -63,6 +65,7 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
             replica: Replica::new(processes),
             published: None,
             pruner: Pruner::new(processes),
+            view: Unhashed::default(),
         }
     }
 
@@ -164,6 +167,8 @@ impl<T: SimpleType, S: Snapshot> Object for General<T, S> {
         let id = node.id(me);
         memory.write(&id.key(), Some(node.encode()?)).await?;
         update_number(&mut self.root, memory, id.number).await?;
+        self.view.0.clone_from(&node.view);
+        self.view.0[me] = id.number;
         self.published = Some(node);
         Ok(response)
     }
@@ -177,5 +182,9 @@ impl<T: SimpleType, S: Snapshot> Object for General<T, S> {
 
     fn take_laggard(&mut self) -> Option<usize> {
         self.pruner.take_laggard()
+    }
+
+    fn view(&self) -> &[u64] {
+        &self.view.0
     }
 }

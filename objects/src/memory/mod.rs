@@ -3,9 +3,10 @@
 //! An algorithm reads and writes a [`Memory`], one step at a time. The
 //! [`Pipeline`] is the memory that gathers those steps into lists, to save round
 //! trips, and sends them over a [`Link`]. A network session is a link, and so is
-//! the explorer.
+//! the explorer. [`Local`] has links to registers in this program, for trying things out.
 
 mod link;
+mod local;
 mod pipeline;
 mod shared;
 mod trail;
@@ -17,6 +18,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 pub use link::{Link, Step};
+pub use local::{Local, LocalLink};
 pub use pipeline::Pipeline;
 pub use shared::Shared;
 pub use trail::Trail;
@@ -31,6 +33,22 @@ pub const PROCESS_LIMIT: usize = 1024;
 /// Atomic multi-reader multi-writer registers, as one process sees them.
 ///
 /// Other processes may take steps between any two of this one's.
+///
+/// ```
+/// use slmem_objects::memory::Local;
+/// use slmem_objects::{Key, Memory, Pipeline};
+///
+/// # futures::executor::block_on(async {
+/// let registers = Local::new(2);
+/// let (mut writer, mut reader) = (Pipeline::new(registers.link(0)), Pipeline::new(registers.link(1)));
+/// let key = Key::from("greeting");
+///
+/// writer.write(&key, Some("hello".into())).await?;
+/// assert_eq!(reader.read(&key).await?, None, "the write is still queued");
+/// writer.flush().await?;
+/// assert_eq!(reader.read(&key).await?, Some("hello".into()));
+/// # Ok::<(), slmem_objects::Error>(()) }).unwrap();
+/// ```
 pub trait Memory: Send {
     /// This process's id, from 0.
     fn process(&self) -> usize;
@@ -53,6 +71,11 @@ pub trait Memory: Send {
     /// No register offers this. It lets the explorer run the ideal objects of
     /// [`atomic`](crate::atomic), and fails on any other link.
     fn read_exclusive(&mut self, key: &Key) -> impl Future<Output = Result<Option<Bytes>>> + Send;
+
+    /// Waits for the queued writes, and drops hints and reads that were sent ahead.
+    fn flush(&mut self) -> impl Future<Output = Result<()>> + Send {
+        async { Ok(()) }
+    }
 
     /// Hints that these reads come next, ahead of any hinted earlier.
     ///

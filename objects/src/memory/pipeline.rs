@@ -10,9 +10,9 @@ use bytes::Bytes;
 use super::{Key, Link, Memory, REGISTER_LIMIT, Step, Trail};
 use crate::{Error, Result};
 
-/// Queued writes leave at once when there are this many,
+/// Queued writes are sent at once when there are this many.
 const QUEUED_WRITES_LIMIT: usize = 1024;
-/// or when they hold this many bytes.
+/// They are also sent at once when they hold this many bytes.
 const QUEUED_BYTES_LIMIT: usize = 2 * REGISTER_LIMIT;
 
 /// The [`Memory`] over a [`Link`], with queued writes and read-ahead.
@@ -33,9 +33,12 @@ pub struct Pipeline<L> {
     queued_bytes: usize,
     /// Reads that have been sent and not yet asked for.
     ahead: VecDeque<Key>,
-    /// The hinted reads still to come. They outlast a detour, such as one more
-    /// round of an inner loop, and are sent again after it.
+    /// The hinted reads still to come. They are kept while the algorithm takes
+    /// other steps, such as one more round of an inner loop, and are sent again.
     expected: VecDeque<Key>,
+    /// The latest mark without the writes that were queued at it. It becomes the
+    /// trail once they have landed, so that a process forgets what it wrote.
+    landed: Option<Trail>,
 }
 
 impl<L: Link> Pipeline<L> {
@@ -47,6 +50,7 @@ impl<L: Link> Pipeline<L> {
             queued_bytes: 0,
             ahead: VecDeque::new(),
             expected: VecDeque::new(),
+            landed: None,
         }
     }
 
@@ -76,6 +80,7 @@ impl<L: Link> Pipeline<L> {
     pub fn abandon(&mut self) {
         self.queued.clear();
         self.queued_bytes = 0;
+        self.landed = None;
         self.ahead.clear();
         self.expected.clear();
         self.link.discard();
@@ -92,13 +97,16 @@ impl<L: Link> Pipeline<L> {
     async fn exchange(&mut self, reads: impl IntoIterator<Item = Step> + Send) -> Result<()> {
         let mut steps = mem::take(&mut self.queued);
         self.queued_bytes = 0;
-        let writes = steps.len();
+        let (writes, landed) = (steps.len(), self.landed.take());
         steps.extend(reads);
         if !steps.is_empty() {
             self.link.send(steps);
         }
         for _ in 0..writes {
             self.link.receive().await?;
+        }
+        if let (Some(landed), Some(trail)) = (landed, self.link.trail()) {
+            *trail = landed;
         }
         Ok(())
     }
@@ -145,6 +153,10 @@ impl<L: Link> Memory for Pipeline<L> {
         self.link.receive().await
     }
 
+    async fn flush(&mut self) -> Result<()> {
+        self.finish().await
+    }
+
     fn expect(&mut self, keys: impl IntoIterator<Item = Key>) {
         let mut keys = VecDeque::from_iter(keys);
         // A caller may already have hinted its callee's reads along with its own.
@@ -164,9 +176,14 @@ impl<L: Link> Memory for Pipeline<L> {
 
     fn mark(&mut self, since: Trail, state: &impl Hash) {
         if let Some(trail) = self.link.trail() {
-            let own = (&self.queued, &self.ahead, &self.expected);
             *trail = since;
-            trail.record(&(Location::caller(), state, own));
+            trail.record(&(Location::caller(), state, &self.ahead, &self.expected));
+            if !self.queued.is_empty() {
+                let mut landed = *trail;
+                landed.record(&"landed");
+                self.landed = Some(landed);
+                trail.record(&self.queued);
+            }
         }
     }
 }

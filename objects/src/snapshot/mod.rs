@@ -1,8 +1,12 @@
 //! Strongly linearizable snapshots.
 //!
 //! [`Strong`] is the paper's main result, and [`Versioned`] the earlier,
-//! unbounded construction that it improves on.
+//! unbounded construction that it improves on. The two linearizable snapshots
+//! that they are built over are exported from [`weak`](crate::weak).
 
+pub(crate) mod collects;
+pub(crate) mod double_collect;
+pub(crate) mod flagged;
 mod strong;
 mod versioned;
 

@@ -2,8 +2,9 @@
 
 use bytes::Bytes;
 
+use super::flagged::Flagged;
 use super::{Snapshot, View, entry_limit};
-use crate::weak::Flagged;
+use crate::aba::Detecting;
 use crate::{Error, Key, Memory, Result, aba};
 
 /// The strongly linearizable snapshot, over any linearizable snapshot `S`.
@@ -22,11 +23,11 @@ use crate::{Error, Key, Memory, Result, aba};
 /// Departure from the paper's `slss`: a process's own write of R counts as seen
 /// by it. Only the flag of a round's first read changes, and that is not used.
 #[derive(Clone, Debug, Hash)]
-pub struct Strong<S = Flagged> {
+pub struct Strong<S = Flagged, R = aba::Strong<View>> {
     /// S.
     inner: S,
     /// R.
-    published: aba::Strong<View>,
+    published: R,
 }
 
 impl Strong {
@@ -39,7 +40,13 @@ impl Strong {
 impl<S: Snapshot> Strong<S> {
     /// A snapshot over `inner`. Its own keys begin with `{prefix}R/`.
     pub fn over(inner: S, prefix: &str, processes: usize) -> Self {
-        let published = aba::Strong::new(&format!("{prefix}R/"), processes);
+        Self::with_register(inner, aba::Strong::new(&format!("{prefix}R/"), processes))
+    }
+}
+
+impl<S: Snapshot, R: Detecting<View>> Strong<S, R> {
+    /// A snapshot over `inner` and any strongly linearizable ABA-detecting register.
+    pub fn with_register(inner: S, published: R) -> Self {
         Self { inner, published }
     }
 
@@ -50,7 +57,7 @@ impl<S: Snapshot> Strong<S> {
     }
 }
 
-impl<S: Snapshot> Snapshot for Strong<S> {
+impl<S: Snapshot, R: Detecting<View>> Snapshot for Strong<S, R> {
     async fn update(&mut self, memory: &mut impl Memory, value: Bytes) -> Result<()> {
         Error::check_size(value.len(), entry_limit(memory.processes()))?;
         let entry = memory.anchor();
@@ -90,7 +97,7 @@ impl<S: Snapshot> Snapshot for Strong<S> {
     }
 
     fn quiet_scan(&self) -> Vec<Key> {
-        let published = [self.published.quiet_read()];
-        [&published[..], &self.inner.quiet_scan(), &published].concat()
+        let published = self.published.quiet_read();
+        [published.as_slice(), &self.inner.quiet_scan(), published.as_slice()].concat()
     }
 }

@@ -3,9 +3,10 @@
 
 use bytes::Bytes;
 
+use super::double_collect::DoubleCollect;
 use super::{Snapshot, View, entry_limit};
-use crate::weak::DoubleCollect;
-use crate::{Error, Key, Memory, Result, max};
+use crate::unary::Array;
+use crate::{Error, Key, Memory, Result};
 
 /// A strongly linearizable snapshot that keeps every version.
 ///
@@ -20,7 +21,7 @@ pub struct Versioned {
     /// S.
     inner: DoubleCollect,
     /// R.
-    latest: max::Array<View>,
+    latest: Array<View>,
 }
 
 impl Versioned {
@@ -28,7 +29,7 @@ impl Versioned {
     pub fn new(prefix: &str, processes: usize) -> Self {
         Self {
             inner: DoubleCollect::new(&format!("{prefix}S/"), processes),
-            latest: max::Array::unbounded(prefix),
+            latest: Array::unbounded(prefix),
         }
     }
 

@@ -45,6 +45,52 @@ pub trait Sequential: Clone + Eq + Hash {
 /// Implement this, test it with [`laws::check`](crate::laws::check), and
 /// [`General`](crate::general::General) makes it a strongly linearizable object.
 /// The value is the state, and `Default` gives the initial one.
+///
+/// ```
+/// use serde::{Deserialize, Serialize};
+/// use slmem_objects::general::General;
+/// use slmem_objects::memory::Local;
+/// use slmem_objects::types::SimpleType;
+/// use slmem_objects::{Process, laws};
+///
+/// #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+/// struct Bits(u8);
+///
+/// #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+/// enum BitsOperation {
+///     Toggle(u8),
+///     Read,
+/// }
+/// use BitsOperation::{Read, Toggle};
+///
+/// impl SimpleType for Bits {
+///     const NAME: &'static str = "bits";
+///     type Operation = BitsOperation;
+///     type Response = Option<u8>;
+///
+///     fn apply(&mut self, operation: &BitsOperation) -> Option<u8> {
+///         match operation {
+///             Toggle(mask) => self.0 ^= mask,
+///             Read => return Some(self.0),
+///         }
+///         None
+///     }
+///
+///     fn overwrites(_later: &BitsOperation, earlier: &BitsOperation) -> bool {
+///         *earlier == Read
+///     }
+/// }
+///
+/// laws::check::<Bits>(&[Toggle(1), Toggle(3), Read]).unwrap();
+///
+/// # futures::executor::block_on(async {
+/// let registers = Local::new(2);
+/// let [mut one, mut other] = [0, 1].map(|p| Process::new(General::<Bits>::new(2), registers.link(p)));
+/// one.call(&Toggle(0b011)).await?;
+/// other.call(&Toggle(0b110)).await?;
+/// assert_eq!(one.call(&Read).await?, Some(0b101));
+/// # Ok::<(), slmem_objects::Error>(()) }).unwrap();
+/// ```
 pub trait SimpleType: Data + Default {
     /// Names the type in its space, so that no other type can join it.
     const NAME: &'static str;

@@ -1,14 +1,15 @@
 //! The wait-free snapshot of Afek, Attiya, Dolev, Gafni, Merritt and Shavit, in
 //! its form with sequence numbers.
 
+use std::collections::VecDeque;
 use std::mem;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::twice;
 use crate::memory::REGISTER_LIMIT;
+use crate::snapshot::collects::twice;
 use crate::snapshot::{Snapshot, View, entry_limit};
 use crate::{Error, Key, Memory, Result, Shared};
 
@@ -29,6 +30,10 @@ struct Entry {
     value: Bytes,
     /// The scan that this update began with.
     view: View,
+}
+
+fn value_of(entry: &Option<Entry>) -> Option<Bytes> {
+    entry.as_ref().map(|entry| entry.value.clone())
 }
 
 impl Afek {
@@ -58,17 +63,30 @@ impl Snapshot for Afek {
             memory.expect(self.quiet_scan());
             memory.mark(start, &(&self, &moved));
             let first = Shared::collect(&self.entries, memory).await?;
-            let second = Shared::collect(&self.entries, memory).await?;
-            if first == second {
-                return Ok(second.into_iter().map(|entry| Some(entry?.value)).collect());
-            }
-            for (process, (old, new)) in first.into_iter().zip(second).enumerate() {
-                if old != new && mem::replace(&mut moved[process], true) {
-                    let view = new.map(|entry| entry.view);
-                    return view
-                        .filter(|view| view.len() == moved.len())
-                        .ok_or_else(|| self.entries[process].undecodable("it has no whole view"));
+            let mut first = VecDeque::from(first);
+            // What the scan returns, as far as the second collect has got.
+            let (mut agreed, mut borrowed) = (Some(View::new()), None);
+            for (process, register) in self.entries.iter().enumerate() {
+                let (old, new) = (first.pop_front(), register.read(memory).await?);
+                match old {
+                    // A view has been borrowed, so the remaining reads decide nothing.
+                    None => {}
+                    Some(old) if old == new => {
+                        agreed.iter_mut().for_each(|view| view.push(value_of(&new)));
+                    }
+                    Some(_) if mem::replace(&mut moved[process], true) => {
+                        let view = new.map(|entry| entry.view);
+                        let whole = view.filter(|view| view.len() == moved.len());
+                        let broken = || register.undecodable("it has no whole view");
+                        (agreed, borrowed) = (None, Some(whole.ok_or_else(broken)?));
+                        first.clear();
+                    }
+                    Some(_) => agreed = None,
                 }
+                memory.mark(start, &(&self, process, &moved, &first, &agreed, &borrowed));
+            }
+            if let Some(view) = agreed.or(borrowed) {
+                return Ok(view);
             }
         }
     }

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::counter::sum;
+use crate::counter::{own_share, sum};
 use crate::types::CounterOperation;
+use crate::unhashed::Unhashed;
 use crate::{Error, Memory, Object, Result, Shared};
 
 /// A wait-free counter that sums one collect. Only linearizable.
@@ -15,12 +16,13 @@ use crate::{Error, Memory, Object, Result, Shared};
 pub struct CollectCounter {
     /// R.
     shares: Arc<[Shared<u64>]>,
+    view: Unhashed<Vec<u64>>,
 }
 
 impl CollectCounter {
     /// A counter at 0.
     pub fn new(processes: usize) -> Self {
-        Self { shares: Shared::array("R", processes) }
+        Self { shares: Shared::array("R", processes), view: Unhashed::default() }
     }
 }
 
@@ -36,17 +38,23 @@ impl Object for CollectCounter {
         match operation {
             CounterOperation::Inc => {
                 let own = &self.shares[memory.process()];
-                let share = own.read(memory).await?.unwrap_or(0);
-                own.write(memory, &share.wrapping_add(1)).await?;
+                let share = own.read(memory).await?.unwrap_or(0).wrapping_add(1);
+                own.write(memory, &share).await?;
+                self.view.0 = own_share(memory, share);
                 Ok(None)
             }
             CounterOperation::Read => {
                 let shares = Shared::collect(&self.shares, memory).await?;
-                Ok(Some(sum(shares.into_iter().flatten())))
+                self.view.0 = shares.into_iter().map(Option::unwrap_or_default).collect();
+                Ok(Some(sum(&self.view.0)))
             }
             CounterOperation::Add(_) | CounterOperation::Reset => {
                 Err(Error::Invalid("the `collect` counter has only `inc` and `read`".into()))
             }
         }
+    }
+
+    fn view(&self) -> &[u64] {
+        &self.view.0
     }
 }

@@ -11,8 +11,6 @@ mod aba;
 mod afek;
 mod collect;
 mod counter;
-mod double_collect;
-mod flagged;
 mod no_aba;
 mod retrying;
 
@@ -20,14 +18,8 @@ pub use aba::{LinearizableAba, forgetful_aba};
 pub use afek::Afek;
 pub use collect::Collect;
 pub use counter::CollectCounter;
-pub use double_collect::DoubleCollect;
-pub use flagged::Flagged;
 pub use no_aba::NoAba;
 pub use retrying::Retrying;
 
-use crate::{Key, Shared};
-
-/// The reads of two collects.
-fn twice<T: crate::types::Data>(registers: &[Shared<T>]) -> Vec<Key> {
-    registers.iter().chain(registers).map(Shared::key).collect()
-}
+pub use crate::snapshot::double_collect::DoubleCollect;
+pub use crate::snapshot::flagged::Flagged;

@@ -6,7 +6,7 @@ use rand::seq::IteratorRandom;
 use serde_json::json;
 use slmem_objects::catalog::{Call, Kind, Promise, Spec};
 use slmem_objects::snapshot::entry_limit;
-use slmem_objects::{Error, Process};
+use slmem_objects::{Error, Object, Process};
 
 use crate::simulation::Simulation;
 use crate::workload::{is_linearizable, mix, random_call, seeded, specs};
@@ -44,6 +44,27 @@ fn names_print_in_full_and_parse_back() {
     }
     for wrong in ["queue", "aba:general", "snapshot:afek/afek", "max:array/x", "set:collect"] {
         assert!(wrong.parse::<Spec>().is_err(), "{wrong}");
+    }
+}
+
+#[test]
+fn snapshots_over_ideal_registers_are_ideal_and_linearizable() {
+    for name in ["strong+atomic/atomic", "flagged+atomic", "strong+atomic/flagged+atomic"] {
+        let spec = Spec::new(Kind::Snapshot, Some(name)).unwrap();
+        assert!(spec.is_ideal() && spec.implementation() == name);
+        assert!((0..10).all(|seed| survives(&spec, seed)), "{spec}");
+    }
+    assert_eq!("aba:forgetful".parse::<Spec>().unwrap().promise(), Promise::Nothing);
+}
+
+#[test]
+fn a_view_tells_what_the_last_operation_saw() {
+    for spec in ["counter", "counter:collect", "counter:general"] {
+        let mut simulation = Simulation::new(spec.parse::<Spec>().unwrap().build(3), 3);
+        (0..2).for_each(|_| _ = simulation.call(1, Call::bare("inc")));
+        assert_eq!(simulation.object(1).view(), [0, 2, 0], "{spec}");
+        simulation.call(2, Call::bare("read"));
+        assert_eq!(simulation.object(2).view()[..2], [0, 2], "{spec}");
     }
 }
 

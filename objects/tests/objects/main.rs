@@ -3,6 +3,7 @@
 mod bounds;
 mod catalog;
 mod general;
+mod json;
 mod laws;
 mod restarts;
 mod simulation;

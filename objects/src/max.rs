@@ -1,7 +1,8 @@
-//! A max-register from a snapshot.
+//! Strongly linearizable max-registers: see [`types::Max`](crate::types::Max).
 
 use crate::snapshot::{self, Snapshot, scan_numbers, update_number};
 use crate::types::RegisterOperation;
+pub use crate::unary::Array;
 use crate::{Memory, Object, Result};
 
 /// The maximum of a snapshot, in which each process keeps its largest write.

@@ -7,8 +7,8 @@ use slmem_objects::{Link, Step};
 use slmem_proto::{Outcome, v1};
 use tokio::time::Instant;
 
-use crate::courtesy::Courtesy;
 use crate::session::Session;
+use crate::wait_requests::WaitRequests;
 
 /// How many of an operation's steps are traced.
 const TRACE_LIMIT: usize = 200;
@@ -37,13 +37,13 @@ pub struct Traced {
     pub sent: Duration,
 }
 
-pub struct Line {
+pub struct SessionLink {
     pub session: Session,
     process: usize,
     processes: usize,
     reads_ahead: bool,
     pub tracing: bool,
-    courtesy: Option<Courtesy>,
+    requests: Option<WaitRequests>,
 
     /// The rest concerns the operation in progress.
     pub cost: Cost,
@@ -55,13 +55,13 @@ pub struct Line {
     first_step: u64,
     first_write: Option<u64>,
     /// What comes before the algorithm's next reply: a pause, the reply to
-    /// courtesy's read, and that to its write.
+    /// the read of requests, and that to the write of our own.
     pause: Option<Instant>,
     listening: bool,
     asking: bool,
 }
 
-impl Line {
+impl SessionLink {
     pub fn new(
         session: Session,
         process: usize,
@@ -75,7 +75,7 @@ impl Line {
             processes,
             reads_ahead,
             tracing: false,
-            courtesy: courteous.then(Courtesy::default),
+            requests: courteous.then(WaitRequests::default),
             cost: Cost::default(),
             started: Instant::now(),
             paused: Duration::ZERO,
@@ -123,8 +123,8 @@ impl Line {
         }
         if std::mem::take(&mut self.listening) {
             let request = self.session.receive().await?;
-            if let Some(courtesy) = &mut self.courtesy {
-                courtesy.hear(request);
+            if let Some(requests) = &mut self.requests {
+                requests.hear(request);
             }
         }
         if std::mem::take(&mut self.asking) {
@@ -136,7 +136,7 @@ impl Line {
     }
 }
 
-impl Link for Line {
+impl Link for SessionLink {
     fn process(&self) -> usize {
         self.process
     }
@@ -154,14 +154,14 @@ impl Link for Line {
         if self.tracing {
             self.sent = self.started.elapsed() + self.paused;
         }
-        if let Some(courtesy) = &mut self.courtesy {
+        if let Some(requests) = &mut self.requests {
             self.listening = matches!(steps.first(), Some(Step::Write(..)));
             if self.listening && self.cost.round_trips == 1 {
-                self.pause = courtesy.take_pause();
+                self.pause = requests.take_pause();
             }
-            let request = courtesy.ask(self.cost.round_trips, self.started);
+            let request = requests.ask(self.cost.round_trips, self.started);
             self.asking = request.is_some();
-            for step in self.listening.then(Courtesy::listen).into_iter().chain(request) {
+            for step in self.listening.then(WaitRequests::listen).into_iter().chain(request) {
                 self.enqueue(step);
             }
         }

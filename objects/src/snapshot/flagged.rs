@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::twice;
-use crate::snapshot::{Snapshot, View};
+use super::collects::{collect_twice, twice};
+use super::{Snapshot, View};
+use crate::aba::Detecting;
 use crate::{Key, Memory, Result, Shared, aba};
 
 /// A double collect in which an ABA-detecting flag stands in for sequence numbers.
@@ -17,30 +18,34 @@ use crate::{Key, Memory, Result, Shared, aba};
 /// Updates are wait-free and scans lock-free, in 2n + 1 bounded registers. It
 /// replaces the paper's choice of S, which needs O(n⁵).
 #[derive(Clone, Debug, Hash)]
-pub struct Flagged {
+pub struct Flagged<F = aba::Strong<()>> {
     entries: Arc<[Shared<Bytes>]>,
-    /// F. The first read of a scan only starts the watch, so our own writes
-    /// need not be reported to us.
-    flag: aba::Strong<()>,
+    /// F. A scan ignores what its first read reports, so our own writes need
+    /// not be reported to us.
+    flag: F,
 }
 
 impl Flagged {
     /// A snapshot whose keys begin with `prefix`.
     pub fn new(prefix: &str, processes: usize) -> Self {
-        Self {
-            entries: Shared::array(&format!("{prefix}V"), processes),
-            flag: aba::Strong::new(&format!("{prefix}F/"), processes),
-        }
+        Self::with_register(prefix, processes, aba::Strong::new(&format!("{prefix}F/"), processes))
+    }
+}
+
+impl<F: Detecting<()>> Flagged<F> {
+    /// A snapshot with any ABA-detecting register for its flag.
+    pub fn with_register(prefix: &str, processes: usize, flag: F) -> Self {
+        Self { entries: Shared::array(&format!("{prefix}V"), processes), flag }
     }
 
     fn quiet_round(&self) -> Vec<Key> {
         let mut reads = twice(&self.entries);
-        reads.push(self.flag.quiet_read());
+        reads.extend(self.flag.quiet_read());
         reads
     }
 }
 
-impl Snapshot for Flagged {
+impl<F: Detecting<()>> Snapshot for Flagged<F> {
     async fn update(&mut self, memory: &mut impl Memory, value: Bytes) -> Result<()> {
         self.entries[memory.process()].write(memory, &value).await?;
         self.flag.write_seen(memory, ()).await
@@ -53,9 +58,7 @@ impl Snapshot for Flagged {
         loop {
             memory.expect(self.quiet_round());
             memory.mark(entry, self);
-            let first = Shared::collect(&self.entries, memory).await?;
-            let second = Shared::collect(&self.entries, memory).await?;
-            let agreed = (first == second).then_some(second);
+            let agreed = collect_twice(&self.entries, memory).await?;
             memory.mark(entry, &(&self, &agreed));
             let (_, changed) = self.flag.read(memory).await?;
             if let (Some(view), false) = (agreed, changed) {
@@ -72,8 +75,6 @@ impl Snapshot for Flagged {
     }
 
     fn quiet_scan(&self) -> Vec<Key> {
-        let mut reads = self.quiet_round();
-        reads.insert(0, self.flag.quiet_read());
-        reads
+        self.flag.quiet_read().into_iter().chain(self.quiet_round()).collect()
     }
 }

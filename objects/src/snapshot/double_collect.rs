@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::twice;
-use crate::snapshot::{Snapshot, View};
+use super::collects::{collect_twice, twice};
+use super::{Snapshot, View};
 use crate::{Key, Memory, Result, Shared};
 
 /// A snapshot that collects until two collects agree. Only linearizable.
@@ -32,11 +32,9 @@ impl DoubleCollect {
         loop {
             memory.expect(self.quiet_scan());
             memory.mark(entry, self);
-            let first = Shared::collect(&self.entries, memory).await?;
-            let second = Shared::collect(&self.entries, memory).await?;
-            if first == second {
-                let numbers = first.iter().flatten().map(|(number, _)| *number);
-                let view = second.into_iter().map(|entry| Some(entry?.1));
+            if let Some(entries) = collect_twice(&self.entries, memory).await? {
+                let numbers = entries.iter().flatten().map(|(number, _)| *number);
+                let view = entries.iter().map(|entry| Some(entry.as_ref()?.1.clone()));
                 return Ok((numbers.fold(0, u64::saturating_add), view.collect()));
             }
         }

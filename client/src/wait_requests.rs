@@ -18,21 +18,21 @@ use tokio::time::Instant;
 
 const KEY: &str = "wait";
 /// An operation asks at this round trip, and at every multiple of it.
-const PATIENCE: u32 = 8;
+const ASK_EVERY: u32 = 8;
 /// It asks for this share of the time that it has taken so far, then for twice the
-/// share, and so on,
+/// share, and so on.
 const PAUSE_SHARE: f64 = 0.125;
-/// but nobody pauses for longer than this.
+/// Nobody pauses for longer than this.
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
 
 #[derive(Default)]
-pub struct Courtesy {
+pub struct WaitRequests {
     /// The last request that we made or honoured: a random number and a pause.
     known: Option<Bytes>,
     pause_until: Option<Instant>,
 }
 
-impl Courtesy {
+impl WaitRequests {
     /// The step that looks for a request. Its reply goes to [`Self::hear`].
     pub fn listen() -> Step {
         Step::read(KEY)
@@ -54,10 +54,10 @@ impl Courtesy {
 
     /// The step that asks, if an operation that began at `started` should now.
     pub fn ask(&mut self, round_trips: u32, started: Instant) -> Option<Step> {
-        if !round_trips.is_multiple_of(PATIENCE) {
+        if !round_trips.is_multiple_of(ASK_EVERY) {
             return None;
         }
-        let share = PAUSE_SHARE * f64::from(round_trips / PATIENCE);
+        let share = PAUSE_SHARE * f64::from(round_trips / ASK_EVERY);
         let pause = started.elapsed().mul_f64(share).min(LONGEST_PAUSE);
         let mut request = Vec::with_capacity(12);
         request.put_u32(pause.as_micros() as u32);
@@ -73,11 +73,11 @@ mod tests {
 
     #[test]
     fn a_request_is_honoured_once_and_briefly() {
-        let mut courtesy = Courtesy::default();
+        let mut requests = WaitRequests::default();
         let endless = Some(Bytes::from_static(&[0xff; 12]));
-        courtesy.hear(endless.clone());
-        assert!(courtesy.pause_until.take().unwrap() <= Instant::now() + LONGEST_PAUSE);
-        courtesy.hear(endless);
-        assert_eq!(courtesy.take_pause(), None);
+        requests.hear(endless.clone());
+        assert!(requests.pause_until.take().unwrap() <= Instant::now() + LONGEST_PAUSE);
+        requests.hear(endless);
+        assert_eq!(requests.take_pause(), None);
     }
 }

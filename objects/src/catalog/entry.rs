@@ -1,0 +1,99 @@
+//! What the catalog knows of one implementation.
+
+use super::{Kind, Promise};
+
+/// An implementation of an object.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(super) struct Entry {
+    pub kinds: &'static [Kind],
+    pub name: &'static str,
+    /// What it guarantees, over a strong snapshot if it is built over one.
+    pub promise: Promise,
+    pub argument: Argument,
+    /// The operations of its kind that it does not have.
+    pub lacks: &'static [&'static str],
+    pub resends: bool,
+    pub ideal: bool,
+    /// How `Spec::choices` lists it, if not by its name alone.
+    pub listed: Option<&'static [&'static str]>,
+}
+
+/// What an implementation's name may go on with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Argument {
+    None,
+    /// A slash and its largest value.
+    Bound,
+    /// A slash and the snapshot that it is built over.
+    Snapshot,
+    /// The rest of the name of its snapshot, by which it goes.
+    NamedSnapshot,
+}
+
+impl Entry {
+    pub const fn new(kinds: &'static [Kind], name: &'static str, promise: Promise) -> Self {
+        let argument = Argument::None;
+        Self {
+            kinds,
+            name,
+            promise,
+            argument,
+            lacks: &[],
+            resends: true,
+            ideal: false,
+            listed: None,
+        }
+    }
+
+    pub const fn taking(self, argument: Argument) -> Self {
+        Self { argument, ..self }
+    }
+
+    pub const fn lacking(self, lacks: &'static [&'static str]) -> Self {
+        Self { lacks, ..self }
+    }
+
+    pub const fn without_resends(self) -> Self {
+        Self { resends: false, ..self }
+    }
+
+    pub const fn listed_as(self, names: &'static [&'static str]) -> Self {
+        Self { listed: Some(names), ..self }
+    }
+
+    /// It needs steps that no register offers, so it is not listed either.
+    pub const fn ideal(self) -> Self {
+        Self { ideal: true, ..self.listed_as(&[]) }
+    }
+}
+
+/// A snapshot, which is an object and also a part of others.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(super) struct SnapshotEntry {
+    pub name: &'static str,
+    /// What it guarantees, over a linearizable snapshot if it is built over one.
+    pub promise: Promise,
+    pub over_another: bool,
+    pub ideal: bool,
+    /// How `Spec::choices` lists it, if not by its name alone.
+    pub listed: Option<&'static [&'static str]>,
+}
+
+impl SnapshotEntry {
+    pub const fn new(name: &'static str, promise: Promise) -> Self {
+        Self { name, promise, over_another: false, ideal: false, listed: None }
+    }
+
+    pub const fn over_another(self) -> Self {
+        Self { over_another: true, ..self }
+    }
+
+    pub const fn listed_as(self, names: &'static [&'static str]) -> Self {
+        Self { listed: Some(names), ..self }
+    }
+
+    /// It needs steps that no register offers, so it is not listed either.
+    pub const fn ideal(self) -> Self {
+        Self { ideal: true, ..self.listed_as(&[]) }
+    }
+}
