@@ -14,5 +14,6 @@ mod pages;
 mod processes;
 mod programs;
 mod raw;
+mod roots;
 mod runs;
 mod security;
