@@ -10,6 +10,7 @@
 //! | [`rotation`] | Failing over to the next server |
 //! | [`listen`] | Serving: TLS, token, keepalives, health, reflection and shutdown |
 
+mod descriptors;
 pub mod dial;
 mod error;
 pub mod limits;

@@ -10,12 +10,15 @@ use axum::response::{IntoResponse, Response};
 use futures::{Stream, StreamExt, stream};
 use http::{StatusCode, header};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use tonic::service::Routes;
 use tonic::transport::{Identity, Server, ServerTlsConfig};
 pub use tonic_health::server::HealthReporter;
 
+pub use crate::descriptors::raise_open_files_limit;
+use crate::descriptors::{self, Admission};
 use crate::limits::{PING_AFTER, PING_TIMEOUT};
 use crate::{Error, Reason, Result, Token};
 
@@ -25,6 +28,8 @@ const GRACE: Duration = Duration::from_secs(1);
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const STREAMS_PER_CONNECTION: u32 = 4096;
 const BACKLOG: u32 = 4096;
+/// How long a connection is kept only to tell its client that there is no room.
+const REFUSAL_AGE: Duration = Duration::from_millis(500);
 
 /// A PEM certificate chain and its private key.
 #[derive(Clone)]
@@ -112,6 +117,17 @@ impl Listener {
         self.health.clone()
     }
 
+    /// Lets each stream send this many bytes ahead of what the service has read, whatever
+    /// the other streams of its connection do. By default they share 1 MiB, so one that is
+    /// made to wait can stall the rest.
+    #[must_use]
+    pub fn with_stream_window(mut self, bytes: u32) -> Self {
+        let shared = bytes.saturating_mul(STREAMS_PER_CONNECTION).min(i32::MAX as u32);
+        self.server =
+            self.server.initial_stream_window_size(bytes).initial_connection_window_size(shared);
+        self
+    }
+
     /// Serves `routes`, health and reflection until `shutdown` is cancelled.
     ///
     /// `services` are the names that reflection lists. Streams should end by
@@ -145,16 +161,24 @@ impl Listener {
             router = router.layer(middleware::from_fn_with_state(token, authenticate));
         }
         let routes = Routes::from(router).add_service(HealthServer::new(health));
+        let (excess, mut refused) = mpsc::unbounded_channel();
+        let refused = stream::poll_fn(move |context| refused.poll_recv(context));
+        let refusing = (self.server.clone())
+            .max_connection_age(REFUSAL_AGE)
+            .max_connection_age_grace(REFUSAL_AGE)
+            .add_routes(axum::Router::new().fallback(no_room).into())
+            .serve_with_incoming(refused.map(Ok::<_, io::Error>));
         let serving = self
             .server
             .add_routes(routes)
-            .serve_with_incoming_shutdown(connections(self.socket), shutdown.cancelled());
+            .serve_with_incoming_shutdown(connections(self.socket, excess), shutdown.cancelled());
         let overdue = async {
             shutdown.cancelled().await;
             tokio::time::sleep(GRACE).await;
         };
         tokio::select! {
             served = serving => served.map_err(|cause| failed(&cause)),
+            Err(cause) = refusing => Err(failed(&cause)),
             () = overdue => Ok(()),
         }
     }
@@ -178,32 +202,64 @@ fn open(address: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
     Ok((socket.listen(BACKLOG)?, address))
 }
 
-/// Accepts for ever. Running out of file descriptors only delays it.
-fn connections(socket: TcpListener) -> impl Stream<Item = io::Result<TcpStream>> {
-    let accepted = stream::unfold(socket, |socket| async {
-        let accepted = socket.accept().await.and_then(|(stream, _)| {
-            stream.set_nodelay(true)?;
-            Ok(stream)
-        });
-        if let Err(cause) = &accepted {
-            tracing::warn!(%cause, "cannot accept a connection");
-            tokio::time::sleep(Duration::from_millis(100)).await;
+/// Accepts for ever. Connections that the process has no descriptors to spare for go to
+/// `excess`, whose length those descriptors bound.
+fn connections(
+    socket: TcpListener,
+    excess: mpsc::UnboundedSender<TcpStream>,
+) -> impl Stream<Item = io::Result<TcpStream>> {
+    stream::unfold((socket, excess), |(socket, excess)| async {
+        let mut warned = false;
+        loop {
+            let stream = match socket.accept().await {
+                Ok((stream, _)) => stream,
+                Err(cause) => {
+                    tracing::warn!(%cause, "cannot accept a connection");
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                    continue;
+                }
+            };
+            // This fails only if the client has already gone.
+            let _ = stream.set_nodelay(true);
+            match Admission::of(&stream) {
+                Admission::Serve => return Some((Ok(stream), (socket, excess))),
+                Admission::Refuse => _ = excess.send(stream),
+                Admission::Close => {}
+            }
+            if !std::mem::replace(&mut warned, true) {
+                tracing::warn!("{}", out_of_descriptors());
+            }
         }
-        Some((accepted, socket))
-    });
-    accepted.filter(|accepted| std::future::ready(accepted.is_ok()))
+    })
+}
+
+fn out_of_descriptors() -> Error {
+    let message = format!(
+        "the server takes no more connections, because it is near its limit of {} open files \
+         (ulimit -n)",
+        descriptors::limit()
+    );
+    Error::not_done(Reason::Unavailable, message)
+}
+
+async fn no_room(request: Request) -> Response {
+    refuse(&request, out_of_descriptors(), StatusCode::SERVICE_UNAVAILABLE)
+}
+
+/// An error in gRPC, or in plain HTTP with `code` for a request that is not gRPC.
+fn refuse(request: &Request, error: Error, code: StatusCode) -> Response {
+    let content = request.headers().get(header::CONTENT_TYPE);
+    if content.is_some_and(|content| content.as_bytes().starts_with(b"application/grpc")) {
+        Status::from(error).into_http()
+    } else {
+        (code, error.message).into_response()
+    }
 }
 
 async fn authenticate(State(token): State<Token>, request: Request, next: Next) -> Response {
-    let headers = request.headers();
-    if token.admits(headers.get(header::AUTHORIZATION)) {
+    if token.admits(request.headers().get(header::AUTHORIZATION)) {
         return next.run(request).await;
     }
-    let message = "the bearer token is missing or wrong";
-    let content = headers.get(header::CONTENT_TYPE);
-    if content.is_some_and(|content| content.as_bytes().starts_with(b"application/grpc")) {
-        Status::from(Error::not_done(Reason::Unauthenticated, message)).into_http()
-    } else {
-        (StatusCode::UNAUTHORIZED, message).into_response()
-    }
+    let error = Error::not_done(Reason::Unauthenticated, "the bearer token is missing or wrong");
+    refuse(&request, error, StatusCode::UNAUTHORIZED)
 }
