@@ -6,6 +6,7 @@
 //! | [`game`] | The best adversary, played against them |
 //! | [`experiment`] | Sweeps of runs over many hosts, from a file |
 //! | [`report`] | Any of those as one HTML page |
+//! | [`soak`] | The stores under load, while their processes are killed and paused |
 //! | [`bench`](mod@bench) | What a server and its objects cost |
 //!
 //! The checker and the explorer need no network, and are crates of their own. They
@@ -17,6 +18,7 @@ pub mod experiment;
 pub mod game;
 pub mod report;
 pub mod run;
+pub mod soak;
 
 pub use slmem_check::{self as check, Error, Limits, Result, Verdict, history, text};
 pub use slmem_explore::{self as explore, program, schedule};
