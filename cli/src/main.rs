@@ -1,5 +1,6 @@
 //! The `slmem` command: arguments in, output out.
 
+mod backup;
 mod bench;
 mod call;
 mod check;
@@ -14,6 +15,7 @@ mod output;
 mod remote;
 mod run;
 mod serve;
+mod soak;
 mod spaces;
 mod worker;
 
@@ -69,6 +71,9 @@ enum Command {
     Spaces(spaces::Spaces),
     Control(control::Control),
     Health(health::Health),
+    Backup(backup::Backup),
+    Restore(backup::Restore),
+    Soak(soak::Soak),
     Bench(bench::Bench),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(slmem completions bash)")]
@@ -98,6 +103,9 @@ impl Command {
             Self::Spaces(command) => command.run().await,
             Self::Control(command) => command.run().await,
             Self::Health(command) => command.run().await,
+            Self::Backup(command) => exit::interruptible(command.run()).await,
+            Self::Restore(command) => command.run().await,
+            Self::Soak(command) => exit::interruptible(command.run()).await,
             Self::Bench(command) => command.run().await,
             Self::Perform(command) => command.run().await,
             Self::Completions { shell } => {
@@ -124,7 +132,7 @@ fn command_line() -> clap::Command {
         }
     };
     Arguments::command().mut_subcommands(|command| match command.get_name() {
-        "demo" | "run" | "check" | "explore" | "game" | "bench" => command,
+        "demo" | "run" | "check" | "explore" | "game" | "soak" | "bench" => command,
         _ => command.mut_args(with_environment),
     })
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use slmem_proto::listen::Listener;
+use slmem_proto::listen::{Listener, raise_open_files_limit};
 use slmem_server::{Config, Server, StoreKind};
 use tokio_util::sync::CancellationToken;
 
@@ -12,8 +12,10 @@ use crate::exit::{Failure, Finding, Outcome, termination};
 use crate::flags::{self, Connection, FaultFlags, Guarding, duration, size};
 use crate::output::say;
 
-/// Says where it listens. The token is cancelled by SIGINT or SIGTERM.
+/// Makes room for connections, and says where it listens. The token is cancelled by SIGINT
+/// or SIGTERM.
 pub fn announce(listener: &Listener) -> Outcome<CancellationToken> {
+    raise_open_files_limit();
     let (signal, shutdown) = (termination()?, CancellationToken::new());
     let cancel = shutdown.clone().drop_guard();
     tokio::spawn(async move {
@@ -48,6 +50,12 @@ pub struct Serve {
     /// The most to store in memory or on disk
     #[arg(long, value_name = "SIZE", default_value = "1GiB", value_parser = size)]
     max_stored: u64,
+    /// The most memory for large requests and replies. Beyond it they wait their turn
+    #[arg(long, value_name = "SIZE", default_value = "256MiB", value_parser = size)]
+    max_in_flight: u64,
+    /// Start from this backup. The store must hold nothing yet
+    #[arg(long, value_name = "FILE")]
+    restore: Option<PathBuf>,
     /// How many threads serve. More than one pays only with many connections and cores
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: u16,
@@ -59,13 +67,16 @@ pub struct Serve {
 
 #[derive(Args)]
 #[command(next_help_heading = "etcd")]
-struct Etcd {
+pub struct Etcd {
     /// What every key begins with
     #[arg(long, value_name = "TEXT", default_value_t = Config::default().etcd.prefix)]
     etcd_prefix: String,
     /// Compact the whole cluster's history down to this. 0s leaves that to etcd
     #[arg(long, value_name = "D", default_value = "20s", value_parser = duration)]
     etcd_history: Duration,
+    /// etcd's quota, to keep clear of. 0 means none [default: what etcd says]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    etcd_quota: Option<u64>,
     /// The PEM certificates to trust for etcd
     #[arg(long, value_name = "FILE")]
     etcd_ca: Option<PathBuf>,
@@ -77,16 +88,26 @@ struct Etcd {
     etcd_key: Option<PathBuf>,
 }
 
+impl Etcd {
+    /// The default settings, with this store and these flags.
+    pub fn config(self, store: StoreKind) -> Outcome<Config> {
+        let mut config = Config::default();
+        config.store = store;
+        let etcd = &mut config.etcd;
+        (etcd.prefix, etcd.history, etcd.quota_bytes) =
+            (self.etcd_prefix, self.etcd_history, self.etcd_quota);
+        etcd.credentials.authority = self.etcd_ca.as_deref().map(flags::read_file).transpose()?;
+        etcd.credentials.identity = flags::key_pair(&self.etcd_cert, &self.etcd_key)?;
+        Ok(config)
+    }
+}
+
 impl Serve {
     pub async fn run(self) -> Outcome {
-        let mut config = Config::default();
-        (config.store, config.lease) = (self.store, self.lease);
+        let mut config = self.etcd.config(self.store)?;
+        (config.lease, config.restore) = (self.lease, self.restore);
         (config.max_streams, config.max_stored_bytes) = (self.max_streams, self.max_stored);
-        (config.etcd.prefix, config.etcd.history) = (self.etcd.etcd_prefix, self.etcd.etcd_history);
-        config.etcd.credentials.authority =
-            self.etcd.etcd_ca.as_deref().map(flags::read_file).transpose()?;
-        config.etcd.credentials.identity =
-            flags::key_pair(&self.etcd.etcd_cert, &self.etcd.etcd_key)?;
+        config.max_in_flight_bytes = self.max_in_flight;
 
         let listener = self.guarding.bind(&self.listen).await?;
         let metrics = match &self.metrics {

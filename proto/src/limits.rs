@@ -19,6 +19,10 @@ pub const KEPT_BYTES: usize = 16 << 20;
 /// The most unacknowledged replies that a seat keeps for resends.
 pub const KEPT_REPLIES: usize = 4 * LIST_STEPS;
 
+/// The metadata with which a `Session` call, by the value `yes`, asks to write into the
+/// reserve of a full store. It is for the writes that an object needs to read or to shrink.
+pub const RESERVE_KEY: &str = "slmem-reserve";
+
 /// A silent link is pinged after this long.
 pub const PING_AFTER: Duration = Duration::from_secs(2);
 /// A link counts as dead if a ping goes unanswered for this long.

@@ -20,6 +20,10 @@ pub struct Config {
     pub max_streams: u32,
     /// The most bytes of keys, values and seats. etcd has a quota of its own.
     pub max_stored_bytes: u64,
+    /// The most bytes of large messages in flight: half for requests, and half for replies.
+    pub max_in_flight_bytes: u64,
+    /// A [backup](crate::backup) to start from. The store must hold nothing yet.
+    pub restore: Option<PathBuf>,
     /// For [`StoreKind::Etcd`].
     pub etcd: EtcdOptions,
 }
@@ -36,9 +40,12 @@ impl Default for Config {
             lease: Duration::from_secs(10),
             max_streams: 4096,
             max_stored_bytes: 1 << 30,
+            max_in_flight_bytes: 256 << 20,
+            restore: None,
             etcd: EtcdOptions {
                 prefix: "slmem/".into(),
                 history: Duration::from_secs(20),
+                quota_bytes: None,
                 credentials: Credentials::default(),
             },
         }
@@ -81,6 +88,8 @@ pub struct EtcdOptions {
     /// How much of etcd's history outlives a compaction, and so for how long a
     /// read can be resent. Zero leaves compaction to someone else.
     pub history: Duration,
+    /// etcd's `--quota-backend-bytes`. If it is not given, etcd is asked.
+    pub quota_bytes: Option<u64>,
     /// For `https` members.
     pub credentials: Credentials,
 }

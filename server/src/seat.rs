@@ -146,8 +146,8 @@ pub fn check_store(expected: Option<u64>, identity: u64) -> Result<()> {
         return Ok(());
     };
     let message = format!(
-        "the server has lost its data: this client knew store {expected:016x}, \
-         and now finds {identity:016x}"
+        "the server has lost its data, or was restored from a backup: \
+         this client knew store {expected:016x}, and now finds {identity:016x}"
     );
     Err(Error::unknown(Reason::StoreChanged, message))
 }

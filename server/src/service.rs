@@ -1,107 +1,138 @@
-//! The gRPC services.
+//! The `Registers` and `Backups` services, whose messages carry values.
 
-use futures::stream::BoxStream;
-use slmem_proto::limits::{check_name, check_register};
-use slmem_proto::v1::admin_server::Admin;
-use slmem_proto::v1::registers_server::Registers;
+use std::sync::Arc;
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::Request;
+use axum::response::Response;
+use axum::routing::post;
+use futures::stream::{self, Stream, StreamExt, TryStreamExt};
+use prost::Message;
+use slmem_proto::limits::{RESERVE_KEY, VALUE_BYTES, check_name, check_register};
 use slmem_proto::v1::{
-    DeleteSpaceRequest, DeleteSpaceResponse, IdentifyRequest, IdentifyResponse,
-    InspectSpaceRequest, InspectSpaceResponse, ListSpacesRequest, ListSpacesResponse, ReadRequest,
-    ReadResponse, SessionRequest, SessionResponse, WriteRequest, WriteResponse,
+    BackupRequest, BackupResponse, IdentifyRequest, IdentifyResponse, ReadRequest, ReadResponse,
+    WriteRequest, WriteResponse, backups_server, registers_server,
 };
+use slmem_proto::{Error, Reason, Result};
 use tokio_util::sync::CancellationToken;
-use tonic::{Request, Response, Status, Streaming};
 
-use crate::{Server, session};
+use crate::budget::SMALL_BYTES;
+use crate::grpc::{self, Reserved};
+use crate::store::Priority;
+use crate::{Server, backup, session};
 
-type Answer<T> = Result<Response<T>, Status>;
-
-#[derive(Clone)]
-pub struct Service {
-    pub server: Server,
-    pub shutdown: CancellationToken,
+/// Adds both services to a router.
+pub fn add_routes(router: Router, server: &Server, shutdown: &CancellationToken) -> Router {
+    let registers = |method: &str| format!("/{}/{method}", registers_server::SERVICE_NAME);
+    let (server, shutdown) = (Arc::new(server.clone()), shutdown.clone());
+    let [for_sessions, for_backups] = [server.clone(), server.clone()];
+    let session = async move |request: Request| {
+        let reserve = request.headers().get(RESERVE_KEY).is_some_and(|value| value == "yes");
+        let priority = if reserve { Priority::Reserve } else { Priority::Normal };
+        let requests = grpc::decode(request.into_body(), for_sessions.requests.clone());
+        let responses =
+            session::start(for_sessions.clone(), requests, priority, shutdown.child_token());
+        respond(&for_sessions, responses)
+    };
+    let backup = async move |body: Body| respond(&for_backups, backup(&for_backups, body).await);
+    router
+        .route(&registers("Session"), post(session))
+        .route(&registers("Read"), unary(&server, read))
+        .route(&registers("Write"), unary(&server, write))
+        .route(&registers("Identify"), unary(&server, identify))
+        .route(&format!("/{}/Backup", backups_server::SERVICE_NAME), post(backup))
 }
 
-impl Service {
-    async fn answer<T>(&self, work: impl Future<Output = slmem_proto::Result<T>>) -> Answer<T> {
-        work.await.map(Response::new).map_err(|error| self.server.metrics.refuse(error))
-    }
-}
-
-#[tonic::async_trait]
-impl Registers for Service {
-    type SessionStream = BoxStream<'static, Result<SessionResponse, Status>>;
-
-    async fn read(&self, request: Request<ReadRequest>) -> Answer<ReadResponse> {
-        let ReadRequest { space, key } = request.into_inner();
-        self.answer(async {
-            check_name("a space's name", &space)?;
-            check_register(&key, None)?;
-            let value = self.server.store.read(&space, &key).await?;
-            self.server.metrics.reads.inc();
-            Ok(ReadResponse { value })
-        })
-        .await
-    }
-
-    async fn write(&self, request: Request<WriteRequest>) -> Answer<WriteResponse> {
-        let WriteRequest { space, key, value } = request.into_inner();
-        self.answer(async {
-            check_name("a space's name", &space)?;
-            check_register(&key, value.as_deref())?;
-            self.server.store.write(&space, &key, value).await?;
-            self.server.metrics.writes.inc();
-            Ok(WriteResponse {})
-        })
-        .await
-    }
-
-    async fn session(
-        &self,
-        request: Request<Streaming<SessionRequest>>,
-    ) -> Answer<Self::SessionStream> {
-        let (server, shutdown) = (self.server.clone(), self.shutdown.child_token());
-        self.answer(async { session::start(server, request.into_inner(), shutdown) }).await
-    }
-
-    async fn identify(&self, request: Request<IdentifyRequest>) -> Answer<IdentifyResponse> {
-        self.answer(self.server.store.identify(request.into_inner().placement)).await
+fn respond<M: Message + 'static>(
+    server: &Server,
+    messages: Result<impl Stream<Item = Result<Reserved<M>>> + Send + 'static>,
+) -> Response {
+    let metrics = server.metrics.clone();
+    match messages {
+        Ok(messages) => {
+            let data = server.watchdog.watch(grpc::encode(messages).boxed());
+            grpc::respond(data.map_err(move |error| metrics.refuse(error)))
+        }
+        Err(error) => metrics.refuse(error).into_http(),
     }
 }
 
-#[tonic::async_trait]
-impl Admin for Service {
-    async fn list_spaces(&self, request: Request<ListSpacesRequest>) -> Answer<ListSpacesResponse> {
-        let after = request.into_inner().after;
-        self.answer(async {
-            Ok(ListSpacesResponse { spaces: self.server.store.list(&after).await? })
-        })
-        .await
-    }
+fn unary<Q, A, F>(
+    server: &Arc<Server>,
+    method: fn(Arc<Server>, Q) -> F,
+) -> axum::routing::MethodRouter
+where
+    Q: Message + Default + 'static,
+    A: Message + 'static,
+    F: Future<Output = Result<Reserved<A>>> + Send + 'static,
+{
+    let server = server.clone();
+    post(move |body: Body| async move {
+        let answer = async {
+            let Reserved { message, reservation: _held } = only_request(&server, body).await?;
+            method(server.clone(), message).await
+        };
+        respond(&server, answer.await.map(|answer| stream::iter([Ok(answer)])))
+    })
+}
 
-    async fn inspect_space(
-        &self,
-        request: Request<InspectSpaceRequest>,
-    ) -> Answer<InspectSpaceResponse> {
-        let InspectSpaceRequest { space, after } = request.into_inner();
-        self.answer(async {
-            check_name("a space's name", &space)?;
-            self.server.store.inspect(&space, &after).await
-        })
-        .await
-    }
+async fn only_request<Q: Message + Default + 'static>(
+    server: &Server,
+    body: Body,
+) -> Result<Reserved<Q>> {
+    let mut requests = grpc::decode(body, server.requests.clone());
+    let request = requests.try_next().await?;
+    // Reading to the end of the body spares the client a reset of its stream.
+    let (Some(request), None) = (request, requests.try_next().await?) else {
+        return Err(Error::invalid("this call takes exactly one message"));
+    };
+    Ok(request)
+}
 
-    async fn delete_space(
-        &self,
-        request: Request<DeleteSpaceRequest>,
-    ) -> Answer<DeleteSpaceResponse> {
-        let DeleteSpaceRequest { space, force } = request.into_inner();
-        self.answer(async {
-            check_name("a space's name", &space)?;
-            self.server.store.delete(&space, force).await?;
-            tracing::info!(?space, "deleted a space");
-            Ok(DeleteSpaceResponse {})
-        })
-        .await
+async fn read(server: Arc<Server>, request: ReadRequest) -> Result<Reserved<ReadResponse>> {
+    let ReadRequest { space, key } = request;
+    check_name("a space's name", &space)?;
+    check_register(&key, None)?;
+    let mut reservation = server.replies.try_reserve(VALUE_BYTES);
+    let mut value = server.store.read(&space, &key).await?;
+    if reservation.is_none() && value.as_ref().is_some_and(|value| value.len() > SMALL_BYTES) {
+        // Holding the value while waiting would defeat the budget, so it is read again.
+        drop(value);
+        reservation = Some(server.replies.reserve(VALUE_BYTES).await?);
+        value = server.store.read(&space, &key).await?;
     }
+    server.metrics.reads.inc();
+    Ok(Reserved { message: ReadResponse { value }, reservation })
+}
+
+async fn write(server: Arc<Server>, request: WriteRequest) -> Result<Reserved<WriteResponse>> {
+    let WriteRequest { space, key, value } = request;
+    check_name("a space's name", &space)?;
+    check_register(&key, value.as_deref())?;
+    server.store.write(&space, &key, value).await?;
+    server.metrics.writes.inc();
+    Ok(Reserved::small(WriteResponse {}))
+}
+
+async fn identify(
+    server: Arc<Server>,
+    request: IdentifyRequest,
+) -> Result<Reserved<IdentifyResponse>> {
+    server.store.identify(request.placement).await.map(Reserved::small)
+}
+
+async fn backup(
+    server: &Server,
+    body: Body,
+) -> Result<impl Stream<Item = Result<Reserved<BackupResponse>>> + use<>> {
+    only_request::<BackupRequest>(server, body).await?;
+    let turn = server.backups.clone().try_acquire_owned().map_err(|_| {
+        Error::not_done(Reason::Exhausted, "the server is already sending a backup")
+    })?;
+    let records = server.store.clone().export().await?;
+    Ok(backup::file::encode(records).map_ok(move |data| {
+        let _held_to_the_end = &turn;
+        Reserved::small(BackupResponse { data })
+    }))
 }

@@ -1,13 +1,14 @@
 //! One client's stream of steps.
 //!
-//! The session works only while its responses are being taken. A client that
-//! stops reading stops being read, and in time loses its seat.
+//! The session works only while its responses are being taken. A client that stops
+//! reading stops being read, and in time loses its seat and [its stream](crate::stall).
 
 use std::collections::VecDeque;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use futures::stream::{self, BoxStream, StreamExt};
+use futures::stream::{self, Stream, TryStreamExt};
 use slmem_proto::limits::{self, LIST_STEPS, PROCESSES, check_name, check_register};
 use slmem_proto::v1::session_request::Request;
 use slmem_proto::v1::session_response::Response;
@@ -19,35 +20,44 @@ use slmem_proto::{Error, Reason, Result};
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Interval, MissedTickBehavior, interval_at, timeout};
 use tokio_util::sync::{CancellationToken, WaitForCancellationFutureOwned};
-use tonic::{Status, Streaming};
 
 use crate::Server;
+use crate::budget::{Reservation, SMALL_BYTES};
+use crate::grpc::{Requests, Reserved};
 use crate::seat::RENEWALS_PER_LEASE;
-use crate::store::StepRunner;
+use crate::store::{Priority, StepRunner};
 
 /// How long a new stream may take to ask for a seat.
 const OPENING_TIMEOUT: Duration = Duration::from_secs(30);
 
+/// What is reserved for one response, before it is known how much the reads will find.
+const RESPONSE_BYTES: usize = 2 << 20;
+
 struct Session {
-    server: Server,
-    requests: Streaming<SessionRequest>,
+    server: Arc<Server>,
+    requests: Requests<SessionRequest>,
     shutdown: Pin<Box<WaitForCancellationFutureOwned>>,
     renewals: Interval,
+    priority: Priority,
     /// Absent before the seat is taken.
     seated: Option<(Seat, Box<dyn StepRunner>)>,
     /// The steps of the current list whose replies have not been sent.
     list: Steps,
     /// The replies to those of them that have already run.
     replies: VecDeque<Reply>,
+    /// The memory set aside for a large list, and for the replies that have not been sent.
+    list_reservation: Option<Reservation>,
+    reply_reservation: Option<Reservation>,
     closed: bool,
     _permit: OwnedSemaphorePermit,
 }
 
 pub fn start(
-    server: Server,
-    requests: Streaming<SessionRequest>,
+    server: Arc<Server>,
+    requests: Requests<SessionRequest>,
+    priority: Priority,
     shutdown: CancellationToken,
-) -> Result<BoxStream<'static, Result<SessionResponse, Status>>> {
+) -> Result<impl Stream<Item = Result<Reserved<SessionResponse>>>> {
     let permit = server.streams.clone().try_acquire_owned().map_err(|_| {
         let limit = server.config.max_streams;
         Error::not_done(
@@ -64,19 +74,20 @@ pub fn start(
         requests,
         shutdown: Box::pin(shutdown.cancelled_owned()),
         renewals,
+        priority,
         seated: None,
         list: Steps::default(),
         replies: VecDeque::new(),
+        list_reservation: None,
+        reply_reservation: None,
         closed: false,
         _permit: permit,
     });
-    let responses = stream::try_unfold(session, |mut session| async {
-        match session.respond().await {
-            Ok(response) => Ok(response.map(|response| (response.into(), session))),
-            Err(error) => Err(session.server.metrics.refuse(error)),
-        }
-    });
-    Ok(responses.boxed())
+    Ok(stream::try_unfold(session, |mut session| async {
+        let Some(response) = session.respond().await? else { return Ok(None) };
+        let reservation = session.reply_reservation.take_if(|_| session.replies.is_empty());
+        Ok(Some((Reserved { message: response.into(), reservation }, session)))
+    }))
 }
 
 impl Session {
@@ -98,28 +109,47 @@ impl Session {
                 () = &mut self.shutdown => {
                     return Err(Error::not_done(Reason::Unavailable, "the server is shutting down"));
                 }
-                request = self.requests.message() => request.map_err(unreadable)?,
+                request = self.requests.try_next() => request?,
             };
-            match request.map(|request| request.request) {
-                None => return Ok(None),
-                Some(Some(Request::Steps(list))) => self.list = check_list(list)?,
-                Some(Some(Request::Close(_))) => {
+            let Some(Reserved { message, reservation }) = request else { return Ok(None) };
+            match message.request {
+                Some(Request::Steps(list)) => {
+                    self.list = check_list(list)?;
+                    self.list_reservation = reservation.filter(|_| !self.list.steps.is_empty());
+                }
+                Some(Request::Close(_)) => {
                     runner.close().await?;
                     tracing::debug!(space = ?seat.space, seat.process, "seat closed");
                     self.closed = true;
                     return Ok(Some(Response::Closed(Closed {})));
                 }
-                Some(_) => {
+                _ => {
                     return Err(Error::invalid("a seated session takes only Steps or Close"));
                 }
             }
         }
 
         let metrics = &self.server.metrics;
-        if self.replies.is_empty() {
-            let started = Instant::now();
-            self.replies = runner.run(&self.list).await?.into();
-            metrics.list_seconds.observe(started.elapsed().as_secs_f64());
+        while self.replies.is_empty() {
+            let (started, budget) = (Instant::now(), &self.server.replies);
+            let reads = self.list.steps.iter().any(|step| !step.is_write());
+            if reads && self.reply_reservation.is_none() {
+                self.reply_reservation = budget.try_reserve(RESPONSE_BYTES);
+            }
+            let room = self.reply_reservation.as_ref().map_or(SMALL_BYTES, |_| RESPONSE_BYTES);
+            self.replies = runner.run(&self.list, room).await?.into();
+            if !self.replies.is_empty() {
+                metrics.list_seconds.observe(started.elapsed().as_secs_f64());
+                break;
+            }
+            // The wait is the server's doing, so the seat is kept meanwhile.
+            let mut reserving = pin!(budget.reserve(RESPONSE_BYTES));
+            while self.reply_reservation.is_none() {
+                tokio::select! {
+                    reservation = &mut reserving => self.reply_reservation = Some(reservation?),
+                    _ = self.renewals.tick() => runner.renew().await?,
+                }
+            }
         }
         let (first, count) =
             (self.list.first, limits::fitting(self.replies.iter().map(Reply::size)));
@@ -127,6 +157,10 @@ impl Session {
         metrics.writes.inc_by(writes as u64);
         metrics.reads.inc_by((count - writes) as u64);
         self.list.first += count as u64;
+        if self.list.steps.is_empty() {
+            // An idle session keeps nothing of its last list.
+            (self.list.steps, self.list_reservation) = (Vec::new(), None);
+        }
         let later = self.replies.split_off(count);
         let replies = std::mem::replace(&mut self.replies, later).into();
         Ok(Some(Response::Replies(Replies { first, replies })))
@@ -134,8 +168,8 @@ impl Session {
 
     async fn take_seat(&mut self) -> Result<Option<Response>> {
         let silent = |_| Error::not_done(Reason::TimedOut, "the stream never asked for a seat");
-        let request = timeout(OPENING_TIMEOUT, self.requests.message()).await.map_err(silent)?;
-        let Some(SessionRequest { request }) = request.map_err(unreadable)? else {
+        let request = timeout(OPENING_TIMEOUT, self.requests.try_next()).await.map_err(silent)?;
+        let Some(Reserved { message: SessionRequest { request }, .. }) = request? else {
             return Ok(None);
         };
         let store = self.server.store.clone();
@@ -148,7 +182,7 @@ impl Session {
             _ => return Err(Error::invalid("a session begins with Open or Resume")),
         };
         check_name("a space's name", &seat.space)?;
-        self.seated = Some((seat.clone(), store.attach(seat.clone()).await?));
+        self.seated = Some((seat.clone(), store.attach(seat.clone(), self.priority).await?));
         tracing::debug!(space = ?seat.space, seat.process, seat.epoch, "seated");
         let lease_ms = self.server.config.lease.as_millis() as u32;
         Ok(Some(Response::Seated(Seated { seat: Some(seat), lease_ms })))
@@ -159,14 +193,6 @@ impl Drop for Session {
     fn drop(&mut self) {
         self.server.metrics.sessions.dec();
     }
-}
-
-/// A request that did not arrive, or not in one piece. None of it has run.
-fn unreadable(status: Status) -> Error {
-    if status.message().contains("failed to decode") {
-        return Error::invalid(status.message());
-    }
-    Error::from(status).with_outcome(slmem_proto::Outcome::NotDone)
 }
 
 fn check_open(open: Open) -> Result<Open> {

@@ -11,7 +11,7 @@ use slmem_proto::v1::session_request::Request;
 use slmem_proto::v1::{Close, Open, Seat, SessionRequest, Shape, Step, Steps};
 use slmem_proto::{Outcome, Reason, Result, limits};
 
-use crate::processes::Daemon;
+use crate::processes::{Daemon, eventually, sh};
 use crate::raw::{Raw, open, write};
 
 #[tokio::test]
@@ -39,6 +39,7 @@ async fn conforms(store: &str) {
     once_only_steps(url).await.unwrap();
     long_and_large_lists(url).await.unwrap();
     administration(url, client).await.unwrap();
+    delete_races_join(url, client).await.unwrap();
     expiry(url, client).await.unwrap();
     disorder(url).await.unwrap();
 }
@@ -169,6 +170,49 @@ async fn administration(url: &str, client: &Client) -> Result<()> {
     );
     refused(raw.run(100, &[Step::read("0")]).await, Reason::Fenced);
     Ok(())
+}
+
+/// A join comes either before an unforced delete, which is then refused, or after it.
+async fn delete_races_join(url: &str, client: &Client) -> Result<()> {
+    for round in 0..60 {
+        let space = format!("race {round}");
+        client.write(&space, "k", Some("v".into())).await?;
+        // Both connect afresh, so that they arrive together.
+        let delete = async { Client::connect(url).await?.delete(&space, false).await };
+        let (joined, deleted) = tokio::join!(Raw::open(url, open(&space, None)), delete);
+        let found = joined?.run(0, &[Step::read("k")]).await?;
+        assert_eq!(found[0].is_none(), deleted.is_ok());
+    }
+    Ok(())
+}
+
+/// Fills a small store, and checks what must still work.
+pub async fn fills_and_recovers(url: &str) {
+    let client = Client::connect(url).await.unwrap();
+    let (mut raw, mut next) = (Raw::open(url, open("full", Some(0))).await.unwrap(), 0);
+    let value = Bytes::from(vec![1; 50_000]);
+    let error = loop {
+        match raw.run(next, &[write(&next.to_string(), value.clone())]).await {
+            Ok(_) if next < 1000 => next += 1,
+            ended => break ended.unwrap_err(),
+        }
+    };
+    assert_eq!((error.reason, error.outcome), (Reason::Exhausted, Outcome::NotDone));
+    assert!(next > 50 && error.message.contains("raise"), "{next}: {error}");
+
+    assert_eq!(client.read("full", "0").await.unwrap(), Some(value.clone()));
+    client.write("absent", "k", None).await.unwrap();
+    let mut other = Raw::open(url, open("full", Some(1))).await.unwrap();
+    let list = [Step::read("0"), write("0", value.clone()), write("1", "shorter")];
+    assert_eq!(other.run(0, &list).await.unwrap()[0], Some(value.clone()));
+    let mut raw = Raw::resume_in_reserve(url, &raw.seat).await.unwrap();
+    raw.run(next, &["a", "b", "c"].map(|key| write(key, value.clone()))).await.unwrap();
+
+    let frees: Vec<_> = (0..next).map(|key| Step::write(key.to_string(), None)).collect();
+    other.run(3, &frees).await.unwrap();
+    // etcd has the space back only after a compaction.
+    eventually(|| (sh!("slmem write --server {url} new k v").code == 0).then_some(()));
+    client.write("new", "k", Some(value)).await.unwrap();
 }
 
 async fn expiry(url: &str, client: &Client) -> Result<()> {

@@ -121,20 +121,20 @@ fn a_folder_that_is_busy_newer_foreign_or_damaged_is_refused() {
     server.process.signal(Signal::SIGKILL);
     server.process.wait();
 
+    fs::write(path.join("FORMAT"), "slmem-store 3\n").unwrap();
+    again().expect(4, "the store has format 3");
     fs::write(path.join("FORMAT"), "slmem-store 2\n").unwrap();
-    again().expect(4, "the store has format 2");
-    fs::write(path.join("FORMAT"), "slmem-store 1\n").unwrap();
 
-    let files = fs::read_dir(path.join("data")).unwrap().map(|entry| entry.unwrap().path());
-    let journal =
-        files.into_iter().find(|file| file.extension().is_some_and(|end| end == "jnl")).unwrap();
-    let mut bytes = fs::read(&journal).unwrap();
+    let log = path.join("log");
+    let mut bytes = fs::read(&log).unwrap();
     let middle = bytes.windows(10).position(|window| window == b"needle-10-").unwrap();
     bytes[middle..].fill(0);
-    fs::write(journal, bytes).unwrap();
+    fs::write(log, bytes).unwrap();
     again().expect(4, "it is damaged");
 
-    sh!("slmem serve --listen 0 --store disk:{}", path.join("data").display())
+    let other = tempfile::tempdir().unwrap();
+    fs::write(other.path().join("notes.txt"), "mine").unwrap();
+    sh!("slmem serve --listen 0 --store disk:{}", other.path().display())
         .expect(4, "is not a store");
 }
 
@@ -173,16 +173,23 @@ async fn a_full_disk_stops_the_server_before_it_acknowledges_too_much() {
 /// `tests/stores/N.tar.gz` was written by the release that brought format N.
 #[test]
 fn a_store_of_every_released_format_opens_whole() {
-    let folder = tempfile::tempdir().unwrap();
-    sh!("tar -xzf cli/tests/stores/1.tar.gz -C {}", folder.path().display()).expect(0, "");
-    let server = serve(folder.path());
-    let call = |object: &str, call: &str| {
-        sh!(
-            "slmem call --server {} --object {object} --name {object} --processes 2 --process 1 {call}",
-            server.url
-        )
-    };
-    sh!("slmem read --server {} notes greeting", server.url).expect(0, "hello");
-    call("snapshot", "scan").expect(0, "[7,null]");
-    call("map", "get tea").expect(0, "3");
+    // The second start of an old store reads what the first has upgraded.
+    for (format, starts) in [(1, 2), (2, 1)] {
+        let folder = tempfile::tempdir().unwrap();
+        sh!("tar -xzf cli/tests/stores/{format}.tar.gz -C {}", folder.path().display())
+            .expect(0, "");
+        for _ in 0..starts {
+            let server = serve(folder.path());
+            let call = |object: &str, call: &str| {
+                sh!(
+                    "slmem call --server {} --object {object} --name {object} --processes 2 --process 1 {call}",
+                    server.url
+                )
+            };
+            sh!("slmem read --server {} notes greeting", server.url).expect(0, "hello");
+            call("snapshot", "scan").expect(0, "[7,null]");
+            call("map", "get tea").expect(0, "3");
+        }
+    }
+    sh!("slmem restore --check cli/tests/stores/1.backup").expect(0, "verified 3 spaces");
 }

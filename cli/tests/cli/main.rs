@@ -1,5 +1,6 @@
 //! The `slmem` binary, as real processes on loopback.
 
+mod backups;
 mod conformance;
 mod control;
 mod disk;
@@ -17,3 +18,4 @@ mod raw;
 mod roots;
 mod runs;
 mod security;
+mod soak;

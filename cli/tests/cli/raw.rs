@@ -37,11 +37,22 @@ impl Raw {
         Self::greet(url, Request::Resume(Resume { seat: Some(seat.clone()) }).into()).await
     }
 
+    /// Resumes with leave to write into a full store's reserve.
+    pub async fn resume_in_reserve(url: &str, seat: &Seat) -> Result<Self> {
+        Self::call(url, Request::Resume(Resume { seat: Some(seat.clone()) }).into(), "yes").await
+    }
+
     pub async fn greet(url: &str, greeting: SessionRequest) -> Result<Self> {
+        Self::call(url, greeting, "no").await
+    }
+
+    async fn call(url: &str, greeting: SessionRequest, reserve: &str) -> Result<Self> {
         let (requests, outgoing) = mpsc::channel(1);
         requests.send(greeting).await.unwrap();
         let mut client = RegistersClient::new(Wire::new(url, &Credentials::default())?);
-        let responses = client.session(ReceiverStream::new(outgoing)).await?.into_inner();
+        let mut call = tonic::Request::new(ReceiverStream::new(outgoing));
+        call.metadata_mut().insert(slmem_proto::limits::RESERVE_KEY, reserve.parse().unwrap());
+        let responses = client.session(call).await?.into_inner();
         let mut raw = Self { seat: Seat::default(), requests, responses };
         let Response::Seated(seated) = raw.receive().await? else { panic!("no seat") };
         raw.seat = seated.seat.unwrap();

@@ -9,6 +9,7 @@
 //!
 //! No name holds a `\0`, so a space's keys are one range and spaces sort by name.
 
+use bytes::Bytes;
 use slmem_proto::v1::IdentifyResponse;
 use slmem_proto::{Error, Reason, Result};
 
@@ -24,14 +25,29 @@ pub struct Meta {
     pub identity: u64,
     #[prost(fixed64, optional, tag = "3")]
     pub placement: Option<u64>,
-    /// How many commits the disk store has made.
+    /// How many commits a disk store of format 1 has made.
     #[prost(uint64, tag = "4")]
     pub commits: u64,
+    /// For a restored member of a list of stores, the identity that the list knows it by.
+    #[prost(fixed64, optional, tag = "5")]
+    pub listed_as: Option<u64>,
+    /// The id of the etcd cluster that the store lives in.
+    #[prost(fixed64, optional, tag = "6")]
+    pub cluster: Option<u64>,
 }
 
 impl Meta {
     pub fn fresh() -> Self {
         Self { format_version: FORMAT_VERSION, identity: rand::random(), ..Self::default() }
+    }
+
+    /// The store that takes this one's place after a restore. Its identity is new, so it
+    /// refuses every seat that this one gave out. Clients spread spaces over a list by its
+    /// members' identities, so a member must still answer to its old one there.
+    pub fn succeeded(self) -> Self {
+        let listed = self.placement.is_some_and(|placement| placement != 0);
+        let listed_as = listed.then_some(self.describe().store);
+        Self { placement: self.placement, listed_as, ..Self::fresh() }
     }
 
     /// Keeps the first placement, and refuses any other.
@@ -48,18 +64,40 @@ impl Meta {
     }
 
     pub fn describe(&self) -> IdentifyResponse {
-        IdentifyResponse { store: self.identity, placement: self.placement }
+        IdentifyResponse {
+            store: self.listed_as.unwrap_or(self.identity),
+            placement: self.placement,
+        }
     }
 }
 
-pub fn check_format(version: u32) -> Result<()> {
-    if version > FORMAT_VERSION {
-        let message = format!(
-            "the store has format {version}, and this slmem knows only up to {FORMAT_VERSION}"
-        );
+pub fn check_format(version: u32, known: u32) -> Result<()> {
+    if version > known {
+        let message =
+            format!("the store has format {version}, and this slmem knows only up to {known}");
         return Err(Error::not_done(Reason::Mismatch, message));
     }
     Ok(())
+}
+
+/// A record's key and its value, which is absent if the record is deleted.
+#[derive(prost::Message)]
+pub struct Entry {
+    #[prost(string, tag = "1")]
+    pub key: String,
+    #[prost(bytes = "bytes", optional, tag = "2")]
+    pub value: Option<Bytes>,
+}
+
+impl Entry {
+    pub fn new(key: String, value: impl Into<Bytes>) -> Self {
+        Self { key, value: Some(value.into()) }
+    }
+
+    /// The bytes of its key and value.
+    pub fn size(&self) -> usize {
+        self.key.len() + self.value.as_ref().map_or(0, Bytes::len)
+    }
 }
 
 /// One thing that a store keeps.
@@ -107,5 +145,6 @@ pub fn bounds(space: &str) -> (String, String) {
     (format!("s/{space}\0"), format!("s/{space}\x01"))
 }
 
-/// The first key after all spaces.
+/// The first key of all spaces, and the first key after them.
+pub const START: &str = "s/";
 pub const END: &str = "s0";

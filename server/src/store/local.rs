@@ -9,17 +9,20 @@ use std::sync::Arc;
 use std::thread;
 
 use bytes::Bytes;
+use futures::stream::{self, BoxStream, StreamExt};
 use parking_lot::Mutex;
 use slmem_proto::v1::{
     IdentifyResponse, InspectSpaceResponse, Open, Reply, Seat, SpaceSummary, Steps,
 };
 use slmem_proto::{Error, Reason, Result};
+use tokio::sync::mpsc::error::TryRecvError;
 use tokio::sync::{mpsc, watch};
 
-use super::disk::Disk;
+use super::disk::{self, Disk};
+use super::layout::{Entry, Record};
 use super::table::Table;
-use super::{Report, StepRunner, Store};
-use crate::Config;
+use super::{Priority, Report, StepRunner, Store, blocking};
+use crate::{Config, backup};
 
 pub struct Local {
     table: Arc<Mutex<Table>>,
@@ -42,9 +45,28 @@ impl Local {
     pub async fn on_disk(config: &Config, folder: &Path) -> Result<Self> {
         let (table, folder) = (Self::in_memory(config).table, folder.to_owned());
         let loading = table.clone();
-        let disk = tokio::task::spawn_blocking(move || Disk::open(&folder, &mut loading.lock()));
-        let disk = disk.await.map_err(|_| stopped("the store is damaged and cannot be read"))??;
-        Ok(Self { committer: Some(Committer::start(disk, table.clone())), table })
+        let disk = blocking(move || {
+            Disk::open(&folder, &mut loading.lock()).map_err(|cause| disk::refusal(&folder, &cause))
+        });
+        Ok(Self { committer: Some(Committer::start(disk.await?, table.clone())), table })
+    }
+
+    /// A memory store that starts as a copy of a backup.
+    pub async fn from_backup(config: &Config, path: &Path) -> Result<Self> {
+        let ((_, backup), path) = (backup::open_verified(path).await?, path.to_owned());
+        let store = Self::in_memory(config);
+        blocking(move || {
+            let mut table = store.table.lock();
+            table.meta = backup.meta.succeeded();
+            for entry in backup {
+                let Entry { key, value } = entry.map_err(|cause| backup::unusable(&path, cause))?;
+                let loaded = table.load(&key, value.unwrap_or_default());
+                loaded.map_err(|cause| backup::unusable(&path, cause))?;
+            }
+            drop(table);
+            Ok(store)
+        })
+        .await
     }
 
     /// Acts on the table, and answers once the table as it then stood is durable.
@@ -58,8 +80,10 @@ impl Local {
             let mut table = self.table.lock();
             (action(&mut table), table.version())
         };
-        // If the channel is full, a commit that has yet to begin is already due.
-        let _ = committer.wake.try_send(true);
+        if synced.borrow().as_ref().is_ok_and(|&synced| synced < version) {
+            // If the channel is full, a commit that has yet to begin is already due.
+            let _ = committer.wake.try_send(true);
+        }
         let settled = synced.wait_for(|synced| !matches!(synced, Ok(synced) if *synced < version));
         settled.await.map_err(|_| stopped("the server is shutting down"))?.clone()?;
         answer
@@ -75,24 +99,27 @@ impl Committer {
         let (wake, mut woken) = mpsc::channel(1);
         let (report, synced) = watch::channel(Ok(0));
         thread::spawn(move || {
-            let mut committed = 0;
-            while woken.blocking_recv() == Some(true) {
-                let mut table = table.lock();
-                if table.version() == committed {
-                    continue;
-                }
-                committed = table.version();
-                let (changes, commits) = (table.take_changes(), table.meta.commits);
-                drop(table);
-                // After a failed sync nobody knows what the disk holds, and a second
-                // one may succeed without saying anything of the first.
-                if let Err(cause) = disk.commit(changes, commits) {
-                    let message = format!("the disk failed, so this server has stopped: {cause}");
-                    tracing::error!("{message}");
-                    report.send_modify(|synced| *synced = Err(stopped(message)));
+            let mut rewriting = false;
+            loop {
+                let carry_on = match woken.try_recv() {
+                    Err(TryRecvError::Empty) => rewriting || woken.blocking_recv() == Some(true),
+                    message => message == Ok(true),
+                };
+                if !carry_on {
                     break;
                 }
-                report.send_modify(|synced| *synced = Ok(committed));
+                match disk.commit(&table) {
+                    Ok(version) => report.send_modify(|synced| *synced = Ok(version)),
+                    // A second sync may succeed without saying anything of the first.
+                    Err(cause) => {
+                        let message =
+                            format!("the disk failed, so this server has stopped: {cause}");
+                        tracing::error!("{message}");
+                        report.send_modify(|synced| *synced = Err(stopped(message)));
+                        break;
+                    }
+                }
+                rewriting = disk.shorten_log(&table);
             }
             // The folder is free by the time that `report` closes.
             drop(disk);
@@ -120,8 +147,12 @@ impl Store for Local {
         self.with(|table| table.take_seat(open)).await
     }
 
-    async fn attach(self: Arc<Self>, seat: Seat) -> Result<Box<dyn StepRunner>> {
-        let mut runner = LocalRunner { store: self, seat };
+    async fn attach(
+        self: Arc<Self>,
+        seat: Seat,
+        priority: Priority,
+    ) -> Result<Box<dyn StepRunner>> {
+        let mut runner = LocalRunner { store: self, seat, priority };
         runner.renew().await?;
         Ok(Box::new(runner))
     }
@@ -136,6 +167,15 @@ impl Store for Local {
 
     async fn delete(&self, space: &str, force: bool) -> Result<()> {
         self.with(|table| table.delete(space, force)).await
+    }
+
+    async fn export(self: Arc<Self>) -> Result<BoxStream<'static, Result<Entry>>> {
+        // The values are shared with the table, so only the keys are copied.
+        let entries = self.with(|table| {
+            let records = [Record::Meta].into_iter().chain(table.records_after(&Record::Meta));
+            Ok(records.map(|record| table.entry(&record)).collect::<Vec<_>>())
+        });
+        Ok(stream::iter(entries.await?).map(Ok).boxed())
     }
 
     async fn upkeep(&self) -> Report {
@@ -158,12 +198,13 @@ impl Store for Local {
 struct LocalRunner {
     store: Arc<Local>,
     seat: Seat,
+    priority: Priority,
 }
 
 #[tonic::async_trait]
 impl StepRunner for LocalRunner {
-    async fn run(&mut self, list: &Steps) -> Result<Vec<Reply>> {
-        self.store.with(|table| table.run(&self.seat, list)).await
+    async fn run(&mut self, list: &Steps, room: usize) -> Result<Vec<Reply>> {
+        self.store.with(|table| table.run(&self.seat, list, room, self.priority)).await
     }
 
     async fn renew(&mut self) -> Result<()> {

@@ -4,24 +4,39 @@
 //! step, and never moves it. Requests reach a store only after their names and sizes
 //! have been checked.
 
-mod disk;
-mod etcd;
-mod layout;
+mod accounting;
+pub mod disk;
+pub mod etcd;
+pub mod frames;
+pub mod layout;
 mod local;
+mod replies;
 mod table;
 
 use std::sync::Arc;
 
 use bytes::Bytes;
+use futures::stream::BoxStream;
 use slmem_proto::v1::{
     IdentifyResponse, InspectSpaceResponse, Open, Reply, Seat, SeatSummary, SpaceSummary, Steps,
 };
 use slmem_proto::{Error, Reason, Result};
 
-use crate::{Config, StoreKind};
+use crate::{Config, StoreKind, backup};
+use layout::Entry;
 
-/// How many spaces or registers are listed at a time.
-const PAGE: usize = 64;
+/// How many spaces are listed at a time.
+const SPACES_PAGE: usize = 1024;
+/// How many registers are listed at a time. etcd must send their values to give their sizes.
+const REGISTERS_PAGE: usize = 64;
+
+/// Whether a write may use the reserve that a full store keeps. An object has to write a
+/// little in order to read, or to free what it holds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Priority {
+    Normal,
+    Reserve,
+}
 
 #[tonic::async_trait]
 pub trait Store: Send + Sync {
@@ -32,11 +47,15 @@ pub trait Store: Send + Sync {
 
     async fn take_seat(&self, open: &Open) -> Result<Seat>;
     /// Lets one more stream run steps in a seat that is still held.
-    async fn attach(self: Arc<Self>, seat: Seat) -> Result<Box<dyn StepRunner>>;
+    async fn attach(self: Arc<Self>, seat: Seat, priority: Priority)
+    -> Result<Box<dyn StepRunner>>;
 
     async fn list(&self, after: &str) -> Result<Vec<SpaceSummary>>;
     async fn inspect(&self, space: &str, after: &str) -> Result<InspectSpaceResponse>;
     async fn delete(&self, space: &str, force: bool) -> Result<()>;
+
+    /// Every record as it was at one instant, beginning with the store's own.
+    async fn export(self: Arc<Self>) -> Result<BoxStream<'static, Result<Entry>>>;
 
     /// Does the store's periodic work.
     async fn upkeep(&self) -> Report;
@@ -47,9 +66,10 @@ pub trait Store: Send + Sync {
 /// Runs the steps that one stream sends for its seat.
 #[tonic::async_trait]
 pub trait StepRunner: Send {
-    /// Answers the first steps of a list, at least one. Those that have run before
-    /// get the reply that they got then.
-    async fn run(&mut self, list: &Steps) -> Result<Vec<Reply>>;
+    /// Answers the first steps of a list, as many as have replies that fit in `room` bytes.
+    /// That is at least one if there is room for the largest value. Steps that have run
+    /// before get the reply that they got then.
+    async fn run(&mut self, list: &Steps, room: usize) -> Result<Vec<Reply>>;
     /// Extends the lease.
     async fn renew(&mut self) -> Result<()>;
     async fn close(&mut self) -> Result<()>;
@@ -61,11 +81,25 @@ pub struct Report {
 }
 
 pub async fn open(config: &Config) -> Result<Arc<dyn Store>> {
+    if let Some(path) = &config.restore {
+        if config.store == StoreKind::Memory {
+            return Ok(Arc::new(local::Local::from_backup(config, path).await?));
+        }
+        backup::restore(path, config).await?;
+    }
     Ok(match &config.store {
         StoreKind::Memory => Arc::new(local::Local::in_memory(config)),
         StoreKind::Disk(folder) => Arc::new(local::Local::on_disk(config, folder).await?),
         StoreKind::Etcd(members) => Arc::new(etcd::Etcd::connect(config, members).await?),
     })
+}
+
+/// Does file work on a thread that may block.
+pub async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let stopped = |cause| Error::unknown(Reason::Unavailable, format!("file work failed: {cause}"));
+    tokio::task::spawn_blocking(work).await.map_err(stopped)?
 }
 
 fn owned(space: &str) -> Error {

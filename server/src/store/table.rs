@@ -1,29 +1,29 @@
 //! Registers and seats in memory: the whole memory store, and the disk store's
 //! working copy.
 
-use std::collections::{BTreeMap, HashSet, VecDeque};
-use std::ops::Bound::{Excluded, Unbounded};
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashSet};
+use std::io;
+use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use prost::Message;
-use slmem_proto::limits::{KEPT_BYTES, KEPT_REPLIES};
+use slmem_proto::Result;
 use slmem_proto::v1::{
     InspectSpaceResponse, Open, RegisterSummary, Reply, Seat, Shape, SpaceSummary, Steps,
 };
-use slmem_proto::{Error, Reason, Result};
 
-use super::layout::{Meta, Record};
-use super::{PAGE, check_vacant, no_such_space, owned};
+use super::accounting::Accounting;
+use super::layout::{Entry, Meta, Record};
+use super::replies::SeatWithReplies;
+use super::{Priority, REGISTERS_PAGE, SPACES_PAGE, check_vacant, no_such_space, owned};
 use crate::Config;
-use crate::seat::{self, Moment, SeatState};
+use crate::seat::{self, Moment};
 
-/// What a register, a kept reply and a seat or space cost beyond their own bytes.
+/// What a register, and a seat or a space, cost beyond their own bytes.
 const REGISTER_OVERHEAD: usize = 128;
-const REPLY_OVERHEAD: usize = size_of::<Reply>();
 const SEAT_OVERHEAD: usize = 2048;
-/// A list is interrupted once its replies hold this many bytes.
-const REPLY_BYTES_AT_ONCE: usize = 2 << 20;
 
 pub struct Table {
     pub meta: Meta,
@@ -40,55 +40,6 @@ struct Space {
     registers: BTreeMap<String, Bytes>,
 }
 
-/// A seat, and the replies to its latest steps.
-#[derive(Default)]
-struct SeatWithReplies {
-    state: SeatState,
-    /// The last of them answers step `state.next - 1`.
-    kept: VecDeque<Reply>,
-    kept_bytes: usize,
-}
-
-/// A [`SeatWithReplies`] on disk.
-#[derive(prost::Message)]
-struct StoredSeat {
-    #[prost(message, required, tag = "1")]
-    state: SeatState,
-    #[prost(message, repeated, tag = "2")]
-    kept: Vec<Reply>,
-}
-
-/// Counts the bytes in use, and tracks which records have changed.
-struct Accounting {
-    capacity: usize,
-    stored: usize,
-    /// The bytes of all seats' kept replies. They may reach a quarter of the capacity.
-    kept: usize,
-    /// What has changed since the last commit, if there is a disk.
-    dirty: Option<HashSet<Record>>,
-    /// Rises with every change.
-    version: u64,
-}
-
-impl Accounting {
-    fn touch(&mut self, record: impl FnOnce() -> Record) {
-        self.version += 1;
-        if let Some(dirty) = &mut self.dirty {
-            dirty.insert(record());
-        }
-    }
-
-    /// Accounts for `old` bytes being replaced by `new`. Shrinking always succeeds.
-    fn charge(&mut self, old: usize, new: usize) -> Result<()> {
-        if new > old && self.stored + (new - old) > self.capacity {
-            let message = format!("the server is at its limit of {} stored bytes", self.capacity);
-            return Err(Error::not_done(Reason::Exhausted, message));
-        }
-        self.stored = self.stored + new - old;
-        Ok(())
-    }
-}
-
 fn cost(key: &str, value: Option<&Bytes>) -> usize {
     value.map_or(0, |value| key.len() + value.len() + REGISTER_OVERHEAD)
 }
@@ -98,48 +49,25 @@ fn write(
     registers: &mut BTreeMap<String, Bytes>,
     (space, key): (&str, &str),
     value: Option<&Bytes>,
+    priority: Priority,
 ) -> Result<()> {
     let old = registers.get_mut(key);
-    accounting.charge(cost(key, old.as_deref()), cost(key, value))?;
+    accounting.charge(cost(key, old.as_deref()), cost(key, value), priority)?;
     // A copy, because a slice would keep its whole network buffer alive.
     match (old, value.map(|value| Bytes::copy_from_slice(value))) {
         (Some(old), Some(value)) => *old = value,
-        (None, Some(value)) => _ = registers.insert(key.to_owned(), value),
-        (_, None) => _ = registers.remove(key),
+        (None, Some(value)) => {
+            registers.insert(key.to_owned(), value);
+            accounting.repeated_names += space.len();
+        }
+        (Some(_), None) => {
+            registers.remove(key);
+            accounting.repeated_names -= space.len();
+        }
+        (None, None) => return Ok(()),
     }
     accounting.touch(|| Record::Register(space.into(), key.into()));
     Ok(())
-}
-
-impl SeatWithReplies {
-    fn first_kept(&self) -> u64 {
-        self.state.next - self.kept.len() as u64
-    }
-
-    fn keep(&mut self, accounting: &mut Accounting, reply: Reply) {
-        self.kept_bytes += reply.size() + REPLY_OVERHEAD;
-        accounting.kept += reply.size() + REPLY_OVERHEAD;
-        self.kept.push_back(reply);
-    }
-
-    /// Forgets the replies below `acknowledged`, and the oldest of too many.
-    fn forget(&mut self, accounting: &mut Accounting, acknowledged: u64) {
-        while (self.first_kept() < acknowledged
-            || self.kept.len() > KEPT_REPLIES
-            || self.kept_bytes > KEPT_BYTES
-            || accounting.kept > accounting.capacity / 4)
-            && let Some(reply) = self.kept.pop_front()
-        {
-            self.kept_bytes -= reply.size() + REPLY_OVERHEAD;
-            accounting.kept -= reply.size() + REPLY_OVERHEAD;
-        }
-    }
-
-    fn vacate(&mut self, accounting: &mut Accounting) {
-        self.forget(accounting, u64::MAX);
-        self.kept = VecDeque::new();
-        self.state.holder = 0;
-    }
 }
 
 impl Table {
@@ -148,7 +76,7 @@ impl Table {
         Self {
             meta: Meta::fresh(),
             spaces: BTreeMap::new(),
-            accounting: Accounting { capacity, stored: 0, kept: 0, dirty: None, version: 0 },
+            accounting: Accounting { capacity, ..Accounting::default() },
             started: Instant::now(),
             lease: config.lease,
         }
@@ -184,10 +112,13 @@ impl Table {
             return Err(owned(name));
         }
         if !self.spaces.contains_key(name) {
-            self.accounting.charge(0, SEAT_OVERHEAD)?;
+            if value.is_none() {
+                return Ok(());
+            }
+            self.accounting.charge(0, SEAT_OVERHEAD, Priority::Normal)?;
         }
         let registers = &mut self.spaces.entry(name.to_owned()).or_default().registers;
-        let written = write(&mut self.accounting, registers, (name, key), value);
+        let written = write(&mut self.accounting, registers, (name, key), value, Priority::Normal);
         if registers.is_empty() {
             self.spaces.remove(name);
             self.accounting.stored -= SEAT_OVERHEAD;
@@ -196,7 +127,7 @@ impl Table {
     }
 
     pub fn take_seat(&mut self, open: &Open) -> Result<Seat> {
-        seat::check_store(open.store, self.meta.identity)?;
+        seat::check_store(open.store, self.meta.describe().store)?;
         self.place(Some(open.placement))?;
         let space = self.spaces.get(&open.space);
         let entries = space.iter().flat_map(|space| &space.seats);
@@ -205,7 +136,8 @@ impl Table {
         let shape = space.and_then(|space| space.shape.as_ref());
         let (process, state) = seat::grant(open, shape, &seats, self.moment())?;
         let new = usize::from(space.is_none()) + usize::from(!seats.contains_key(&process));
-        self.accounting.charge(0, new * SEAT_OVERHEAD)?;
+        let priority = if space.is_some() { Priority::Reserve } else { Priority::Normal };
+        self.accounting.charge(0, new * SEAT_OVERHEAD, priority)?;
 
         let space = self.spaces.entry(open.space.clone()).or_default();
         space.shape.clone_from(&open.shape);
@@ -245,39 +177,65 @@ impl Table {
     }
 
     /// See [`StepRunner::run`](super::StepRunner::run).
-    pub fn run(&mut self, seat: &Seat, list: &Steps) -> Result<Vec<Reply>> {
+    pub fn run(
+        &mut self,
+        seat: &Seat,
+        list: &Steps,
+        mut room: usize,
+        priority: Priority,
+    ) -> Result<Vec<Reply>> {
         let (entry, registers, accounting) = self.held(seat)?;
+        let mut fits =
+            |reply: &Reply| room.checked_sub(reply.size()).map(|rest| room = rest).is_some();
         let repeated = entry.state.repeated(list.first, list.steps.len())?;
         if repeated > 0 {
-            let gone = || seat::reply_gone(list.first);
-            let skipped = list.first.checked_sub(entry.first_kept()).ok_or_else(gone)?;
-            return Ok(entry.kept.iter().skip(skipped as usize).take(repeated).cloned().collect());
+            let kept =
+                entry.replies_from(list.first).ok_or_else(|| seat::reply_gone(list.first))?;
+            return Ok(kept.take(repeated).take_while(|reply| fits(reply)).cloned().collect());
         }
 
-        let (mut replies, mut bytes) = (Vec::with_capacity(list.steps.len()), 0);
+        let mut replies = Vec::with_capacity(list.steps.len());
         for step in &list.steps {
             let mut reply = Reply::default();
-            if !step.is_write() {
-                reply.value = registers.get(&step.key).cloned();
-            } else if let Err(full) =
-                write(accounting, registers, (&seat.space, &step.key), step.value.as_ref())
-            {
-                if replies.is_empty() {
-                    return Err(full);
+            if step.is_write() {
+                let value = step.value.as_ref();
+                match write(accounting, registers, (&seat.space, &step.key), value, priority) {
+                    Ok(()) => {}
+                    Err(full) if replies.is_empty() => return Err(full),
+                    Err(_) => break,
                 }
-                break;
+            } else {
+                reply.value = registers.get(&step.key).cloned();
+                if !fits(&reply) {
+                    break;
+                }
             }
-            bytes += reply.size();
             entry.state.next += 1;
             entry.keep(accounting, reply.clone());
             replies.push(reply);
-            if bytes >= REPLY_BYTES_AT_ONCE {
-                break;
-            }
         }
         entry.forget(accounting, list.acknowledged.min(list.first));
         accounting.touch(|| Record::Seat(seat.space.clone(), seat.process));
+        if accounting.kept > accounting.kept_limit() {
+            self.shed_replies();
+        }
         Ok(replies)
+    }
+
+    /// Brings the kept replies well under their limit, at the cost of the seats that keep
+    /// the most. Otherwise idle readers of large values would leave no room for anyone else.
+    fn shed_replies(&mut self) {
+        let accounting = &mut self.accounting;
+        let target = accounting.kept_limit() / 8 * 7;
+        let mut seats: Vec<_> = (self.spaces.iter_mut())
+            .flat_map(|(name, space)| space.seats.iter_mut().map(move |seat| (name, seat)))
+            .collect();
+        seats.sort_by_key(|(_, (_, entry))| Reverse(entry.kept_bytes()));
+        for (name, (&process, entry)) in seats {
+            let Some(excess @ 1..) = accounting.kept.checked_sub(target) else { break };
+            entry.shrink_to(accounting, entry.kept_bytes().saturating_sub(excess));
+            accounting.touch(|| Record::Seat(name.clone(), process));
+        }
     }
 
     /// Frees the seats whose leases have ended.
@@ -295,7 +253,7 @@ impl Table {
     }
 
     pub fn list(&self, after: &str) -> Vec<SpaceSummary> {
-        let page = self.spaces.range::<str, _>((Excluded(after), Unbounded)).take(PAGE);
+        let page = self.spaces.range::<str, _>((Excluded(after), Unbounded)).take(SPACES_PAGE);
         page.map(|(name, space)| SpaceSummary { name: name.clone(), shape: space.shape.clone() })
             .collect()
     }
@@ -303,7 +261,8 @@ impl Table {
     pub fn inspect(&self, name: &str, after: &str) -> Result<InspectSpaceResponse> {
         let (space, at) =
             (self.spaces.get(name).ok_or_else(|| no_such_space(name))?, self.moment());
-        let page = space.registers.range::<str, _>((Excluded(after), Unbounded)).take(PAGE);
+        let page =
+            space.registers.range::<str, _>((Excluded(after), Unbounded)).take(REGISTERS_PAGE);
         Ok(InspectSpaceResponse {
             shape: space.shape.clone(),
             seats: space.seats.iter().map(|(&id, entry)| entry.state.summary(id, at)).collect(),
@@ -325,15 +284,18 @@ impl Table {
         }
         for (key, value) in space.registers {
             self.accounting.stored -= cost(&key, Some(&value));
+            self.accounting.repeated_names -= name.len();
             self.accounting.touch(|| Record::Register(name.into(), key));
         }
         Ok(())
     }
 
-    /// Takes in a record from the disk. A seat that was held gets a new lease.
-    pub fn load(&mut self, record: Record, bytes: &[u8]) -> Result<(), prost::DecodeError> {
+    /// Takes in a record from a file. A seat that was held gets a new lease.
+    pub fn load(&mut self, key: &str, value: Bytes) -> io::Result<()> {
+        let record = Record::parse(key.as_bytes())
+            .ok_or_else(|| io::Error::other(format!("{key:?} is not the key of a record")))?;
         if record == Record::Meta {
-            self.meta = Meta::decode(bytes)?;
+            self.meta = Meta::decode(value)?;
             return Ok(());
         }
         let (expires, accounting) = (self.moment().lease_end, &mut self.accounting);
@@ -343,41 +305,67 @@ impl Table {
         });
         match record {
             Record::Seat(_, process) => {
-                let StoredSeat { state, kept } = StoredSeat::decode(bytes)?;
-                let entry = space.seats.entry(process).or_default();
-                entry.state = SeatState { expires, ..state };
-                kept.into_iter().for_each(|reply| entry.keep(accounting, reply));
+                let mut entry = SeatWithReplies::decode(&value, accounting)?;
+                entry.state.expires = expires;
+                space.seats.insert(process, entry);
                 accounting.stored += SEAT_OVERHEAD;
             }
-            Record::Register(_, key) => {
-                let value = Bytes::copy_from_slice(bytes);
+            Record::Register(name, key) => {
                 accounting.stored += cost(&key, Some(&value));
+                accounting.repeated_names += name.len();
                 space.registers.insert(key, value);
             }
-            _ => space.shape = Some(Shape::decode(bytes)?),
+            _ => space.shape = Some(Shape::decode(value)?),
         }
         Ok(())
     }
 
-    /// Every record that has changed since the last call, as one more commit.
-    /// Changes are noted from the first call on.
-    pub fn take_changes(&mut self) -> Vec<(String, Option<Bytes>)> {
-        let mut dirty = self.accounting.dirty.replace(HashSet::new()).unwrap_or_default();
-        self.meta.commits += 1;
-        dirty.insert(Record::Meta);
-        dirty.iter().map(|record| (record.key(), self.encode(record))).collect()
+    /// Begins to note which records change.
+    pub fn track_changes(&mut self) {
+        self.accounting.dirty = Some(HashSet::new());
     }
 
-    fn encode(&self, record: &Record) -> Option<Bytes> {
-        let space = self.spaces.get(record.space());
-        Some(match record {
-            Record::Meta => self.meta.encode_to_vec().into(),
-            Record::Shape(_) => space?.shape.as_ref()?.encode_to_vec().into(),
-            Record::Seat(_, process) => {
-                let SeatWithReplies { state, kept, .. } = space?.seats.get(process)?;
-                StoredSeat { state: *state, kept: kept.clone().into() }.encode_to_vec().into()
-            }
-            Record::Register(_, key) => space?.registers.get(key)?.clone(),
+    /// Every record that has changed since the last call.
+    pub fn take_changes(&mut self) -> Vec<Entry> {
+        let dirty = self.accounting.dirty.as_mut().map(std::mem::take).unwrap_or_default();
+        dirty.iter().map(|record| self.entry(record)).collect()
+    }
+
+    /// An upper bound on the bytes that all records take in a file.
+    pub fn encoded_bytes(&self) -> u64 {
+        (self.accounting.stored + self.accounting.kept + self.accounting.repeated_names) as u64
+    }
+
+    /// The records whose keys sort after this one's, in that order.
+    pub fn records_after(&self, after: &Record) -> impl Iterator<Item = Record> {
+        let spaces = self.spaces.range::<str, _>((Included(after.space()), Unbounded));
+        spaces.flat_map(move |(name, space)| {
+            let (with_shape, first_seat, last_key) = match after {
+                _ if name != after.space() => (space.shape.is_some(), 0, ""),
+                Record::Meta | Record::Shape(_) => (false, 0, ""),
+                Record::Seat(_, process) => (false, process + 1, ""),
+                Record::Register(_, key) => (false, u32::MAX, key.as_str()),
+            };
+            let shape = with_shape.then(|| Record::Shape(name.clone()));
+            let seats = space.seats.range(first_seat..);
+            let registers = space.registers.range::<str, _>((Excluded(last_key), Unbounded));
+            (shape.into_iter())
+                .chain(seats.map(|(&process, _)| Record::Seat(name.clone(), process)))
+                .chain(registers.map(|(key, _)| Record::Register(name.clone(), key.clone())))
         })
+    }
+
+    /// A record as it is stored.
+    pub fn entry(&self, record: &Record) -> Entry {
+        let space = self.spaces.get(record.space());
+        let value = || {
+            Some(match record {
+                Record::Meta => self.meta.encode_to_vec().into(),
+                Record::Shape(_) => space?.shape.as_ref()?.encode_to_vec().into(),
+                Record::Seat(_, process) => space?.seats.get(process)?.encode().into(),
+                Record::Register(_, key) => space?.registers.get(key)?.clone(),
+            })
+        };
+        Entry { key: record.key(), value: value() }
     }
 }

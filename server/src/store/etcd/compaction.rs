@@ -1,14 +1,12 @@
-//! When to drop etcd's history, which grows with every step.
+//! Which of etcd's revisions are old enough, or large enough, to drop.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-/// Once this many bytes of history have piled up they go, however young. It is an
-/// eighth of etcd's default quota.
-const HISTORY_BYTES: i64 = 256 << 20;
-
 pub struct Compactor {
     history: Duration,
+    /// Once this many bytes of history have piled up they go, however young.
+    history_bytes: i64,
     /// The revisions seen since the last compaction, oldest first.
     seen: VecDeque<(Instant, i64)>,
     /// The least size in use since then.
@@ -16,29 +14,38 @@ pub struct Compactor {
 }
 
 impl Compactor {
-    pub fn new(history: Duration) -> Self {
-        Self { history, seen: VecDeque::new(), least_bytes: i64::MAX }
+    pub fn new(history: Duration, history_bytes: i64) -> Self {
+        Self { history, history_bytes, seen: VecDeque::new(), least_bytes: i64::MAX }
     }
 
-    /// Takes note of etcd's state, and names the revision to compact to, if any.
-    pub fn observe(&mut self, now: Instant, revision: i64, bytes: i64) -> Option<i64> {
-        if self.history.is_zero() {
-            return None;
+    pub fn note(&mut self, now: Instant, revision: i64) {
+        if !self.history.is_zero() {
+            self.seen.push_back((now, revision));
         }
+    }
+
+    /// Whether etcd has grown by too much since the last compaction.
+    pub fn has_piled_up(&mut self, bytes: i64) -> bool {
         self.least_bytes = self.least_bytes.min(bytes);
+        bytes - self.least_bytes > self.history_bytes
+    }
+
+    /// The latest revision that was noted.
+    pub fn take_all(&mut self) -> Option<i64> {
+        self.take(self.seen.len())
+    }
+
+    /// The latest revision that is older than the history to keep. It waits until half as
+    /// much again has gathered, so that compactions are few.
+    pub fn take_expired(&mut self, now: Instant) -> Option<i64> {
         let age = |(then, _): &(Instant, i64)| now.duration_since(*then);
-        let mut target = None;
-        if bytes - self.least_bytes > HISTORY_BYTES {
-            target = self.seen.drain(..).next_back();
-        } else if self.seen.front().is_some_and(|oldest| age(oldest) >= self.history * 3 / 2) {
-            let expired = self.seen.iter().take_while(|seen| age(seen) >= self.history).count();
-            target = self.seen.drain(..expired).next_back();
-        }
-        if target.is_some() {
-            self.least_bytes = bytes;
-        }
-        self.seen.push_back((now, revision));
-        target.map(|(_, revision)| revision)
+        self.seen.front().filter(|oldest| age(oldest) >= self.history * 3 / 2)?;
+        self.take(self.seen.iter().take_while(|seen| age(seen) >= self.history).count())
+    }
+
+    fn take(&mut self, count: usize) -> Option<i64> {
+        self.least_bytes = i64::MAX;
+        self.seen.drain(..count).next_back().map(|(_, revision)| revision)
     }
 }
 
@@ -50,11 +57,15 @@ mod tests {
     fn history_goes_when_it_is_old_or_large() {
         let start = Instant::now();
         let at = |seconds| start + Duration::from_secs(seconds);
-        let mut compactor = Compactor::new(Duration::from_secs(20));
-        let targets: Vec<_> =
-            (0..=30).filter_map(|s| compactor.observe(at(s), s as i64, 0)).collect();
+        let mut compactor = Compactor::new(Duration::from_secs(20), 1000);
+        let mut targets = Vec::new();
+        for second in 0..=30 {
+            targets.extend(compactor.take_expired(at(second)));
+            compactor.note(at(second), second as i64);
+        }
         assert_eq!(targets, [10]);
-        assert_eq!(compactor.observe(at(31), 31, HISTORY_BYTES + 1), Some(30));
-        assert_eq!(compactor.observe(at(32), 32, HISTORY_BYTES + 2), None);
+        assert!(!compactor.has_piled_up(500) && compactor.has_piled_up(1501));
+        assert_eq!(compactor.take_all(), Some(30));
+        assert!(!compactor.has_piled_up(1502));
     }
 }

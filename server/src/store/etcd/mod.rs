@@ -4,42 +4,68 @@
 //! client resumes, on this server or another. Leases run on the servers' wall
 //! clocks.
 
+mod backup;
+mod capacity;
 mod cluster;
 mod compaction;
+mod complaint;
+mod errors;
+mod identity;
+mod quota;
+mod requests;
+mod scan;
+mod startup;
 mod steps;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
+use futures::stream::BoxStream;
 use parking_lot::Mutex;
 use prost::Message;
 use slmem_proto::v1::{
-    IdentifyResponse, InspectSpaceResponse, Open, RegisterSummary, Seat, Shape, SpaceSummary,
+    IdentifyResponse, InspectSpaceResponse, Open, RegisterSummary, Seat, SeatSummary, Shape,
+    SpaceSummary,
 };
 use slmem_proto::{Error, Reason, Result};
 
-use super::layout::{self, Meta, Record, bounds, check_format};
-use super::{PAGE, Report, StepRunner, Store, check_vacant, no_such_space, owned};
-use crate::Config;
+use super::layout::{self, Entry, Record, bounds};
+use super::{
+    Priority, REGISTERS_PAGE, Report, SPACES_PAGE, StepRunner, Store, check_vacant, no_such_space,
+    owned,
+};
 use crate::seat::{self, Moment};
-use cluster::{Cluster, KeyValue, RangeRequest, RequestOp, TxnRequest, get, set, unchanged};
-use compaction::Compactor;
+pub use backup::restore;
+use capacity::Capacity;
+use cluster::Cluster;
+use complaint::Complaint;
+use identity::Identities;
+use requests::{KeyValue, RangeRequest, RequestOp, TxnRequest, TxnResponse, get, set, unchanged};
+use scan::Scan;
 use steps::{EtcdRunner, StoredSeat};
 
 /// How often a transaction is made afresh because another got there first.
 const ATTEMPTS: usize = 64;
-/// How long a starting server waits for etcd.
-const STARTUP: Duration = Duration::from_secs(15);
-/// Unary reads write this key, which takes them through the log.
+/// A key that holds nothing. Deleting it takes a read through the Raft log.
 const TICK: &str = "t";
+/// How many keys one request of a listing asks for. etcd loads their values, though it
+/// does not send them.
+const LISTED_KEYS: usize = 256;
+/// A page of spaces ends after this many such requests, so that it comes in good time.
+const LISTING_REQUESTS: usize = 32;
 
 pub struct Etcd {
     cluster: Cluster,
+    capacity: Capacity,
     prefix: String,
     lease: Duration,
-    compactor: Mutex<Compactor>,
+    /// How many steps fit in one transaction, beside the write of the seat.
+    txn_steps: usize,
+    identities: Mutex<Identities>,
+    /// Why the store is not healthy, or why its size is not known.
+    trouble: Complaint,
 }
 
 /// A space's shape and seats, each with the revision that wrote it.
@@ -47,6 +73,14 @@ pub struct Etcd {
 struct SpaceSeats {
     shape: Option<(Shape, i64)>,
     seats: BTreeMap<u32, (StoredSeat, i64)>,
+    /// The revision at which they were read.
+    revision: i64,
+}
+
+impl SpaceSeats {
+    fn summaries(&self, at: Moment) -> Vec<SeatSummary> {
+        self.seats.iter().map(|(&id, (seat, _))| seat.state.summary(id, at)).collect()
+    }
 }
 
 fn decode<M: Message + Default>(entry: &KeyValue) -> Result<M> {
@@ -61,24 +95,6 @@ fn contended() -> Error {
 }
 
 impl Etcd {
-    pub async fn connect(config: &Config, members: &[String]) -> Result<Self> {
-        slmem_proto::limits::check_name("etcd's key prefix", &config.etcd.prefix)?;
-        let store = Self {
-            cluster: Cluster::new(members, &config.etcd.credentials)?,
-            prefix: config.etcd.prefix.clone(),
-            lease: config.lease,
-            compactor: Mutex::new(Compactor::new(config.etcd.history)),
-        };
-        let started = Instant::now();
-        while let Err(error) = store.meta(None).await {
-            if error.reason != Reason::Unavailable || started.elapsed() > STARTUP {
-                return Err(error);
-            }
-            tokio::time::sleep(Duration::from_millis(100)).await;
-        }
-        Ok(store)
-    }
-
     fn moment(&self) -> Moment {
         Moment::new(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), self.lease)
     }
@@ -100,8 +116,23 @@ impl Etcd {
         RangeRequest { key, range_end, limit: limit as i64, ..RangeRequest::default() }
     }
 
-    async fn range(&self, range: RangeRequest) -> Result<Vec<KeyValue>> {
-        Ok(self.cluster.ranges(vec![cluster::range(range)]).await?.concat())
+    /// Runs a transaction that writes.
+    async fn txn(&self, txn: TxnRequest) -> Result<TxnResponse> {
+        self.capacity.admit(&self.cluster, &txn).await;
+        self.cluster.txn(txn).await
+    }
+
+    /// Whether a write must be refused, because it would grow a store that is full.
+    async fn is_too_much(
+        &self,
+        key: Bytes,
+        value: Option<&Bytes>,
+        priority: Priority,
+    ) -> Result<bool> {
+        let Some(value) = value.filter(|_| self.capacity.is_full(priority)) else {
+            return Ok(false);
+        };
+        Ok(self.cluster.get(key).await?.is_none_or(|old| old.value.len() < value.len()))
     }
 
     /// Runs operations if these records are as they were, and says whether it did.
@@ -111,35 +142,23 @@ impl Etcd {
         success: Vec<RequestOp>,
     ) -> Result<bool> {
         let compare = records.iter().map(|(record, at)| unchanged(self.key(record), *at)).collect();
-        Ok(self.cluster.txn(TxnRequest { compare, success, failure: Vec::new() }).await?.succeeded)
+        Ok(self.txn(TxnRequest { compare, success, failure: Vec::new() }).await?.succeeded)
     }
 
     fn put(&self, record: &Record, value: &impl Message) -> RequestOp {
         set(self.key(record), Some(value.encode_to_vec().into()))
     }
 
-    /// What the store knows of itself. A prefix that is empty, or has been emptied,
-    /// becomes a new store.
-    async fn meta(&self, placement: Option<u64>) -> Result<Meta> {
-        for _ in 0..ATTEMPTS {
-            let found = self.cluster.ranges(vec![get(self.key(&Record::Meta))]).await?.concat();
-            let stored: Option<Meta> = found.first().map(decode).transpose()?;
-            let meta = stored.unwrap_or_else(Meta::fresh);
-            check_format(meta.format_version)?;
-            let meta = meta.placed(placement)?;
-            let read = [(&Record::Meta, found.first().map_or(0, |entry| entry.mod_revision))];
-            let put = vec![self.put(&Record::Meta, &meta)];
-            if stored == Some(meta) || self.run_if_unchanged(&read, put).await? {
-                return Ok(meta);
-            }
-        }
-        Err(contended())
+    /// The keys of a space's shape and seats.
+    fn seat_keys(&self, space: &str) -> RangeRequest {
+        self.between(&bounds(space).0, &Record::Register(space.into(), String::new()).key(), 0)
     }
 
     async fn space_seats(&self, space: &str) -> Result<SpaceSeats> {
-        let registers = Record::Register(space.into(), String::new()).key();
-        let mut found = SpaceSeats::default();
-        for entry in self.range(self.between(&bounds(space).0, &registers, 0)).await? {
+        let response = self.cluster.range(self.seat_keys(space)).await?;
+        let revision = response.header.unwrap_or_default().revision;
+        let mut found = SpaceSeats { revision, ..SpaceSeats::default() };
+        for entry in response.kvs {
             if let Some(Record::Seat(_, process)) = self.record(&entry) {
                 found.seats.insert(process, (StoredSeat::read(&entry)?, entry.mod_revision));
             } else {
@@ -148,38 +167,64 @@ impl Etcd {
         }
         Ok(found)
     }
+
+    /// Compacts if that is due, and fails unless etcd gives a linearizable read.
+    async fn maintain(&self, survey: &cluster::Survey) -> Result<()> {
+        self.meta(None).await?;
+        let (backing_up, revision) = (self.is_backing_up().await?, self.cluster.revision());
+        if let Some(target) = self.capacity.observe(survey.status.as_ref(), revision, backing_up) {
+            self.capacity.compact(&self.cluster, target).await;
+            // etcd counts the pages that were freed only after its next writes.
+            if self.capacity.is_full(Priority::Normal) {
+                let put = set(self.prefixed(TICK), Some(Bytes::new()));
+                self.run_if_unchanged(&[], vec![put]).await?;
+            }
+        }
+        Ok(())
+    }
 }
 
 #[tonic::async_trait]
 impl Store for Etcd {
     async fn identify(&self, placement: Option<u64>) -> Result<IdentifyResponse> {
-        Ok(self.meta(placement).await?.describe())
+        Ok(self.meta(placement).await?.0.describe())
     }
 
     async fn read(&self, space: &str, key: &str) -> Result<Option<Bytes>> {
         let register = self.key(&Record::Register(space.into(), key.into()));
-        let success = vec![get(register), set(self.prefixed(TICK), Some(Bytes::new()))];
-        let response = self.cluster.txn(TxnRequest { success, ..TxnRequest::default() }).await?;
-        Ok(cluster::found(response).flatten().next().map(|entry| entry.value))
+        let success = vec![get(register.clone()), set(self.prefixed(TICK), None)];
+        let found = match self.cluster.txn(TxnRequest { success, ..TxnRequest::default() }).await {
+            // At its quota etcd runs no transaction, but still gives a linearizable read.
+            Err(full) if full.reason == Reason::Exhausted => self.cluster.get(register).await?,
+            response => requests::found(response?).flatten().next(),
+        };
+        Ok(found.map(|entry| entry.value))
     }
 
     async fn write(&self, space: &str, key: &str, value: Option<Bytes>) -> Result<()> {
-        let write = set(self.key(&Record::Register(space.into(), key.into())), value);
+        let register = self.key(&Record::Register(space.into(), key.into()));
+        if self.is_too_much(register.clone(), value.as_ref(), Priority::Normal).await? {
+            return Err(self.capacity.full());
+        }
+        let write = set(register, value);
         let unowned =
             self.run_if_unchanged(&[(&Record::Shape(space.into()), 0)], vec![write]).await?;
         if unowned { Ok(()) } else { Err(owned(space)) }
     }
 
     async fn take_seat(&self, open: &Open) -> Result<Seat> {
-        let identity = self.meta(Some(open.placement)).await?.identity;
-        seat::check_store(open.store, identity)?;
+        let (meta, _) = self.meta(Some(open.placement)).await?;
+        seat::check_store(open.store, meta.describe().store)?;
         for _ in 0..ATTEMPTS {
-            let SpaceSeats { shape, mut seats } = self.space_seats(&open.space).await?;
+            let SpaceSeats { shape, mut seats, .. } = self.space_seats(&open.space).await?;
+            if shape.is_none() && self.capacity.is_full(Priority::Normal) {
+                return Err(self.capacity.full());
+            }
             let (shape, shape_revision) = shape.unzip();
             let states = seats.iter().map(|(&id, (seat, _))| (id, seat.state)).collect();
             let (process, state) = seat::grant(open, shape.as_ref(), &states, self.moment())?;
 
-            let granted = state.seat(&open.space, process, identity);
+            let granted = state.seat(&open.space, process, meta.identity);
             let (last, last_revision) = seats.remove(&process).unwrap_or_default();
             if last.state.epoch == state.epoch {
                 return Ok(granted);
@@ -204,60 +249,116 @@ impl Store for Etcd {
         Err(contended())
     }
 
-    async fn attach(self: Arc<Self>, seat: Seat) -> Result<Box<dyn StepRunner>> {
-        Ok(Box::new(EtcdRunner::attach(self, seat).await?))
+    async fn attach(
+        self: Arc<Self>,
+        seat: Seat,
+        priority: Priority,
+    ) -> Result<Box<dyn StepRunner>> {
+        Ok(Box::new(EtcdRunner::attach(self, seat, priority).await?))
     }
 
     async fn list(&self, after: &str) -> Result<Vec<SpaceSummary>> {
-        let mut spaces = Vec::<SpaceSummary>::new();
-        while spaces.len() < PAGE {
-            let start = bounds(spaces.last().map_or(after, |last| &last.name)).1;
-            let found = self.range(self.between(&start, layout::END, 1)).await?;
-            let Some(record) = found.first().and_then(|entry| self.record(entry)) else { break };
-            let shape =
-                matches!(record, Record::Shape(_)).then(|| decode(&found[0])).transpose()?;
-            spaces.push(SpaceSummary { name: record.space().into(), shape });
+        let keys = self.between(&bounds(after).1, layout::END, LISTED_KEYS);
+        let mut scan = Scan::new(RangeRequest { keys_only: true, ..keys });
+        // The first record of each space, which is its shape if it has one.
+        let mut firsts = Vec::<Record>::new();
+        for requests in 0.. {
+            let enough = firsts.len() >= SPACES_PAGE || requests >= LISTING_REQUESTS;
+            if scan.is_over() || (enough && !firsts.is_empty()) {
+                break;
+            }
+            firsts
+                .extend(scan.page(&self.cluster).await?.iter().filter_map(|key| self.record(key)));
+            firsts.dedup_by(|later, first| later.space() == first.space());
+            if let Some(last) = firsts.last() {
+                scan.skip_to(self.prefixed(&bounds(last.space()).1));
+            }
+        }
+
+        let is_shape = |record: &&Record| matches!(record, Record::Shape(_));
+        let mut spaces = Vec::new();
+        for records in firsts.chunks(self.txn_steps) {
+            let keys = records.iter().filter(is_shape).map(|shape| requests::one(self.key(shape)));
+            let mut shapes = self.cluster.get_all(keys.collect()).await?.into_iter();
+            for record in records {
+                let shape = is_shape(&record).then(|| shapes.next()).flatten().flatten();
+                let shape = shape.as_ref().map(decode).transpose()?;
+                spaces.push(SpaceSummary { name: record.space().into(), shape });
+            }
         }
         Ok(spaces)
     }
 
     async fn inspect(&self, space: &str, after: &str) -> Result<InspectSpaceResponse> {
-        let (SpaceSeats { shape, seats }, at) = (self.space_seats(space).await?, self.moment());
+        let found = self.space_seats(space).await?;
         let start = Record::Register(space.into(), format!("{after}\0")).key();
-        let page = self.range(self.between(&start, &bounds(space).1, PAGE)).await?;
-        if shape.is_none() && page.is_empty() && after.is_empty() {
-            return Err(no_such_space(space));
-        }
-        let summary = |entry: &KeyValue| match self.record(entry)? {
+        let mut scan = Scan::new(self.between(&start, &bounds(space).1, REGISTERS_PAGE));
+        let summary = |entry: KeyValue| match self.record(&entry)? {
             Record::Register(_, key) => {
                 Some(RegisterSummary { key, bytes: entry.value.len() as u32 })
             }
             _ => None,
         };
-        Ok(InspectSpaceResponse {
-            shape: shape.map(|(shape, _)| shape),
-            seats: seats.iter().map(|(&id, (seat, _))| seat.state.summary(id, at)).collect(),
-            registers: page.iter().filter_map(summary).collect(),
-        })
+        let mut registers = Vec::new();
+        while registers.len() < REGISTERS_PAGE && !scan.is_over() {
+            registers.extend(scan.page(&self.cluster).await?.into_iter().filter_map(summary));
+        }
+        if found.shape.is_none() && registers.is_empty() && after.is_empty() {
+            return Err(no_such_space(space));
+        }
+        let seats = found.summaries(self.moment());
+        Ok(InspectSpaceResponse { shape: found.shape.map(|(shape, _)| shape), seats, registers })
     }
 
     async fn delete(&self, space: &str, force: bool) -> Result<()> {
-        let seats = self.inspect(space, "").await?.seats;
-        check_vacant(space, if force { &[] } else { &seats })?;
         let (start, end) = bounds(space);
-        let delete = cluster::delete(self.prefixed(&start), self.prefixed(&end));
-        self.run_if_unchanged(&[], vec![delete]).await.map(drop)
+        let keys = self.between(&start, &end, 1);
+        if self
+            .cluster
+            .range(RangeRequest { keys_only: true, ..keys.clone() })
+            .await?
+            .kvs
+            .is_empty()
+        {
+            return Err(no_such_space(space));
+        }
+        if force {
+            return self.cluster.delete(keys).await;
+        }
+        for _ in 0..ATTEMPTS {
+            let found = self.space_seats(space).await?;
+            check_vacant(space, &found.summaries(self.moment()))?;
+            // A join or a renewal since then has written one of these keys.
+            let compare = vec![requests::none_written_after(self.seat_keys(space), found.revision)];
+            let success = vec![requests::delete(keys.clone())];
+            if self.txn(TxnRequest { compare, success, failure: Vec::new() }).await?.succeeded {
+                return Ok(());
+            }
+        }
+        Err(contended())
+    }
+
+    async fn export(self: Arc<Self>) -> Result<BoxStream<'static, Result<Entry>>> {
+        self.read_everything().await
     }
 
     async fn upkeep(&self) -> Report {
-        let Some(status) = self.cluster.probe().await else {
-            return Report { healthy: false, stored_bytes: 0 };
+        let survey = self.cluster.survey().await;
+        // Without a leader there is no point in waiting for a read.
+        let maintained = match (&survey.status, &survey.denied) {
+            (None, None) => Err("no member of etcd answers and has a leader".to_owned()),
+            _ => self.maintain(&survey).await.map_err(|error| error.message),
         };
-        let (revision, bytes) = (status.header.unwrap_or_default().revision, status.db_size_in_use);
-        let target = self.compactor.lock().observe(Instant::now(), revision, bytes);
-        if let Some(target) = target {
-            self.cluster.compact(target).await;
-        }
-        Report { healthy: status.errors.is_empty(), stored_bytes: bytes as u64 }
+        let status = survey.status.unwrap_or_default();
+        let alarm = status.errors.first().map(|alarm| match alarm.contains("NOSPACE") {
+            true => errors::AT_QUOTA.to_owned(),
+            false => format!("etcd has raised an alarm: {alarm}"),
+        });
+        let trouble = survey.foreign.map(|error| error.message).or(alarm).or(maintained.err());
+        let healthy = trouble.is_none();
+        self.trouble.set(trouble.or(survey.denied.map(|error| {
+            format!("cannot see how full etcd is, so it may reach its quota: {error}")
+        })));
+        Report { healthy, stored_bytes: status.db_size_in_use as u64 }
     }
 }

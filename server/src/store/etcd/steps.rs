@@ -14,18 +14,18 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use prost::Message;
+use slmem_proto::limits::VALUE_BYTES;
 use slmem_proto::v1::{Reply, Seat, Step, Steps};
 use slmem_proto::{Error, Reason, Result};
 
-use super::cluster::{self, KeyValue, RangeRequest, RequestOp, TxnRequest, get, set, unchanged};
+use super::requests::{self, KeyValue, RangeRequest, RequestOp, TxnRequest, get, set, unchanged};
 use super::{ATTEMPTS, Etcd, contended, decode};
 use crate::seat::{self, SeatState};
-use crate::store::StepRunner;
-use crate::store::layout::Record;
+use crate::store::layout::{Meta, Record};
+use crate::store::{Priority, StepRunner};
 
-/// etcd takes 128 operations and 1.5 MiB in a transaction.
-const TXN_STEPS: usize = 120;
-const TXN_BYTES: usize = 1200 << 10;
+/// etcd takes 1.5 MiB in a transaction.
+pub const TXN_BYTES: usize = 1200 << 10;
 /// How many unacknowledged transactions a seat can answer again.
 const KEPT_TXNS: usize = 512;
 
@@ -65,19 +65,25 @@ impl StoredSeat {
 pub struct EtcdRunner {
     store: Arc<Etcd>,
     seat: Seat,
+    priority: Priority,
     key: Bytes,
+    /// The key of the store's own record, and the revision that wrote it.
+    meta: (Bytes, i64),
     /// The record as we last saw it, and the revision that wrote it.
     record: StoredSeat,
     revision: i64,
 }
 
 impl EtcdRunner {
-    pub async fn attach(store: Arc<Etcd>, seat: Seat) -> Result<Self> {
-        seat::check_store(Some(seat.store), store.meta(None).await?.identity)?;
+    pub async fn attach(store: Arc<Etcd>, seat: Seat, priority: Priority) -> Result<Self> {
+        let (meta, meta_revision) = store.meta(None).await?;
+        seat::check_store(Some(seat.store), meta.identity)?;
+        let meta = (store.key(&Record::Meta), meta_revision);
         let key = store.key(&Record::Seat(seat.space.clone(), seat.process));
-        let found = store.cluster.ranges(vec![get(key.clone())]).await?;
-        let mut runner = Self { store, seat, key, record: StoredSeat::default(), revision: 0 };
-        runner.reload(found.concat().first())?;
+        let found = store.cluster.get(key.clone()).await?;
+        let mut runner =
+            Self { store, seat, priority, key, meta, record: StoredSeat::default(), revision: 0 };
+        runner.reload(found.as_ref())?;
         if !runner.record.state.is_held(runner.store.moment()) {
             // Written down, so that a server with a slower clock refuses it too.
             runner.close().await?;
@@ -106,18 +112,26 @@ impl EtcdRunner {
         record.state.expires = self.store.moment().lease_end;
         operations.push(set(self.key.clone(), Some(record.encode_to_vec().into())));
         let txn = TxnRequest {
-            compare: vec![unchanged(self.key.clone(), self.revision)],
+            compare: vec![
+                unchanged(self.key.clone(), self.revision),
+                unchanged(self.meta.0.clone(), self.meta.1),
+            ],
             success: operations,
-            failure: vec![get(self.key.clone())],
+            failure: vec![get(self.meta.0.clone()), get(self.key.clone())],
         };
-        let response = self.store.cluster.txn(txn).await?;
+        let response = self.store.txn(txn).await?;
         if !response.succeeded {
-            self.reload(cluster::found(response).flatten().next().as_ref())?;
+            let mut found = requests::found(response).map(|mut entries| entries.pop());
+            if let Some(meta) = found.next().flatten() {
+                seat::check_store(Some(self.seat.store), decode::<Meta>(&meta)?.identity)?;
+                self.meta.1 = meta.mod_revision;
+            }
+            self.reload(found.next().flatten().as_ref())?;
             return Ok(None);
         }
         self.revision = response.header.unwrap_or_default().revision;
         self.record = record.written_at(self.revision);
-        Ok(Some(cluster::found(response).collect()))
+        Ok(Some(requests::found(response).collect()))
     }
 
     async fn rewrite(&mut self, change: fn(&mut StoredSeat)) -> Result<()> {
@@ -133,6 +147,24 @@ impl EtcdRunner {
 
     fn register(&self, step: &Step) -> Bytes {
         self.store.key(&Record::Register(self.seat.space.clone(), step.key.clone()))
+    }
+
+    /// The steps before the first write that a full store must refuse.
+    async fn affordable<'a>(&self, steps: &'a [Step]) -> Result<&'a [Step]> {
+        if !self.store.capacity.is_full(self.priority) {
+            return Ok(steps);
+        }
+        let steps = &steps[..self.plan(steps).1.len()];
+        for (index, step) in steps.iter().enumerate() {
+            if self
+                .store
+                .is_too_much(self.register(step), step.value.as_ref(), self.priority)
+                .await?
+            {
+                return Ok(&steps[..index]);
+            }
+        }
+        Ok(steps)
     }
 
     /// The first steps that make one transaction: its operations, and which of them
@@ -151,7 +183,7 @@ impl EtcdRunner {
             }
             bytes += step.size();
             let clashes = step.is_write() && earlier.is_some();
-            if clashes || operations.len() == TXN_STEPS || bytes > TXN_BYTES {
+            if clashes || operations.len() == self.store.txn_steps || bytes > TXN_BYTES {
                 break;
             }
             answers.push(operations.len());
@@ -168,26 +200,31 @@ impl EtcdRunner {
         let later = txns.partition_point(|txn| txn.first <= first);
         let Txn { revision, .. } = *txns[..later].last().ok_or_else(|| seat::reply_gone(first))?;
         let end = txns.get(later).map_or(self.record.state.next, |txn| txn.first);
-        let steps = &steps[..steps.len().min((end - first) as usize).min(TXN_STEPS)];
+        let steps = &steps[..steps.len().min((end - first) as usize).min(self.store.txn_steps)];
         let read = |step| RangeRequest { key: self.register(step), revision, ..Default::default() };
-        let reads: Vec<_> =
-            steps.iter().filter(|step| !step.is_write()).map(read).map(cluster::range).collect();
-        let mut found = self.store.cluster.ranges(reads).await?.into_iter();
-        let answer = |step: &Step| if step.is_write() { None } else { found.next() };
+        let reads: Vec<_> = steps.iter().filter(|step| !step.is_write()).map(read).collect();
+        let mut found = self.store.cluster.get_all(reads).await?.into_iter();
+        let answer = |step: &Step| if step.is_write() { None } else { found.next().flatten() };
         Ok(steps.iter().map(answer).map(|found| reply(found.as_ref())).collect())
     }
 }
 
-fn reply(found: Option<&Vec<KeyValue>>) -> Reply {
-    Reply { value: found.and_then(|found| found.first()).map(|entry| entry.value.clone()) }
+fn reply(found: Option<&KeyValue>) -> Reply {
+    Reply { value: found.map(|entry| entry.value.clone()) }
 }
 
 #[tonic::async_trait]
 impl StepRunner for EtcdRunner {
-    async fn run(&mut self, list: &Steps) -> Result<Vec<Reply>> {
+    async fn run(&mut self, list: &Steps, room: usize) -> Result<Vec<Reply>> {
+        // Only etcd knows how large a value is, so a read has to wait for room.
+        let blind = room < VALUE_BYTES;
+        let steps = list.steps.iter().take_while(|step| !blind || step.is_write()).count();
+        if steps == 0 {
+            return Ok(Vec::new());
+        }
         for _ in 0..ATTEMPTS {
             // A gap may only seem one, if another stream of the seat got further.
-            let repeated = match self.record.state.repeated(list.first, list.steps.len()) {
+            let repeated = match self.record.state.repeated(list.first, steps) {
                 Ok(repeated) => repeated,
                 Err(gap) => match self.commit(self.record.clone(), Vec::new()).await? {
                     Some(_) => return Err(gap),
@@ -198,7 +235,15 @@ impl StepRunner for EtcdRunner {
                 return self.answer_again(list.first, &list.steps[..repeated]).await;
             }
 
-            let (operations, answers) = self.plan(&list.steps);
+            let steps = self.affordable(&list.steps[..steps]).await?;
+            if steps.is_empty() {
+                // The refusal says that the step has not run, so our copy must be current.
+                match self.commit(self.record.clone(), Vec::new()).await? {
+                    Some(_) => return Err(self.store.capacity.full()),
+                    None => continue,
+                }
+            }
+            let (operations, answers) = self.plan(steps);
             let mut record = self.record.clone();
             record.state.next += answers.len() as u64;
             record.txns.push(Txn { first: list.first, revision: 0 });
@@ -206,7 +251,10 @@ impl StepRunner for EtcdRunner {
             let unneeded = begun.saturating_sub(1).max(record.txns.len().saturating_sub(KEPT_TXNS));
             record.txns.drain(..unneeded);
             if let Some(found) = self.commit(record, operations).await? {
-                return Ok(answers.into_iter().map(|answer| reply(found.get(answer))).collect());
+                return Ok(answers
+                    .into_iter()
+                    .map(|answer| reply(found.get(answer).and_then(|entries| entries.first())))
+                    .collect());
             }
         }
         Err(Error::unknown(Reason::Unavailable, "another stream keeps using this seat"))

@@ -1,0 +1,161 @@
+//! Keeping etcd clear of its quota.
+//!
+//! At the quota etcd refuses every transaction until an operator steps in, so not even a
+//! session's read can run. Two things lead there. History grows with every step, and is
+//! compacted before it passes an eighth of the quota. Live data is limited by refusing
+//! writes that grow it, as the other stores do when they are full.
+
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use prost::Message;
+use slmem_proto::{Error, Reason};
+
+use super::cluster::Cluster;
+use super::compaction::Compactor;
+use super::complaint::Complaint;
+use super::requests::request_op::Request::RequestRange;
+use super::requests::{StatusResponse, TxnRequest};
+use crate::store::Priority;
+
+/// What etcd stores for a write beyond its key and value, with room to spare.
+const WRITE_OVERHEAD: usize = 128;
+
+pub struct Capacity {
+    quota: i64,
+    compacts: bool,
+    /// What etcd last said that it uses.
+    in_use: AtomicI64,
+    /// The bytes that this server has written since `mark`.
+    written: AtomicI64,
+    /// The revision at which `written` last began at zero. Writers wait on its lock.
+    mark: tokio::sync::Mutex<i64>,
+    compactor: Mutex<Compactor>,
+    failed_compaction: Complaint,
+}
+
+impl Capacity {
+    pub fn new(quota: i64, history: Duration, revision: i64) -> Self {
+        Self {
+            quota,
+            compacts: !history.is_zero(),
+            in_use: AtomicI64::new(0),
+            written: AtomicI64::new(0),
+            mark: tokio::sync::Mutex::new(revision),
+            compactor: Mutex::new(Compactor::new(history, quota / 8)),
+            failed_compaction: Complaint::default(),
+        }
+    }
+
+    /// Whether writes that grow the store must be refused.
+    pub fn is_full(&self, priority: Priority) -> bool {
+        let eighths = if priority == Priority::Reserve { 6 } else { 5 };
+        self.in_use.load(Relaxed) > self.quota / 8 * eighths
+    }
+
+    pub fn full(&self) -> Error {
+        let message = format!(
+            "etcd uses {} of its quota of {} bytes, so the store is at its limit of stored \
+             bytes; free some, or raise etcd's --quota-backend-bytes",
+            self.in_use.load(Relaxed),
+            self.quota
+        );
+        Error::not_done(Reason::Exhausted, message)
+    }
+
+    /// Counts a transaction that is about to be sent, and first compacts if that is due.
+    /// Large writes can fill a small quota between two rounds of upkeep.
+    pub async fn admit(&self, cluster: &Cluster, txn: &TxnRequest) {
+        let writes = txn.success.iter().filter(|op| !matches!(op.request, Some(RequestRange(_))));
+        let bytes: usize = writes.map(|op| op.encoded_len() + WRITE_OVERHEAD).sum();
+        let interval = (self.quota / 16).max(1);
+        while self.written.fetch_add(bytes as i64, Relaxed) >= interval {
+            let mut mark = self.mark.lock().await;
+            if self.written.load(Relaxed) >= interval {
+                // The latest interval stays, so that a recent read can be answered again.
+                Box::pin(self.compact(cluster, *mark)).await;
+                Box::pin(self.measure(cluster)).await;
+                *mark = cluster.revision();
+                self.written.store(0, Relaxed);
+            }
+        }
+    }
+
+    pub async fn measure(&self, cluster: &Cluster) {
+        if let Ok(status) = cluster.status(&cluster.member()).await {
+            self.in_use.store(status.db_size_in_use, Relaxed);
+        }
+    }
+
+    /// Takes note of etcd's status, and names the revision to compact to, if any. While a
+    /// backup is reading an old revision, age alone is no reason to compact.
+    pub fn observe(
+        &self,
+        status: Option<&StatusResponse>,
+        revision: i64,
+        backing_up: bool,
+    ) -> Option<i64> {
+        if let Some(status) = status {
+            self.in_use.store(status.db_size_in_use, Relaxed);
+        }
+        let (mut compactor, now) = (self.compactor.lock(), Instant::now());
+        let urgent =
+            compactor.has_piled_up(self.in_use.load(Relaxed)) || self.is_full(Priority::Normal);
+        let target = if urgent {
+            compactor.take_all()
+        } else if backing_up {
+            None
+        } else {
+            compactor.take_expired(now)
+        };
+        compactor.note(now, revision);
+        target
+    }
+
+    pub async fn compact(&self, cluster: &Cluster, revision: i64) {
+        if self.compacts {
+            let failure = cluster.compact(revision).await.err().map(|error| {
+                format!(
+                    "cannot compact etcd, so its history grows towards its quota: {error}. \
+                     Let etcd compact itself with --auto-compaction-retention, and pass \
+                     --etcd-history 0s"
+                )
+            });
+            self.failed_compaction.set(failure);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use axum::routing::post;
+    use futures::{TryStreamExt, stream};
+    use slmem_proto::listen::Listener;
+    use tonic::Status;
+
+    use super::*;
+    use crate::grpc::{self, Reserved};
+
+    /// Recent versions of etcd let only root compact.
+    #[tokio::test]
+    async fn a_refused_compaction_is_warned_of_with_its_remedy() {
+        let range = async || {
+            let nothing = stream::iter([Ok(Reserved::small(()))]);
+            grpc::respond(grpc::encode(nothing).map_err(Status::from))
+        };
+        let compact = async || Status::permission_denied("not root").into_http::<String>();
+        let etcd = axum::Router::new()
+            .route("/etcdserverpb.KV/Range", post(range))
+            .route("/etcdserverpb.KV/Compact", post(compact));
+        let listener = Listener::local().await.unwrap();
+        let urls = [listener.address().to_string()];
+        tokio::spawn(listener.serve(etcd.into(), &[], Default::default()));
+
+        let cluster = Cluster::new(&urls, &Default::default(), "t".into()).unwrap();
+        let capacity = Capacity::new(1 << 30, Duration::from_secs(20), 1);
+        capacity.compact(&cluster, 1).await;
+        let warning = capacity.failed_compaction.0.lock().clone().unwrap();
+        assert!(warning.contains("not root") && warning.contains("--etcd-history 0s"), "{warning}");
+    }
+}

@@ -1,0 +1,18 @@
+//! A warning about a lasting condition.
+
+use parking_lot::Mutex;
+
+/// Logs a warning when it first applies, and not again at each check.
+#[derive(Default)]
+pub struct Complaint(pub(super) Mutex<Option<String>>);
+
+impl Complaint {
+    /// Says what is wrong now, if anything.
+    pub fn set(&self, message: Option<String>) {
+        let mut last = self.0.lock();
+        if let Some(message) = message.as_ref().filter(|_| *last != message) {
+            tracing::warn!("{message}");
+        }
+        *last = message;
+    }
+}
