@@ -150,6 +150,7 @@ fn main() -> ExitCode {
     let arguments = Arguments::from_arg_matches(&command_line().get_matches())
         .unwrap_or_else(|error| error.exit());
     start_logging(arguments.log_json);
+    slmem_proto::listen::raise_open_files_limit();
     let mut runtime = match arguments.command {
         Command::Serve(serve::Serve { threads: threads @ 2.., .. }) => {
             let mut runtime = Builder::new_multi_thread();

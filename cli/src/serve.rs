@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use slmem_proto::listen::{Listener, raise_open_files_limit};
+use slmem_proto::listen::Listener;
 use slmem_server::{Config, Server, StoreKind};
 use tokio_util::sync::CancellationToken;
 
@@ -12,10 +12,8 @@ use crate::exit::{Failure, Finding, Outcome, termination};
 use crate::flags::{self, Connection, FaultFlags, Guarding, duration, size};
 use crate::output::say;
 
-/// Makes room for connections, and says where it listens. The token is cancelled by SIGINT
-/// or SIGTERM.
+/// Says where it listens. The token is cancelled by SIGINT or SIGTERM.
 pub fn announce(listener: &Listener) -> Outcome<CancellationToken> {
-    raise_open_files_limit();
     let (signal, shutdown) = (termination()?, CancellationToken::new());
     let cancel = shutdown.clone().drop_guard();
     tokio::spawn(async move {

@@ -26,7 +26,7 @@ use crate::budget::{Budget, Reservation, SMALL_BYTES};
 /// A flag for compression, and the message's length.
 const PREFIX_BYTES: usize = 5;
 /// A large message holds a reservation, so it must arrive within this time.
-const ARRIVAL_TIMEOUT: Duration = Duration::from_secs(60);
+pub const ARRIVAL_TIMEOUT: Duration = Duration::from_secs(60);
 /// A response is handed to HTTP/2 in copies of this size. What has been handed over cannot
 /// be taken back from a client that stops reading.
 const CHUNK_BYTES: usize = 32 << 10;
@@ -157,6 +157,9 @@ impl Iterator for Chunks {
     type Item = Bytes;
 
     fn next(&mut self) -> Option<Bytes> {
+        if self.bytes.len() <= CHUNK_BYTES {
+            return (!self.bytes.is_empty()).then(|| std::mem::take(&mut self.bytes).into());
+        }
         let chunk = self.bytes[self.taken..].chunks(CHUNK_BYTES).next()?;
         self.taken += chunk.len();
         Some(Bytes::copy_from_slice(chunk))

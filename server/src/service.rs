@@ -15,6 +15,7 @@ use slmem_proto::v1::{
     WriteRequest, WriteResponse, backups_server, registers_server,
 };
 use slmem_proto::{Error, Reason, Result};
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use crate::budget::SMALL_BYTES;
@@ -83,11 +84,13 @@ async fn only_request<Q: Message + Default + 'static>(
 ) -> Result<Reserved<Q>> {
     let mut requests = grpc::decode(body, server.requests.clone());
     let request = requests.try_next().await?;
-    // Reading to the end of the body spares the client a reset of its stream.
-    let (Some(request), None) = (request, requests.try_next().await?) else {
-        return Err(Error::invalid("this call takes exactly one message"));
-    };
-    Ok(request)
+    // Reading to the end of the body spares the client a reset of its stream. The request
+    // may hold a reservation meanwhile, so the wait has a limit.
+    match (request, timeout(grpc::ARRIVAL_TIMEOUT, requests.try_next()).await) {
+        (_, Ok(Err(error))) => Err(error),
+        (Some(request), Ok(Ok(None))) => Ok(request),
+        _ => Err(Error::invalid("this call takes one message, and then the end of its stream")),
+    }
 }
 
 async fn read(server: Arc<Server>, request: ReadRequest) -> Result<Reserved<ReadResponse>> {

@@ -47,7 +47,8 @@ pub struct Soak {
     pub faults: u64,
     /// What the faults and the operations follow from. Their timing does not.
     pub seed: u64,
-    /// Where the stores, the logs and the histories go. It must not exist yet.
+    /// Where the stores, the logs and the histories go. It must not exist yet. The stores
+    /// are removed if the soak passes.
     pub folder: PathBuf,
 }
 
@@ -113,6 +114,13 @@ impl Soak {
                 let verdict = check(&history, &Options::default())?.verdict;
                 let operations = history.operations.len();
                 histories.push(CheckedHistory { file, operations, verdict });
+            }
+        }
+        if failure.is_none() && histories.iter().all(|it| it.verdict == Verdict::Linearizable) {
+            // The stores are the only folders here, and etcd's take hundreds of megabytes.
+            let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+            for store in entries.map(|entry| entry.path()).filter(|path| path.is_dir()) {
+                let _ = fs::remove_dir_all(store);
             }
         }
         Ok(Soaked { store: self.target, faults, failure, histories })

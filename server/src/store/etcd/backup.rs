@@ -8,7 +8,7 @@ use prost::Message;
 use slmem_proto::{Error, Reason, Result};
 
 use super::identity::RESTORING;
-use super::requests::{RangeRequest, RequestOp, set};
+use super::requests::{RangeRequest, RequestOp, delete, one, set};
 use super::scan::Scan;
 use super::steps::TXN_BYTES;
 use super::{Etcd, decode};
@@ -16,7 +16,7 @@ use crate::Config;
 use crate::store::layout::{self, Entry, Meta, Record};
 use crate::store::{Priority, REGISTERS_PAGE};
 
-/// The key that asks every server not to compact for age, until the time that it holds.
+/// The key that asks every server to put off compaction, until the time that it holds.
 const HOLD: &str = "b";
 const HOLD_FOR: Duration = Duration::from_secs(45);
 const HOLD_AGAIN_AFTER: Duration = Duration::from_secs(10);
@@ -39,10 +39,12 @@ impl Etcd {
             let entries: Vec<_> = (page.into_iter())
                 .filter_map(|entry| Some(Ok(Entry::new(store.record(&entry)?.key(), entry.value))))
                 .collect();
-            Ok::<_, Error>(
-                (!scan.is_over() || !entries.is_empty())
-                    .then(|| (stream::iter(entries), (store, scan, held))),
-            )
+            if entries.is_empty() && scan.is_over() {
+                // The hold runs out by itself if this fails.
+                let _ = store.cluster.delete(one(store.prefixed(HOLD))).await;
+                return Ok::<_, Error>(None);
+            }
+            Ok(Some((stream::iter(entries), (store, scan, held))))
         });
         Ok(stream::iter([Ok(meta)]).chain(pages.try_flatten()).boxed())
     }
@@ -99,7 +101,7 @@ pub async fn restore(
         return Err(Error::not_done(Reason::Mismatch, message));
     }
     let marker = Meta { format_version: RESTORING, ..meta };
-    let begin = vec![store.put(&Record::Meta, &marker), super::requests::delete(spaces)];
+    let begin = vec![store.put(&Record::Meta, &marker), delete(spaces)];
     store.restore_batch(old.map_or(0, |old| old.mod_revision), begin).await?;
     let ours = store.cluster.get(key).await?.filter(|found| found.value == marker.encode_to_vec());
     // No key has the revision -1, so if the marker is another's the first batch fails.

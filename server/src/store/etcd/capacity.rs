@@ -89,7 +89,7 @@ impl Capacity {
     }
 
     /// Takes note of etcd's status, and names the revision to compact to, if any. While a
-    /// backup is reading an old revision, age alone is no reason to compact.
+    /// backup is reading an old revision, only history that piles up is a reason to compact.
     pub fn observe(
         &self,
         status: Option<&StatusResponse>,
@@ -100,12 +100,11 @@ impl Capacity {
             self.in_use.store(status.db_size_in_use, Relaxed);
         }
         let (mut compactor, now) = (self.compactor.lock(), Instant::now());
-        let urgent =
-            compactor.has_piled_up(self.in_use.load(Relaxed)) || self.is_full(Priority::Normal);
-        let target = if urgent {
-            compactor.take_all()
-        } else if backing_up {
+        let piled_up = compactor.has_piled_up(self.in_use.load(Relaxed));
+        let target = if backing_up && !piled_up {
             None
+        } else if piled_up || self.is_full(Priority::Normal) {
+            compactor.take_all()
         } else {
             compactor.take_expired(now)
         };
@@ -136,6 +135,19 @@ mod tests {
 
     use super::*;
     use crate::grpc::{self, Reserved};
+
+    #[test]
+    fn a_backup_holds_off_compaction_unless_history_piles_up() {
+        let capacity = Capacity::new(800, Duration::from_secs(20), 1);
+        let observe = |db_size_in_use, revision, backing_up| {
+            let status = StatusResponse { db_size_in_use, ..StatusResponse::default() };
+            capacity.observe(Some(&status), revision, backing_up)
+        };
+        assert_eq!([observe(501, 1, true), observe(501, 2, true)], [None, None]);
+        assert!(capacity.is_full(Priority::Normal) && !capacity.is_full(Priority::Reserve));
+        assert_eq!(observe(602, 3, true), Some(2));
+        assert_eq!([observe(501, 4, true), observe(501, 5, false)], [None, Some(4)]);
+    }
 
     /// Recent versions of etcd let only root compact.
     #[tokio::test]
