@@ -32,7 +32,9 @@ pub mod text;
 mod verdict;
 
 pub use budget::Limits;
-pub use checker::{Checked, Model, Options, Violation, check, check_with};
+pub use checker::{
+    Alternatives, Checked, Model, NilReads, Options, Progress, Violation, check, check_with,
+};
 pub use error::{Error, Result};
 pub use specification::{Specification, Typed};
 pub use verdict::Verdict;

@@ -65,6 +65,16 @@ pub trait Specification {
     ///
     /// It must be deterministic, since its answers are cached. An error ends the check.
     fn apply(&mut self, state: &mut Self::State, process: u32, call: &Call) -> Result<Value>;
+
+    /// Whether a call leaves every state as it is. Saying so makes the search far smaller.
+    fn is_read(&self, _call: &Call) -> bool {
+        false
+    }
+
+    /// Whether a recorded result is as good as the one that `apply` gave.
+    fn accepts(&self, recorded: &Value, returned: &Value) -> bool {
+        recorded == returned
+    }
 }
 
 /// The [`Specification`] of a [`Sequential`] type, and so of any
@@ -85,6 +95,12 @@ pub trait Specification {
 #[derive(Clone, Debug, Default)]
 pub struct Typed<T>(pub T);
 
+impl<T: Sequential<Operation: DeserializeOwned, Response: Serialize>> Typed<T> {
+    pub(crate) fn run(state: &mut T, process: u32, call: &Call) -> Result<Value> {
+        serde_json::to_value(state.apply(process as usize, &call.parse()?)).map_err(Error::input)
+    }
+}
+
 impl<T> Specification for Typed<T>
 where
     T: Sequential<Operation: DeserializeOwned, Response: Serialize> + Serialize,
@@ -96,6 +112,6 @@ where
     }
 
     fn apply(&mut self, state: &mut T, process: u32, call: &Call) -> Result<Value> {
-        serde_json::to_value(state.apply(process as usize, &call.parse()?)).map_err(Error::input)
+        Self::run(state, process, call)
     }
 }

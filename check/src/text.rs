@@ -4,13 +4,16 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
+use flate2::bufread::MultiGzDecoder;
+
 use crate::{Error, Result};
 
-/// The largest file that is read.
+/// The largest file that is read, before and after it is unpacked.
 const FILE_BYTES: u64 = 2 << 30;
+const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 
 /// Reads a file in UTF-8 or UTF-16, or standard input for `-`, and gives it to
-/// `parse`. Errors name the file.
+/// `parse`. It may be compressed with gzip. Errors name the file.
 pub fn load<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T>) -> Result<T> {
     let parsed = read(path).map_err(Error::input).and_then(decode).and_then(|text| parse(&text));
     parsed.map_err(|error| error.within(path.display()))
@@ -34,6 +37,12 @@ fn read(path: &Path) -> io::Result<Vec<u8>> {
         let file = File::open(path)?;
         bytes.reserve(file.metadata()?.len().min(FILE_BYTES) as usize);
         file.take(FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    }
+    if bytes.starts_with(GZIP_MAGIC) {
+        let packed = std::mem::take(&mut bytes);
+        let unpacked =
+            MultiGzDecoder::new(&packed[..]).take(FILE_BYTES + 1).read_to_end(&mut bytes);
+        unpacked.map_err(|cause| io::Error::other(format!("its gzip data is damaged: {cause}")))?;
     }
     if bytes.len() as u64 > FILE_BYTES {
         return Err(io::Error::other("it is over the limit of 2 GiB"));

@@ -1,8 +1,8 @@
 //! The checker beside porcupine-rs, and on a million operations.
 //!
-//! `SLMEM_EXPECTED` names the folder that holds `histories/`. Parsing is left out of
+//! `SLMEM_EXPECTED` names the folder that holds `histories/` and `jepsen-stores/`. Parsing is left out of
 //! the comparison. porcupine-rs gets its operations ready-made, and slmem's time
-//! includes making its own, and explaining each violation.
+//! includes making its own, finding the keys, and naming the operations behind each violation.
 
 #[allow(dead_code)]
 #[path = "../../check/tests/check/simulation.rs"]
@@ -15,6 +15,7 @@ use std::time::Instant;
 
 use nix::sys::resource::{UsageWho, getrusage};
 use porcupine_rs::Model;
+use serde_json::Value;
 use simulation::{for_porcupine, simulate};
 use slmem_lab::bench::Figure;
 use slmem_lab::check::{Options, check};
@@ -48,13 +49,54 @@ impl Model for Cas {
     }
 }
 
-fn cas(operation: &Operation) -> <Cas as Model>::Op {
-    let (value, result) = (&operation.call.value, operation.result());
-    match operation.call.f.as_str() {
-        "read" => (result.map(|seen| seen.as_i64()), None, true),
+fn exchange(f: &str, value: &Value, result: Option<&Value>) -> <Cas as Model>::Op {
+    match f {
+        "read" => (result.map(Value::as_i64), None, true),
         "write" => (None, value.as_i64(), true),
         _ => (Some(value[0].as_i64()), value[1].as_i64(), result.is_some()),
     }
+}
+
+fn cas(operation: &Operation) -> <Cas as Model>::Op {
+    exchange(&operation.call.f, &operation.call.value, operation.result())
+}
+
+/// Registers whose values are `[KEY VALUE]` pairs.
+#[derive(Clone)]
+struct Keyed;
+
+impl Model for Keyed {
+    type State = Option<i64>;
+    type Op = (i64, <Cas as Model>::Op);
+    type Metadata = ();
+
+    fn partition_operations(
+        history: &[porcupine_rs::Operation<Self>],
+    ) -> Vec<Vec<porcupine_rs::Operation<Self>>> {
+        by_key(history, |(key, _)| key)
+    }
+
+    fn init() -> Option<i64> {
+        None
+    }
+
+    fn step(state: &Option<i64>, (_, op): &Self::Op) -> (bool, Option<i64>) {
+        Cas::step(state, op)
+    }
+}
+
+fn keyed(operation: &Operation) -> <Keyed as Model>::Op {
+    let (value, result) = (&operation.call.value, operation.result().map(|pair| &pair[1]));
+    (value[0].as_i64().unwrap(), exchange(&operation.call.f, &value[1], result))
+}
+
+fn by_key<M: Model, K: Ord>(
+    history: &[porcupine_rs::Operation<M>],
+    key: fn(&M::Op) -> &K,
+) -> Vec<Vec<porcupine_rs::Operation<M>>> {
+    let mut parts = BTreeMap::<_, Vec<_>>::new();
+    history.iter().for_each(|one| parts.entry(key(&one.op)).or_default().push(one.clone()));
+    parts.into_values().collect()
 }
 
 #[derive(Clone)]
@@ -69,11 +111,7 @@ impl Model for Kv {
     fn partition_operations(
         history: &[porcupine_rs::Operation<Self>],
     ) -> Vec<Vec<porcupine_rs::Operation<Self>>> {
-        let mut parts = BTreeMap::<_, Vec<_>>::new();
-        history.iter().for_each(|operation| {
-            parts.entry(&operation.op.0).or_default().push(operation.clone())
-        });
-        parts.into_values().collect()
+        by_key(history, |(key, ..)| key)
     }
 
     fn init() -> String {
@@ -105,8 +143,7 @@ fn is_linearizable(history: &History) -> bool {
 
 fn compare<M: Model>(folder: &Path, op: fn(&Operation) -> M::Op) {
     let files = std::fs::read_dir(folder).unwrap().map(|file| file.unwrap().path());
-    let files =
-        files.filter(|file| file.extension().is_some_and(|end| end == "log" || end == "txt"));
+    // The folders also hold notes, which are no histories.
     let histories: Vec<_> =
         files.filter_map(|file| text::load(&file, History::parse).ok()).collect();
     let converted: Vec<_> =
@@ -167,6 +204,7 @@ fn main() {
         PathBuf::from(std::env::var_os("SLMEM_EXPECTED").expect("SLMEM_EXPECTED is set"));
     compare::<Cas>(&expected.join("histories/porcupine-jepsen"), cas);
     compare::<Kv>(&expected.join("histories/porcupine-kv"), kv);
+    compare::<Keyed>(&expected.join("jepsen-stores"), keyed);
     scale("snapshot");
     scale("counter");
 }

@@ -1,64 +1,116 @@
 //! The few operations that show why there is no order.
 
 use super::Violation;
-use super::search::{Entry, Found, Rules, search};
+use super::interpret::Op;
+use super::rules::{Compiled, Rules};
+use super::search::{Found, Search};
+use super::shortcuts::Shortcuts;
 use crate::budget::Budget;
-use crate::history::History;
 
-/// How many of the latest observers are suspects.
-const SUSPECTS: usize = 24;
-/// How many changes are named.
+/// How many changes are named of those that overlap the observers, and of those before.
 const CHANGES: usize = 12;
-/// Before a culprit that is later than this, the suspects are not narrowed down.
+/// If more changes than this come before the culprit, no observers are looked for.
 const PREFIX_LIMIT: usize = 100_000;
-/// The steps that one attempt to clear a suspect may take.
+/// The steps that a search may take to show that fewer observers still have no order.
 const EFFORT: u64 = 200_000;
 
-pub fn explain<R: Rules>(
-    history: &History,
-    (rules, entries): (&R, &[Entry<R::Action>]),
-    (culprit, longest): (usize, Vec<usize>),
-    budget: &mut Budget,
-) -> Violation {
-    // The history as it stood at the culprit's return.
-    let moment = history.operations[culprit].end;
-    let begun = entries.iter().filter(|entry| entry.start <= moment);
-    let (mut observers, changes): (Vec<_>, Vec<_>) = begun
-        .map(|entry| Entry { end: entry.end.filter(|&end| end <= moment), ..*entry })
-        .partition(|entry| rules.observes(entry.action) && entry.id != culprit);
-    observers.retain(|entry| entry.end.is_some());
-    observers.sort_by_key(|entry| entry.end);
-    let mut suspects = observers.split_off(observers.len().saturating_sub(SUSPECTS));
+/// How a violation was shown, and so how a smaller one can be.
+pub enum Proof<'a, R: Rules> {
+    Search(&'a mut Budget),
+    Shortcuts(&'a Shortcuts<'a, R>),
+}
 
-    // Leaving out an observer can only make a history easier to order.
-    let mut still_fails = |suspects: &[Entry<R::Action>]| {
-        let found = search(rules, &[&changes[..], suspects].concat(), EFFORT, budget);
-        matches!(found, Ok(Found::Impasse { .. }))
-    };
-    if changes.len() > PREFIX_LIMIT || still_fails(&[]) || !still_fails(&suspects) {
-        suspects.clear();
+impl<R: Rules> Proof<'_, R> {
+    /// How many of the latest observers are considered.
+    fn reach(&self) -> usize {
+        if let Self::Search(_) = self { 24 } else { 256 }
     }
-    let mut index = 0;
-    while index < suspects.len() {
-        let cleared = suspects.remove(index);
-        if !still_fails(&suspects) {
-            suspects.insert(index, cleared);
-            index += 1;
+
+    fn refutes(&mut self, compiled: &Compiled<R>, ops: &[Op]) -> bool {
+        match self {
+            Self::Shortcuts(shortcuts) => shortcuts.refute(ops),
+            Self::Search(budget) => {
+                let entries = compiled.entries(ops);
+                let mut search = Search::new(&compiled.rules, &entries, compiled.rules.initial());
+                matches!(search.run(EFFORT, budget), Ok(Found::Impasse(_)))
+            }
         }
     }
+}
 
-    let since =
-        suspects.iter().map(|entry| entry.start).fold(history.operations[culprit].start, u64::min);
-    let changes = || changes.iter().filter(|entry| entry.id != culprit);
-    let overlapping = changes().rev().filter(|entry| entry.end.is_none_or(|end| end >= since));
-    let previous = changes()
-        .filter(|entry| entry.end.is_some_and(|end| end < since))
-        .max_by_key(|entry| entry.end);
-    let seen = history.operations[culprit].result().filter(|seen| !seen.is_null());
-    let source = changes().rfind(|entry| Some(&history.operations[entry.id].call.value) == seen);
-    let named = overlapping.take(CHANGES).chain(previous).chain(source).chain(&suspects);
-    let mut involved: Vec<_> = named.map(|entry| entry.id).collect();
-    involved.sort_by_key(|&id| (history.operations[id].start, id));
-    involved.dedup();
-    Violation { culprit, involved, longest }
+/// The violation at the operation whose place in `ops` is `culprit`.
+pub fn explain<R: Rules>(
+    compiled: &Compiled<R>,
+    ops: &[Op],
+    culprit: usize,
+    longest: &[usize],
+    proof: Proof<R>,
+) -> Violation {
+    let (culprit, mut prefix) = (&ops[culprit], compiled.until(ops, &ops[culprit]));
+    prefix.retain(|op| op.place != culprit.place && compiled.action(op).is_some());
+    let (observers, changes): (Vec<_>, Vec<_>) =
+        prefix.iter().partition(|op| compiled.observes(op));
+    let witnesses = witnesses(compiled, culprit, observers, &changes, proof);
+
+    let since = witnesses.iter().map(|op| op.start).fold(culprit.start, u64::min);
+    let (earlier, overlapping): (Vec<_>, Vec<_>) =
+        changes.iter().partition(|op| op.end.is_some_and(|end| end < since));
+    let seen = culprit.result.filter(|seen| !seen.is_null());
+    let source = changes.iter().rfind(|op| Some(op.argument) == seen);
+    let overlapping = overlapping.into_iter().rev().take(CHANGES);
+    let mut involved: Vec<&Op> =
+        overlapping.chain(lasting(compiled, earlier)).chain(source).chain(&witnesses).collect();
+    involved.sort_by_key(|op| (op.start, op.id));
+    involved.dedup_by_key(|op| op.id);
+    Violation {
+        culprit: culprit.id,
+        involved: involved.iter().map(|op| op.id).collect(),
+        longest: longest.iter().map(|&place| ops[place].id).collect(),
+        key: None,
+        advice: Vec::new(),
+    }
+}
+
+/// The observers without any one of which the culprit could be ordered.
+fn witnesses<'a, R: Rules>(
+    compiled: &Compiled<R>,
+    culprit: &Op<'a>,
+    mut observers: Vec<Op<'a>>,
+    changes: &[Op<'a>],
+    mut proof: Proof<R>,
+) -> Vec<Op<'a>> {
+    observers.sort_by_key(|op| op.end);
+    let mut suspects = observers.split_off(observers.len().saturating_sub(proof.reach()));
+    // Leaving out an observer can only make a history easier to order.
+    let mut still_fails = |suspects: &[Op]| {
+        let mut kept = [changes, suspects, &[*culprit]].concat();
+        kept.sort_by_key(|op| op.place);
+        proof.refutes(compiled, &kept)
+    };
+    if changes.len() > PREFIX_LIMIT || still_fails(&[]) || !still_fails(&suspects) {
+        return Vec::new();
+    }
+    // Most suspects are not needed, so they are left out in ever shorter runs.
+    let mut run = suspects.len();
+    while run > 1 {
+        run = run.div_ceil(2);
+        let mut first = 0;
+        while first < suspects.len() {
+            let rest = [&suspects[..first], &suspects[suspects.len().min(first + run)..]].concat();
+            match !rest.is_empty() && still_fails(&rest) {
+                true => suspects = rest,
+                false => first += run,
+            }
+        }
+    }
+    suspects
+}
+
+/// Of some changes that have returned, the latest that no later one has overwritten.
+fn lasting<'a, R: Rules>(compiled: &Compiled<R>, mut changes: Vec<&'a Op<'a>>) -> Vec<&'a Op<'a>> {
+    changes.sort_by_key(|op| std::cmp::Reverse(op.end));
+    changes.truncate(4 * CHANGES);
+    let hides = |later: &Op, op: &Op| op.end < Some(later.start) && compiled.overwrites(later, op);
+    let lasts = |op: &&Op| !changes.iter().any(|later| hides(later, op));
+    changes.iter().copied().filter(lasts).take(CHANGES).collect()
 }

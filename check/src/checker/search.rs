@@ -1,192 +1,140 @@
-//! The search for an order.
+//! The search for a valid order: depth first, with backtracking.
 //!
-//! It walks the history's events, and orders an operation only when its return is
-//! next, as in Lowe's *Testing for Linearizability*. Four rules keep it small. Each
-//! drops only choices that another choice is at least as good as.
+//! It goes through the invocations and returns in order of time. An operation is *open*
+//! between the two. Nothing is decided until the next event is the return of an operation
+//! that is not yet in the order. The search then chooses what comes next in the order:
+//! that operation, another open one, or one that timed out, which stays open for ever.
+//! This is the just-in-time linearization of Lowe's *Testing for Linearizability*.
 //!
-//! 1. An observer is ordered as soon as the state suits it.
-//! 2. Of equal operations, the one that must return first goes first. None goes
-//!    before its return unless another open one may need it.
-//! 3. An operation of unknown outcome is tried last, and only if it changes the
-//!    state in a way that the next one does not erase.
-//! 4. A dead end is remembered, and is one too with more unknown operations used up.
-
-use std::hash::Hash;
+//! Five rules cut the choices down. None loses a valid order unless it keeps another.
+//!
+//! 1. An observer, such as a read, joins the order as soon as the state fits its result.
+//!    It changes nothing, so waiting could gain nothing.
+//! 2. Of two open operations with the same argument and result, the one that returns first
+//!    goes first. The other can stand in for it later, but not the other way round.
+//! 3. A change goes before its return only if the model says that another open operation
+//!    may need it.
+//! 4. An operation that timed out is tried last. It is not used if it leaves the state as
+//!    it is, or if the next operation would have led to the same state without it.
+//! 5. Each dead end is remembered: the next event, the state, the open operations that are
+//!    in the order, and the timed-out ones used. With more of those used, it is dead too.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use slmem_objects::Trail;
 use smallvec::SmallVec;
 
+use super::rules::Rules;
 use crate::budget::{Budget, Spent};
 
-/// A sequential type, with each operation's result folded into the operation.
-pub trait Rules {
-    type State: Clone + Eq + Hash;
-    type Action: Eq + Hash;
-
-    fn initial(&self) -> Self::State;
-
-    /// The next state, or `None` if the action cannot have had its result here.
-    fn step(&self, state: &Self::State, action: &Self::Action) -> Option<Self::State>;
-
-    /// Whether the action leaves every state as it is.
-    fn observes(&self, action: &Self::Action) -> bool;
-
-    /// Whether an observer can have had its result here.
-    fn suits(&self, state: &Self::State, observer: &Self::Action) -> bool {
-        self.step(state, observer).is_some()
-    }
-
-    /// False only if `change` can always wait until after `other`.
-    fn needs(&self, _other: &Self::Action, _change: &Self::Action) -> bool {
-        true
-    }
-}
-
-/// An operation as the search sees it.
+/// An operation as the search sees it. The fields are those of an `Op`.
 pub struct Entry<'a, A> {
-    /// Its index in the history.
-    pub id: usize,
+    pub place: usize,
     pub action: &'a A,
     pub start: u64,
-    /// `None` if it need never take effect.
     pub end: Option<u64>,
+    pub after: Option<usize>,
 }
 
-impl<A> Clone for Entry<'_, A> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<A> Copy for Entry<'_, A> {}
-
-/// Operations go by their index in the history.
+/// How a search ended. Operations go by their place.
+#[derive(PartialEq, Eq)]
 pub enum Found {
     Order(Vec<usize>),
-    /// No order gets past the return of `culprit`, and `longest` gets that far.
-    Impasse {
-        culprit: usize,
-        longest: Vec<usize>,
-    },
-    /// The effort allowed was not enough.
+    /// No order gets past the return of this operation.
+    Impasse(usize),
+    /// The effort allowed was not enough. The search can go on.
     Nothing,
 }
 
 const NONE: u32 = u32::MAX;
 
+/// What the search knows of an entry.
 #[derive(Clone, Copy)]
 struct Item {
     observes: bool,
+    /// Whether it is in the order.
     done: bool,
     /// Equal actions have one class.
     class: u32,
     /// The position of its return, or `NONE` if its outcome is unknown.
     deadline: u32,
-    /// Its place in `Search::open`, or in `Search::unknown`.
+    /// Its index in `Search::open`, or in `Search::unknown`.
     slot: u32,
-    /// The unknown operation of its class that was invoked before it.
+    /// If its outcome is unknown, the last such item of its class that was invoked before it.
     twin: u32,
+    /// The item that must be in the order first, although their times touch.
+    after: u32,
+    /// Whether it is some other item's `after`.
+    precedes: bool,
 }
 
-/// A return that needs a choice, and the choices made there so far.
+/// A point at which a choice is needed, and how many have been tried there.
 struct Frame<S> {
     position: u32,
+    /// The length of the order.
     ordered: u32,
     tried: u32,
     state: S,
-    /// The state before the unknown operation that led here, if nothing saw it.
+    /// For rule 4: if the order ends in a timed-out operation, the state before that.
     before: Option<S>,
 }
 
+/// A set of timed-out operations, by slot.
 type Bits = SmallVec<[u64; 1]>;
 
-struct Search<'a, R: Rules> {
+/// A search, which can be run a little at a time.
+pub struct Search<'a, R: Rules> {
     rules: &'a R,
     entries: &'a [Entry<'a, R::Action>],
     items: Vec<Item>,
-    /// Each is an item, and whether this is its return.
+    /// In order of time. Each is an item, and whether this is its return.
     events: Vec<(u32, bool)>,
-    /// The unknown operations, by invocation.
+    /// The items of unknown outcome, in order of invocation.
     unknown: Vec<u32>,
 
+    /// The index of the next event.
     position: u32,
-    /// The operations that are invoked and have yet to return, by slot.
+    /// The items that are invoked and have yet to return, by slot.
     open: Vec<u32>,
     unknown_invoked: usize,
     unknown_used: Bits,
     order: Vec<u32>,
+    /// The state after `order`, and the `before` of a frame for it.
+    current: (R::State, Option<R::State>),
+    stack: Vec<Frame<R::State>>,
 
-    /// Fingerprints of dead ends: those with no unknown operation used, and the rest.
+    /// The latest position reached, and the order that reached it.
+    furthest: Option<u32>,
+    longest: Vec<u32>,
+    /// How many items `longest` and `order` start with in common.
+    shared: usize,
+
+    /// Fingerprints of the dead ends at which no timed-out operation was used.
     dead: FxHashSet<Trail>,
+    /// Those of the others, each with the smallest sets that were used.
     dead_using: FxHashMap<Trail, SmallVec<[Bits; 1]>>,
+    /// Whether there is any dead end at each position, which saves most fingerprints.
     dead_at: Vec<bool>,
 }
 
-/// Searches, for at most `effort` steps.
-pub fn search<R: Rules>(
-    rules: &R,
-    entries: &[Entry<R::Action>],
-    effort: u64,
-    budget: &mut Budget,
-) -> Result<Found, Spent> {
-    let mut search = Search::new(rules, entries);
-    let ids = |order: &[u32]| order.iter().map(|&item| entries[item as usize].id).collect();
-    let mut state = rules.initial();
-    search.settle(&state);
-    let mut stack = Vec::new();
-    let mut before = None;
-    // The order that got furthest, and how much of it the present order shares.
-    let (mut furthest, mut longest, mut shared) = (None, Vec::new(), 0);
-
-    for _ in 0..effort {
-        budget.tick()?;
-        if search.position as usize == search.events.len() {
-            return Ok(Found::Order(ids(&search.order)));
-        }
-        if furthest < Some(search.position) {
-            furthest = Some(search.position);
-            longest.truncate(shared);
-            longest.extend(&search.order[shared..]);
-            shared = longest.len();
-        }
-        if !search.is_dead(&state) {
-            let (position, ordered) = (search.position, search.order.len() as u32);
-            stack.push(Frame { position, ordered, tried: 0, state, before });
-        }
-        (state, before) = loop {
-            let Some(frame) = stack.last_mut() else {
-                let (culprit, _) = search.events[furthest.unwrap_or_default() as usize];
-                return Ok(Found::Impasse {
-                    culprit: entries[culprit as usize].id,
-                    longest: ids(&longest),
-                });
-            };
-            search.rewind(frame);
-            shared = shared.min(search.order.len());
-            if let Some((item, next)) = search.choose(frame) {
-                search.take(item);
-                search.settle(&next);
-                let unseen = search.items[item as usize].deadline == NONE
-                    && search.order.last() == Some(&item);
-                break (next, unseen.then(|| frame.state.clone()));
-            }
-            search.bury(&frame.state);
-            stack.pop();
-        };
-    }
-    Ok(Found::Nothing)
-}
-
 impl<'a, R: Rules> Search<'a, R> {
-    fn new(rules: &'a R, entries: &'a [Entry<'a, R::Action>]) -> Self {
+    /// A search from the state `initial`. The entries are in order of place.
+    pub fn new(rules: &'a R, entries: &'a [Entry<'a, R::Action>], initial: R::State) -> Self {
         let mut times = Vec::with_capacity(2 * entries.len());
         let mut classes = FxHashMap::default();
-        let mut items = Vec::with_capacity(entries.len());
+        let mut items = Vec::<Item>::with_capacity(entries.len());
         for (item, entry) in (0..).zip(entries) {
             let observes = rules.observes(entry.action);
             let class = if observes { NONE } else { *classes.entry(entry.action).or_insert(item) };
-            items.push(Item { observes, done: false, class, deadline: NONE, slot: 0, twin: NONE });
+            let after = entry.after.and_then(|place| {
+                let found = entries.binary_search_by_key(&place, |entry| entry.place).ok();
+                found.filter(|&earlier| entries[earlier].end.is_some())
+            });
+            if let Some(earlier) = after {
+                items[earlier].precedes = true;
+            }
+            let after = after.map_or(NONE, |earlier| earlier as u32);
+            let (done, precedes, deadline, twin) = (false, false, NONE, NONE);
+            items.push(Item { observes, done, class, deadline, slot: 0, twin, after, precedes });
             if entry.end.is_some() || !observes {
                 times.push((entry.start, false, item));
                 times.extend(entry.end.map(|end| (end, true, item)));
@@ -211,7 +159,7 @@ impl<'a, R: Rules> Search<'a, R> {
                 slots = slots.max(item.slot + 1);
             }
         }
-        Self {
+        let mut search = Self {
             rules,
             entries,
             items,
@@ -223,9 +171,75 @@ impl<'a, R: Rules> Search<'a, R> {
             open: vec![NONE; slots as usize],
             unknown_invoked: 0,
             order: Vec::with_capacity(entries.len()),
+            current: (initial.clone(), None),
+            stack: Vec::new(),
+            furthest: None,
+            longest: Vec::new(),
+            shared: 0,
             dead: FxHashSet::default(),
             dead_using: FxHashMap::default(),
+        };
+        search.settle(&initial);
+        search
+    }
+
+    /// Searches on, for at most `effort` steps.
+    pub fn run(&mut self, effort: u64, budget: &mut Budget) -> Result<Found, Spent> {
+        for _ in 0..effort {
+            budget.tick()?;
+            if self.position as usize == self.events.len() {
+                return Ok(Found::Order(self.places(&self.order)));
+            }
+            if self.furthest < Some(self.position) {
+                self.furthest = Some(self.position);
+                self.longest.truncate(self.shared);
+                self.longest.extend(&self.order[self.shared..]);
+                self.shared = self.longest.len();
+            }
+            if !self.is_dead(&self.current.0) {
+                let (position, ordered) = (self.position, self.order.len() as u32);
+                let (state, before) = (self.current.0.clone(), self.current.1.take());
+                self.stack.push(Frame { position, ordered, tried: 0, state, before });
+            }
+            if !self.take_next_choice() {
+                let (culprit, _) = self.events[self.furthest.unwrap_or_default() as usize];
+                return Ok(Found::Impasse(self.entries[culprit as usize].place));
+            }
         }
+        Ok(Found::Nothing)
+    }
+
+    /// The valid order that got furthest.
+    pub fn longest(&self) -> Vec<usize> {
+        self.places(&self.longest)
+    }
+
+    /// Its length.
+    pub fn ordered(&self) -> usize {
+        self.longest.len()
+    }
+
+    fn places(&self, order: &[u32]) -> Vec<usize> {
+        order.iter().map(|&item| self.entries[item as usize].place).collect()
+    }
+
+    /// Goes back to the latest frame that has a choice left, if any has, and takes that choice.
+    fn take_next_choice(&mut self) -> bool {
+        while let Some(mut frame) = self.stack.pop() {
+            self.rewind(&frame);
+            self.shared = self.shared.min(self.order.len());
+            if let Some((item, next)) = self.choose(&mut frame) {
+                self.take(item);
+                self.settle(&next);
+                let unseen =
+                    self.items[item as usize].deadline == NONE && self.order.last() == Some(&item);
+                self.current = (next, unseen.then(|| frame.state.clone()));
+                self.stack.push(frame);
+                return true;
+            }
+            self.remember_dead_end(&frame.state);
+        }
+        false
     }
 
     fn mark(&mut self, index: u32, done: bool) {
@@ -241,22 +255,37 @@ impl<'a, R: Rules> Search<'a, R> {
         self.order.push(item);
     }
 
+    /// The item, unless it is `NONE` or already in the order.
     fn waiting(&self, index: u32) -> Option<Item> {
         self.items.get(index as usize).copied().filter(|item| !item.done)
     }
 
-    fn observe(&mut self, index: u32, state: &R::State) {
-        if self.waiting(index).is_some_and(|item| item.observes)
-            && self.rules.suits(state, self.entries[index as usize].action)
-        {
-            self.take(index);
-        }
+    /// The item, if it may be next in the order.
+    fn ready(&self, index: u32) -> Option<Item> {
+        self.waiting(index).filter(|item| self.waiting(item.after).is_none())
     }
 
-    /// Goes on to the next return of an operation that is not yet ordered.
+    fn action(&self, index: u32) -> &'a R::Action {
+        self.entries[index as usize].action
+    }
+
+    /// Applies rule 1 to an item, and says whether that lets another be next.
+    fn observe(&mut self, index: u32, state: &R::State) -> bool {
+        let Some(item) = self.ready(index).filter(|item| item.observes) else { return false };
+        let suits = self.rules.suits(state, self.action(index));
+        if suits {
+            self.take(index);
+        }
+        suits && item.precedes
+    }
+
+    /// Goes on to the next return of an operation that is not yet in the order.
     fn settle(&mut self, state: &R::State) {
-        for slot in 0..self.open.len() {
-            self.observe(self.open[slot], state);
+        let mut again = true;
+        while std::mem::take(&mut again) {
+            for slot in 0..self.open.len() {
+                again |= self.observe(self.open[slot], state);
+            }
         }
         while let Some(&(index, returns)) = self.events.get(self.position as usize) {
             let item = self.items[index as usize];
@@ -273,6 +302,7 @@ impl<'a, R: Rules> Search<'a, R> {
         }
     }
 
+    /// Undoes all that was done since the frame was made.
     fn rewind(&mut self, frame: &Frame<R::State>) {
         while self.position > frame.position {
             self.position -= 1;
@@ -289,49 +319,62 @@ impl<'a, R: Rules> Search<'a, R> {
         }
     }
 
-    /// The frame's next choice: the returning operation, then the other open ones,
-    /// then the unknown ones, latest first.
+    /// The frame's next choice, and the state after it. The choices are the returning
+    /// operation, the other open ones, the timed-out ones after which the returning one can
+    /// have its result, and the other timed-out ones. Of those, the latest are first.
     fn choose(&self, frame: &mut Frame<R::State>) -> Option<(u32, R::State)> {
         let (returning, _) = self.events[self.position as usize];
+        let (open, unknown) = (self.open.len(), self.unknown_invoked);
         loop {
             let turn = frame.tried as usize;
             frame.tried += 1;
-            let index = match turn.checked_sub(1) {
-                None => returning,
-                Some(slot) if slot < self.open.len() && self.open[slot] == returning => continue,
-                Some(slot) if slot < self.open.len() => self.open[slot],
-                Some(_) => {
-                    self.unknown[self.unknown_invoked.checked_sub(turn - self.open.len())?]
+            let (index, must_help) = match turn.checked_sub(1) {
+                None => (returning, None),
+                Some(slot) if slot < open && self.open[slot] == returning => continue,
+                Some(slot) if slot < open => (self.open[slot], None),
+                Some(_) if turn - open <= unknown => {
+                    (self.unknown[unknown - (turn - open)], Some(true))
                 }
+                Some(_) => (self.unknown[(2 * unknown).checked_sub(turn - open)?], Some(false)),
             };
-            let Some(item) = self.waiting(index).filter(|item| !item.observes) else { continue };
-            let goes_first =
-                |other: Item| other.class == item.class && other.deadline < item.deadline;
-            if index != returning
-                && (self.waiting(item.twin).is_some()
-                    || self.open.iter().any(|&other| self.waiting(other).is_some_and(goes_first)))
-            {
-                continue;
-            }
-            let action = self.entries[index as usize].action;
-            let needs_it = |&other: &u32| {
-                other != index
-                    && self.waiting(other).is_some()
-                    && self.rules.needs(self.entries[other as usize].action, action)
-            };
-            if index != returning && !self.open.iter().any(needs_it) {
+            let Some(item) = self.ready(index).filter(|item| !item.observes) else { continue };
+            let action = self.action(index);
+            if self.ready(item.twin).is_some() {
                 continue;
             }
             let Some(next) = self.rules.step(&frame.state, action) else { continue };
             let idle = item.deadline == NONE && next == frame.state;
             let erases = |before| self.rules.step(before, action).as_ref() == Some(&next);
-            if !idle && !frame.before.as_ref().is_some_and(erases) {
+            let helps = || self.rules.suits(&next, self.action(returning));
+            if !idle
+                && !frame.before.as_ref().is_some_and(erases)
+                && must_help.is_none_or(|must| must == helps())
+                && (index == returning || self.may_go_early(index, item))
+            {
                 return Some((index, next));
             }
         }
     }
 
-    /// 128 bits that name the position, the state and the open operations done.
+    /// Rules 2 and 3, for a change whose return is not next.
+    fn may_go_early(&self, index: u32, item: Item) -> bool {
+        // The operation that has to follow this one may be what the others wait for.
+        if item.precedes {
+            let end = |index: u32| self.entries[index as usize].end;
+            let alike = |other| self.ready(other).is_some_and(|one| one.class == item.class);
+            return !self.open.iter().any(|&other| alike(other) && end(other) < end(index));
+        }
+        let goes_first = |other: Item| other.class == item.class && other.deadline < item.deadline;
+        let needs_it = |&other: &u32| {
+            other != index
+                && self.waiting(other).is_some()
+                && self.rules.needs(self.action(other), self.action(index))
+        };
+        !self.open.iter().any(|&other| self.ready(other).is_some_and(goes_first))
+            && self.open.iter().chain(&self.unknown[..self.unknown_invoked]).any(needs_it)
+    }
+
+    /// A 128-bit hash of the position, the state, and which open operations are in the order.
     fn fingerprint(&self, state: &R::State) -> Trail {
         let waiting: SmallVec<[u8; 64]> =
             self.open.iter().map(|&index| self.waiting(index).is_some().into()).collect();
@@ -352,7 +395,7 @@ impl<'a, R: Rules> Search<'a, R> {
                 .is_some_and(|sets| sets.iter().any(|set| is_subset(set, &self.unknown_used)))
     }
 
-    fn bury(&mut self, state: &R::State) {
+    fn remember_dead_end(&mut self, state: &R::State) {
         self.dead_at[self.position as usize] = true;
         let fingerprint = self.fingerprint(state);
         if self.unknown_used.iter().all(|&word| word == 0) {

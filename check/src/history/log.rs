@@ -1,11 +1,26 @@
-//! Jepsen's log: a prefix, then process, type, function and value.
+//! Jepsen's log, and its `history.txt`: a prefix, then process, type, function and value.
 //!
 //! Lines that hold no event are skipped, since a log has many.
 
-use super::pairing::{Event, Pairing, cut_off, lines};
+use serde_json::Value;
+
+use super::pairing::{Event, Pairing, Process};
+use super::position::{cut_off, lines};
 use super::{History, edn};
-use crate::text::excerpt;
 use crate::{Error, Result};
+
+const TYPES: [&str; 4] = [":invoke", ":ok", ":fail", ":info"];
+/// The loggers through which Jepsen writes its events.
+const LOGGERS: [&str; 2] = ["jepsen.util", "jepsen.print"];
+
+/// A line that looks like an event.
+struct Candidate<'a> {
+    process: &'a str,
+    /// The type, and all that follows it.
+    rest: &'a str,
+    /// Whether one of Jepsen's own loggers wrote it.
+    official: bool,
+}
 
 /// The first word, and what follows it.
 fn split(text: &str) -> (&str, &str) {
@@ -13,14 +28,27 @@ fn split(text: &str) -> (&str, &str) {
     (word, rest.trim_start())
 }
 
-/// The process, or `None` for the nemesis, and the rest of the event.
-fn find_event(mut line: &str) -> Option<(Option<u32>, &str)> {
+fn is_function(word: &str) -> bool {
+    (word.starts_with([':', '"']) && !word.ends_with(',')) || word == "nil"
+}
+
+fn find_event(mut line: &str) -> Option<Candidate<'_>> {
+    let (mut official, mut first, mut brackets) = (false, true, 0);
     while !line.is_empty() {
         let (word, rest) = split(line);
-        if rest.starts_with(':') && (word == ":nemesis" || word.parse::<u32>().is_ok()) {
-            return Some((word.parse().ok(), rest));
+        let (kind, after) = split(rest);
+        // What stands in brackets is some logged value. `:type :ok` is part of a printed map.
+        let colours = word.matches("\x1b[").count();
+        brackets += (word.matches(['[', '(', '{']).count() - colours) as isize;
+        brackets -= word.matches([']', ')', '}']).count() as isize;
+        let typed = TYPES.contains(&kind) && word != ":type" && is_function(split(after).0);
+        // Where an event is expected, a damaged one is an error and not noise.
+        let damaged = (first || official) && kind.starts_with(':') && word.parse::<u32>().is_ok();
+        if (official || brackets <= 0) && (typed || damaged) {
+            return Some(Candidate { process: word, rest, official });
         }
-        line = rest;
+        official = LOGGERS.contains(&word.trim_end_matches(':')) || (official && word == "-");
+        (line, first) = (rest, false);
     }
     None
 }
@@ -28,46 +56,76 @@ fn find_event(mut line: &str) -> Option<(Option<u32>, &str)> {
 /// Whether `line` begins as the last event did, numbers such as times aside.
 fn is_start_of_event(line: &str, prefix: &str) -> bool {
     let letters = |text: &str| text.replace(|c: char| !c.is_alphabetic(), "");
-    letters(prefix).starts_with(&letters(line))
+    let (line, prefix) = (letters(line), letters(prefix));
+    let begins_type = |start: &str| TYPES.iter().any(|kind| kind[1..].starts_with(start));
+    prefix.starts_with(&line) || line.strip_prefix(&prefix).is_some_and(begins_type)
+}
+
+/// Clojure prints `...` for the end of a collection that is over `*print-length*`.
+fn is_abbreviated(value: &Value) -> bool {
+    value
+        .as_array()
+        .is_some_and(|items| items.iter().any(|one| one == "..." || is_abbreviated(one)))
 }
 
 pub fn parse(text: &str) -> Result<History> {
-    let (mut pairing, mut prefix) = (Pairing::default(), None);
+    // A client may log something that looks like an event, so Jepsen's own lines win.
+    let only_official = text.lines().filter_map(find_event).any(|found| found.official);
+    let (mut pairing, mut prefix, mut skipped) = (Pairing::default(), None, Vec::new());
     for line in lines(text) {
         let (number, line, ended) = line?;
-        let Some((process, rest)) = find_event(line) else {
+        match find_event(line) {
+            Some(found) if found.official || !only_official => {
+                prefix = Some(line[..line.len() - found.rest.len()].trim_end());
+                pairing.add(number, event(&found, number, ended)?)?;
+            }
+            Some(_) => skipped.push(number),
             // A log may well end in other words, but not in the mere start of an event.
-            if !ended && prefix.is_some_and(|prefix| is_start_of_event(line, prefix)) {
+            None if !ended && prefix.is_some_and(|prefix| is_start_of_event(line, prefix)) => {
                 return Err(cut_off(number));
             }
-            continue;
-        };
-        prefix = Some(line[..line.len() - rest.len()].trim_end());
-        let (kind, rest) = split(rest);
-        let (f, rest) = split(rest);
-        let Some(process) = process else {
-            pairing.add_fault(excerpt(f.trim_start_matches(':'), 80));
-            continue;
-        };
-        let value = if rest.is_empty() { None } else { edn::value(rest, number)? };
-        let (Some(f), Some(value)) = (f.strip_prefix(':'), value) else {
-            let malformed =
-                Error::at_line(number, "expected a process, a :type, a :function and a value");
-            return Err(if ended { malformed } else { cut_off(number) });
-        };
-        // What is left of `nil` would pass for a symbol.
-        if !ended && matches!(rest, "n" | "ni") {
-            return Err(cut_off(number));
+            None => {}
         }
-        pairing.add(
-            number,
-            Event { kind: &kind[1..], process, f: Some(f), value, ..Event::default() },
-        )?;
     }
     if prefix.is_none() {
-        return Err(Error::input(
-            "this is no history: not JSON Lines, EDN, or a Jepsen log with events",
+        return Err(Error::input("this is no history: not JSON, EDN, or a Jepsen log with events"));
+    }
+    if let Some(first) = skipped.first() {
+        pairing.history.warnings.push(format!(
+            "lines that look like events were skipped, since Jepsen's own logger did not write them: {} in all, first line {first}",
+            skipped.len()
         ));
     }
     Ok(pairing.finish())
+}
+
+fn event<'a>(found: &Candidate<'a>, line: usize, ended: bool) -> Result<Event<'a>> {
+    let (kind, rest) = split(found.rest);
+    let (f, rest) = split(rest);
+    let mut event = Event {
+        kind: &kind[1..],
+        process: Process::from_word(found.process),
+        f: Some(f.trim_start_matches(':').trim_matches('"')).filter(|_| f != "nil"),
+        ..Event::default()
+    };
+    // The value of a fault or a failure means nothing, and may be any text.
+    if event.process.is_nemesis() || (ended && matches!(event.kind, "fail" | "info")) {
+        return Ok(event);
+    }
+    // What is left of `nil` would pass for a symbol.
+    let whole = is_function(f) && (ended || !matches!(rest, "n" | "ni"));
+    event.value = match edn::value(rest, line)?.filter(|_| whole) {
+        Some(value) if is_abbreviated(&value) && !rest.contains("\"...\"") => {
+            return Err(Error::at_line(line, "the log abbreviates this value; check history.edn"));
+        }
+        Some(value) => value,
+        None if !ended => return Err(cut_off(line)),
+        None => {
+            return Err(Error::at_line(
+                line,
+                "expected a process, a :type, a :function and a value",
+            ));
+        }
+    };
+    Ok(event)
 }

@@ -1,13 +1,17 @@
 //! What processes asked of an object, and what they were told.
 //!
-//! [`History::parse`] knows slmem's JSON Lines and Jepsen's EDN and logs by their
-//! content. `docs/checking.md` describes each format.
+//! [`History::parse`] knows slmem's JSON Lines, and Jepsen's EDN, JSON and logs, by
+//! their content. `docs/checking.md` describes each format.
 
 mod edn;
-mod jsonl;
+mod files;
+mod json;
 mod log;
 mod pairing;
+mod position;
+mod write;
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -16,9 +20,10 @@ pub use slmem_objects::catalog::Call;
 
 use crate::Result;
 use crate::text::excerpt;
+pub use files::find;
 
-/// The longest line, or EDN map.
-const LINE_BYTES: usize = 16 << 20;
+/// The version of slmem's own format.
+const VERSION: u32 = 1;
 /// How deeply values may nest, as in serde_json.
 const NESTING: usize = 128;
 
@@ -32,8 +37,12 @@ pub struct History {
     pub operations: Vec<Operation>,
     /// What was done to the processes meanwhile.
     pub faults: Vec<Fault>,
-    /// Whether times are nanoseconds. If not, they only count events.
+    /// Whether times are nanoseconds. If not, they number the events from 1.
     pub timed: bool,
+    /// The processes that the file calls by a name, under the numbers that they were given.
+    pub names: BTreeMap<u32, String>,
+    /// What the reader of the file skipped or doubted.
+    pub warnings: Vec<String>,
 }
 
 /// What a history says of its object.
@@ -126,27 +135,97 @@ impl History {
     /// Reads a history in any of the formats.
     pub fn parse(text: &str) -> Result<Self> {
         let start = text.trim_start();
-        let inside = start.trim_start_matches(['[', '(', '{']).trim_start();
+        let inside = start.trim_start_matches(|c: char| "[({".contains(c) || c.is_whitespace());
         match (start.chars().next(), inside.chars().next()) {
-            (None, _) | (Some('{'), Some('"') | None) => jsonl::parse(text),
+            (None, _) | (Some('{'), Some('"') | None) | (Some('['), Some('"')) => json::parse(text),
             (Some('{' | '(' | ';' | '#'), _)
-            | (Some('['), Some(':' | '{' | ']' | ';' | '#' | '"') | None) => edn::parse(text),
+            | (Some('['), Some(':' | '{' | ']' | ';' | '#') | None) => edn::parse(text),
             _ => log::parse(text),
         }
     }
 
+    /// What times are shown from: the first invocation, or 0 if they number events.
+    pub fn origin(&self) -> u64 {
+        let starts = self.operations.iter().map(|operation| operation.start);
+        if self.timed { starts.min().unwrap_or(0) } else { 0 }
+    }
+
+    /// What the file calls a process: its number, or its name.
+    pub fn process_name(&self, process: u32) -> String {
+        self.names.get(&process).map_or_else(|| process.to_string(), |name| excerpt(name, 40))
+    }
+
+    /// Whether `other` may be another recording of the same object, timed by the same clock.
+    ///
+    /// It is not if the headers disagree, or if one process is in both and either it is
+    /// in both at once or each is a whole run of the lab.
+    pub fn can_merge(&self, other: &Self) -> bool {
+        let (own, others) = (self.spans(), other.spans());
+        let runs = self.header.implementation.is_some() && other.header.implementation.is_some();
+        let clash = own.iter().any(|(process, &(start, end))| {
+            others.get(process).is_some_and(|&(from, to)| runs || (start < to && from < end))
+        });
+        self.is_orderable()
+            && other.is_orderable()
+            && !clash
+            && self.header.clone().merge(other.header.clone()).is_ok()
+    }
+
+    fn is_orderable(&self) -> bool {
+        self.timed || self.operations.is_empty()
+    }
+
+    /// From when to when each process is known to have been at work.
+    fn spans(&self) -> BTreeMap<String, (u64, u64)> {
+        let mut spans = BTreeMap::new();
+        for &Operation { process, start, end, ref ending, .. } in &self.operations {
+            let end = if *ending == Ending::Unknown { start } else { end };
+            let span = spans.entry(process).or_insert((start, end));
+            *span = (span.0.min(start), span.1.max(end));
+        }
+        spans.into_iter().map(|(process, span)| (self.process_name(process), span)).collect()
+    }
+
+    /// Gives the named processes the numbers that they have in `names`.
+    fn renumber(&mut self, names: &BTreeMap<String, u32>) {
+        for operation in &mut self.operations {
+            if let Some(name) = self.names.get(&operation.process) {
+                operation.process = names[name];
+            }
+        }
+    }
+
     /// Adds another recording of the same object, timed by the same clock.
-    pub fn merge(&mut self, other: Self) -> Result<()> {
-        let orderable = |history: &Self| history.timed || history.operations.is_empty();
-        if !orderable(self) || !orderable(&other) {
+    pub fn merge(&mut self, mut other: Self) -> Result<()> {
+        if !self.is_orderable() || !other.is_orderable() {
             return Err(crate::Error::input("only histories with times can be merged"));
         }
-        self.header.merge(other.header).map_err(crate::Error::input)?;
+        self.header.merge(std::mem::take(&mut other.header)).map_err(crate::Error::input)?;
+        let numbered = [&*self, &other].into_iter().flat_map(|history| {
+            let processes = history.operations.iter().map(|operation| operation.process);
+            processes.filter(|process| !history.names.contains_key(process))
+        });
+        let first = numbered.max().map_or(0, |highest| highest.saturating_add(1));
+        let names: BTreeSet<_> = self.names.values().chain(other.names.values()).cloned().collect();
+        let numbers = names.into_iter().zip(first..=u32::MAX).collect();
+        self.renumber(&numbers);
+        other.renumber(&numbers);
+        self.names = numbers.into_iter().map(|(name, number)| (number, name)).collect();
         self.operations.extend(other.operations);
+        self.warnings.extend(other.warnings);
         self.faults.extend(other.faults);
         self.timed = true;
         Ok(())
     }
+}
+
+/// Whether a value is a list of steps such as `[:r KEY VALUE]`, as in Elle's transactions.
+pub(crate) fn is_transaction(value: &Value) -> bool {
+    let is_step = |step: &Value| match step.as_array().map(Vec::as_slice) {
+        Some([Value::String(f), _, _]) => ["r", "w", "read", "write", "append"].contains(&&**f),
+        _ => false,
+    };
+    value.as_array().is_some_and(|steps| !steps.is_empty() && steps.iter().all(is_step))
 }
 
 impl Fault {

@@ -1,84 +1,15 @@
 use std::time::Duration;
 
-use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
-use slmem_check::Verdict::{self, Linearizable, NotLinearizable, Unknown};
+use slmem_check::Verdict::{Linearizable, NotLinearizable, Unknown};
 use slmem_check::history::{Ending, History, Operation};
 use slmem_check::{Checked, Options, check};
 use slmem_objects::catalog::Call;
 
-use crate::simulation::{Plain, Porcupine, for_porcupine, simulate, step};
-
-const MODELS: [&str; 12] = [
-    "register",
-    "aba",
-    "snapshot",
-    "counter",
-    "max",
-    "set",
-    "map",
-    "clock",
-    "cas-register",
-    "kv",
-    "multi-register",
-    "mutex",
-];
+use crate::simulation::{MODELS, Plain, simulate, step};
 
 fn checked(history: &History) -> Checked {
     check(history, &Options::default()).unwrap()
-}
-
-/// Tries every order.
-fn brute_force(state: &Plain, left: &[&Operation]) -> bool {
-    let Some(first_return) =
-        left.iter().filter(|one| one.result().is_some()).map(|one| one.end).min()
-    else {
-        return true;
-    };
-    (0..left.len()).filter(|&index| left[index].start <= first_return).any(|index| {
-        let rest = [&left[..index], &left[index + 1..]].concat();
-        step(state, left[index]).is_some_and(|next| brute_force(&next, &rest))
-    })
-}
-
-/// A history whose operations are then moved about in time, which may or may not break it.
-fn shaken(model: &str, seed: u64, operations: usize, shifts: &[(usize, u64)]) -> History {
-    let mut history = simulate(model, seed, (3, operations), 3, 0.3);
-    for &(index, shift) in shifts {
-        let operation = &mut history.operations[index % operations];
-        operation.start = (operation.start + shift) % (3 * operations as u64);
-        operation.end = operation.start + shift % 4;
-    }
-    history
-}
-
-fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig {
-        cases,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    }
-}
-
-#[test]
-fn it_agrees_with_brute_force_and_with_porcupine() {
-    for model in MODELS {
-        let verdicts = std::cell::RefCell::new(Vec::<Verdict>::new());
-        proptest!(seeded(600), |(seed: u64, operations in 1..11_usize, shifts in prop::collection::vec((0..99_usize, 0..40_u64), 0..4))| {
-            let (history, initial) = (shaken(model, seed, operations, &shifts), Plain::new(model, 3));
-            let counted: Vec<_> = history.operations.iter().filter(|one| one.ending != Ending::Failed).collect();
-            let verdict = checked(&history).verdict;
-            prop_assert_eq!(verdict == Linearizable, brute_force(&initial, &counted), "{}: {:#?}", model, history);
-            let theirs = for_porcupine::<Porcupine>(&history, |one| (initial.clone(), one.clone()));
-            prop_assert_eq!(verdict == Linearizable, porcupine_rs::check_operations(&theirs));
-            verdicts.borrow_mut().push(verdict);
-        });
-        let broken =
-            verdicts.borrow().iter().filter(|&&verdict| verdict == NotLinearizable).count();
-        assert!((20..580).contains(&broken), "{model}: only {broken} of the histories are broken");
-    }
 }
 
 #[test]
@@ -145,6 +76,22 @@ fn a_violation_while_writes_are_pending_names_the_reads_that_disagree() {
     append(&mut history, 2, Call::bare("read"), Ending::Ok(1.into()));
     let violation = checked(&history).violation.unwrap();
     assert_eq!((violation.culprit, violation.involved), (5, vec![0, 1, 3, 4]));
+}
+
+#[test]
+fn a_value_out_of_reach_is_found_among_thirty_pending_swaps() {
+    let mut history = History::default();
+    append(&mut history, 0, Call::new("write", 0), Ending::Ok(Value::Null));
+    let swaps = (0..36).map(|n| [n / 6, n % 6]).filter(|[from, to]| from != to);
+    for swap in swaps.chain([[8, 9], [9, 8]]) {
+        append(&mut history, 1, Call::new("cas", json!(swap)), Ending::Unknown);
+    }
+    for seen in [1, 2, 3, 4, 0, 2, 4, 1, 3, 0, 5, 1] {
+        append(&mut history, 0, Call::bare("read"), Ending::Ok(seen.into()));
+    }
+    assert_eq!(checked(&history).verdict, Linearizable);
+    append(&mut history, 0, Call::bare("read"), Ending::Ok(9.into()));
+    assert_eq!(checked(&history).violation.unwrap().culprit, 45);
 }
 
 #[test]

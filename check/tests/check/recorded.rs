@@ -39,3 +39,16 @@ fn real_histories_get_their_known_verdicts() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs jepsen-stores/, which is other people's work and not in this repository"]
+fn keyed_runs_get_the_verdicts_that_knossos_gave() {
+    for row in rows("jepsen-stores/verdicts.tsv") {
+        let file = folder().join("jepsen-stores").join(&row[0]);
+        let history = text::load(&file, History::parse).unwrap();
+        let checked = check(&history, &Options::default()).unwrap();
+        assert_eq!(checked.verdict.to_string(), row[1], "{}", row[0]);
+        assert!(checked.keys.is_some() && checked.warnings.is_empty(), "{}", row[0]);
+        assert!(checked.violation.is_none_or(|violation| violation.key.is_some()), "{}", row[0]);
+    }
+}

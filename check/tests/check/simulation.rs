@@ -7,6 +7,21 @@ use slmem_check::history::{Ending, History, Operation};
 use slmem_objects::catalog::{AnyModel, Call, Kind};
 use slmem_objects::types::Sequential;
 
+pub const MODELS: [&str; 12] = [
+    "register",
+    "aba",
+    "snapshot",
+    "counter",
+    "max",
+    "set",
+    "map",
+    "clock",
+    "cas-register",
+    "kv",
+    "multi-register",
+    "mutex",
+];
+
 /// A model's state, in the plainest way that can be written.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Plain {
@@ -94,6 +109,7 @@ fn choose(model: &str, random: &mut ChaCha8Rng, values: u64) -> Call {
 }
 
 /// A linearizable history, in which each operation times out with chance `unknown`.
+/// One that has not taken effect by then may do so later.
 pub fn simulate(
     model: &str,
     seed: u64,
@@ -107,7 +123,13 @@ pub fn simulate(
         (Some(model.into()), Some(processes), true);
     // Each process's open operation, and whether it has taken effect.
     let mut open: Vec<Option<(usize, bool)>> = vec![None; processes];
+    let mut late: Vec<usize> = Vec::new();
     for time in 0.. {
+        if !late.is_empty() && random.random_bool(0.15) {
+            let operation =
+                &history.operations[late.swap_remove(random.random_range(0..late.len()))];
+            state.apply(operation.process, &operation.call);
+        }
         let process = random.random_range(0..processes);
         match open[process] {
             None if history.operations.len() < operations => {
@@ -129,6 +151,7 @@ pub fn simulate(
                 open[process] = (!done).then_some((index, true));
                 if random.random_bool(unknown / 2.0) {
                     (operation.ending, open[process]) = (Ending::Unknown, None);
+                    late.extend((!done).then_some(index));
                 } else if !done {
                     operation.ending = state
                         .apply(process as u32, &operation.call)
@@ -143,6 +166,9 @@ pub fn simulate(
 /// The next state, if the operation can have ended as it did.
 pub fn step(state: &Plain, operation: &Operation) -> Option<Plain> {
     let mut next = state.clone();
+    if operation.call.f == "cas" && operation.result() == Some(&false.into()) {
+        return next.apply(operation.process, &operation.call).is_none().then_some(next);
+    }
     let result = next.apply(operation.process, &operation.call)?;
     operation.result().is_none_or(|recorded| *recorded == result).then_some(next)
 }

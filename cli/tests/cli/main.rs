@@ -8,6 +8,7 @@ mod etcd;
 mod experiments;
 mod games;
 mod held;
+mod histories;
 mod languages;
 mod limits;
 mod objects;

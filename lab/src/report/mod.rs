@@ -5,6 +5,7 @@
 
 mod history;
 mod plot;
+mod timeline;
 mod tree;
 
 use std::path::Path;

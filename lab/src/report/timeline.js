@@ -2,21 +2,36 @@
 "use strict";
 
 const GUTTER = 84, AXIS = 22, OPENING_OPERATIONS = 40;
-const FILLS = ["#cfe3f7", "#e4e7ec", "#fdf0c8"]; // ok, failed, unknown
-const CULPRIT = "#f7b4ae", INVOLVED = "#e2d3f5", FAULT = "#d55e00";
+// Each colour on a timeline, with its line in the legend.
+const LOOKS = {
+  ok: ["#bcd7f2", "returned"],
+  failed: ["#dde1e7", "failed, and had no effect"],
+  unknown: ["#fdf0c8", "outcome unknown"],
+  elsewhere: ["#f7f8fa", "on another key"],
+  culprit: ["#f7a8a1", "no order gets past it"],
+  involved: ["#dcc8f5", "explains the violation"],
+  fault: ["#d55e00", "fault"],
+  point: ["#1c2430", "where it can have taken effect"],
+};
+const [FAULT] = LOOKS.fault;
 
 function showTimeline(section) {
   const [about, rows] = JSON.parse(section.querySelector("script").textContent);
-  const operations = rows.map(([process, start, end, ending, point, text, line, cost], index) =>
-    ({ id: about.first + index, process, start, end, ending, point, text, line, cost }));
-  const byId = (id) => operations[id - about.first];
   const involved = new Set(about.involved);
+  const operations = rows.map(([process, start, end, ending, point, text, line, cost, state], index) => {
+    const id = about.first + index;
+    const look = id === about.culprit ? "culprit" : involved.has(id) ? "involved" : ending;
+    return { id, process, start, end, ending, look, point, text, line, cost, state };
+  });
+  const byId = (id) => operations[id - about.first];
   const processes = [...new Set(operations.map((one) => one.process))].sort((a, b) => a - b);
   const laneOf = new Map(processes.map((process, lane) => [process, lane]));
   const laneHeight = Math.max(Math.min(processes.length > 12 ? 20 : 40, 16000 / processes.length), 1);
   const last = operations.reduce((latest, one) => Math.max(latest, one.end), 1);
 
-  const canvas = section.querySelector("canvas"), pen = canvas.getContext("2d");
+  const canvas = section.querySelector(".lanes canvas"), pen = canvas.getContext("2d");
+  const overview = section.querySelector(".overview"), hover = section.querySelector(".hover");
+  const name = (process) => `process ${about.names[process] ?? process}`;
   let from = 0, to = last, selected;
   const x = (time) => GUTTER + (time - from) / (to - from) * (canvas.clientWidth - GUTTER);
   const timeAt = (pixel) => from + (pixel - GUTTER) / (canvas.clientWidth - GUTTER) * (to - from);
@@ -25,14 +40,14 @@ function showTimeline(section) {
 
   function drawOperation(one, left, right) {
     const top = y(one.process) + laneHeight * 0.15, height = laneHeight * 0.7, width = right - left;
-    pen.fillStyle = one.id === about.culprit ? CULPRIT : involved.has(one.id) ? INVOLVED
-      : width < 4 && one.ending === 0 ? "#8db6e0" : FILLS[one.ending];
+    pen.fillStyle = LOOKS[one.look][0];
     pen.fillRect(left, top, Math.max(width, 1), height);
     if (width < 4) return;
-    pen.strokeStyle = one === selected ? "#1c2430" : "#8497ad";
+    const faint = one.look === "elsewhere";
+    pen.strokeStyle = one === selected ? "#1c2430" : faint ? "#d5dae1" : "#8497ad";
     pen.lineWidth = one === selected ? 2 : 1;
     pen.strokeRect(left, top, width, height);
-    pen.fillStyle = "#1c2430";
+    pen.fillStyle = faint ? "#98a2b3" : "#1c2430";
     const room = Math.floor((width - 6) / 7.3);
     if (room >= 3) {
       pen.fillText(one.text.length > room ? one.text.slice(0, room - 1) + "…" : one.text, left + 4, top + height / 2);
@@ -74,6 +89,7 @@ function showTimeline(section) {
     const unit = 10 ** Math.floor(Math.log10((to - from) / 4));
     const step = [1, 2, 5, 10].map((times) => times * unit).find((size) => (to - from) / size <= 9);
     for (let tick = Math.max(0, Math.ceil(from / step)); tick * step < to; tick++) {
+      if (!about.timed && !Number.isInteger(tick * step)) continue;
       pen.fillStyle = "#eceff3";
       pen.fillRect(x(tick * step), 0, 1, height);
       pen.fillStyle = "#556070";
@@ -85,7 +101,7 @@ function showTimeline(section) {
       if (one.end < from || one.start > to) continue;
       const left = Math.max(x(one.start), GUTTER - 2), right = Math.min(x(one.end), width + 2);
       const covered = filled.get(one.process);
-      if (covered && left >= covered[0] && right < covered[1] + 1 && one.id !== about.culprit) continue;
+      if (covered && left >= covered[0] && right < covered[1] + 1 && one.look === one.ending) continue;
       filled.set(one.process, [left, right]);
       drawOperation(one, left, right);
     }
@@ -93,7 +109,73 @@ function showTimeline(section) {
     pen.fillStyle = "#fff";
     pen.fillRect(0, 0, GUTTER, height);
     pen.fillStyle = "#1c2430";
-    for (const process of processes) pen.fillText(`process ${process}`, 4, y(process) + laneHeight / 2, GUTTER - 6);
+    for (const process of processes) pen.fillText(name(process), 4, y(process) + laneHeight / 2, GUTTER - 6);
+    drawOverview();
+    Object.assign(section.dataset, { from, to });
+  }
+
+  // For each pixel of the overview, how many operations are under way in it.
+  let load = [];
+
+  function drawOverview() {
+    const width = overview.clientWidth, height = overview.clientHeight, strip = overview.getContext("2d");
+    [overview.width, overview.height] = [width * devicePixelRatio, height * devicePixelRatio];
+    strip.scale(devicePixelRatio, devicePixelRatio);
+    const pixel = (time) => Math.round(time / last * (width - 1));
+    if (load.length !== width + 1) {
+      load = new Array(width + 1).fill(0);
+      for (const one of operations) {
+        load[pixel(one.start)]++;
+        load[pixel(one.end) + 1]--;
+      }
+      for (let at = 1; at <= width; at++) load[at] += load[at - 1];
+    }
+    const most = Math.max(...load);
+    strip.fillStyle = LOOKS.ok[0];
+    load.forEach((count, at) => strip.fillRect(at, height, 1, -count / most * (height - 8)));
+    strip.fillStyle = FAULT;
+    for (const [, time, until] of about.faults) strip.fillRect(pixel(time), 0, Math.max(pixel((until ?? time) - time), 2), 5);
+    if (about.culprit !== null) {
+      strip.fillStyle = "#c0261b";
+      strip.fillRect(pixel(byId(about.culprit).end) - 1, 0, 3, height);
+    }
+    const left = Math.max(pixel(from), 0), right = Math.min(pixel(to), width - 1);
+    strip.strokeStyle = "#1c2430";
+    strip.strokeRect(left - 1.5, 0.5, Math.max(right - left, 0) + 4, height - 1);
+  }
+
+  function showLegend() {
+    const used = new Set(operations.map((one) => one.look));
+    if (about.faults.length) used.add("fault");
+    if (operations.some((one) => one.point !== null)) used.add("point");
+    for (const [look, [colour, meaning]] of Object.entries(LOOKS).filter(([look]) => used.has(look))) {
+      const item = document.createElement("li"), swatch = document.createElement("i");
+      [item.className, swatch.style.background] = [look, colour];
+      item.append(swatch, meaning);
+      section.querySelector(".legend").append(item);
+    }
+  }
+
+  function describe(one) {
+    const lines = [`${name(one.process)}: ${one.text}`];
+    if (one.state !== null) lines.push(`state after it: ${one.state}`);
+    if (one.id === about.culprit && about.alternatives) lines.push(about.alternatives);
+    return lines;
+  }
+
+  function operationAt(event) {
+    const process = processes[Math.floor((event.offsetY - AXIS) / laneHeight)];
+    const hit = (one) => x(one.start) - 1 <= event.offsetX && event.offsetX <= x(one.end) + 1;
+    return event.offsetX < GUTTER ? undefined : operations.find((one) => one.process === process && hit(one));
+  }
+
+  function showHover(event, one) {
+    hover.hidden = !one;
+    if (!one) return;
+    hover.textContent = describe(one).join("\n");
+    hover.style.left = "0";
+    hover.style.left = `${Math.max(0, Math.min(event.clientX + 12, innerWidth - hover.offsetWidth - 20))}px`;
+    hover.style.top = `${Math.min(event.clientY + 16, innerHeight - hover.offsetHeight)}px`;
   }
 
   function look(start, end) {
@@ -113,7 +195,7 @@ function showTimeline(section) {
 
   function select(one) {
     selected = one;
-    const lines = one ? [`process ${one.process}: ${one.text}`] : [];
+    const lines = one ? describe(one) : [];
     if (one) {
       lines.push(`${show(one.start)} to ${show(one.end)}` + (one.line ? `, line ${one.line}` : "")
         + (one.cost ? `, ${one.cost[0]} steps in ${one.cost[1]} round trips` : ""));
@@ -127,7 +209,7 @@ function showTimeline(section) {
 
   function showCulprit() {
     const culprit = byId(about.culprit);
-    const near = [...involved].map(byId).filter((one) => one && one.ending === 0);
+    const near = [...involved].map(byId).filter((one) => one && one.ending === "ok");
     const reach = 8 * Math.max(culprit.end - culprit.start, about.timed ? 1 : 3);
     select(culprit);
     frame([culprit, ...near.filter((one) => culprit.start - one.start < reach && one.end - culprit.end < reach)]);
@@ -152,22 +234,32 @@ function showTimeline(section) {
     const shift = { ArrowLeft: -0.2, ArrowRight: 0.2 }[event.key] * (to - from);
     if (shift) look(from + shift, to + shift);
   });
-  let dragged = 0;
-  canvas.addEventListener("pointerdown", () => { dragged = 0; });
+  // Where the pointer last was while a button was down, and how far it has been dragged.
+  let held, dragged = 0;
+  canvas.addEventListener("pointerdown", (event) => {
+    [held, dragged] = [event.clientX, 0];
+    canvas.setPointerCapture(event.pointerId);
+  });
   canvas.addEventListener("pointermove", (event) => {
-    if (!event.buttons) return;
-    dragged += Math.abs(event.movementX);
-    const shift = timeAt(GUTTER) - timeAt(GUTTER + event.movementX);
+    showHover(event, event.buttons ? undefined : operationAt(event));
+    if (!canvas.hasPointerCapture(event.pointerId)) return;
+    const shift = timeAt(held) - timeAt(event.clientX);
+    [held, dragged] = [event.clientX, dragged + Math.abs(event.clientX - held)];
     look(from + shift, to + shift);
   });
+  canvas.addEventListener("pointerleave", (event) => showHover(event, undefined));
   canvas.addEventListener("click", (event) => {
-    if (dragged > 3) return;
-    const process = processes[Math.floor((event.offsetY - AXIS) / laneHeight)];
-    const hit = (one) => x(one.start) - 1 <= event.offsetX && event.offsetX <= x(one.end) + 1;
-    select(operations.find((one) => one.process === process && hit(one)));
+    if (dragged <= 3) select(operationAt(event));
   });
+  for (const type of ["pointerdown", "pointermove"]) {
+    overview.addEventListener(type, (event) => {
+      const middle = event.offsetX / overview.clientWidth * last, half = (to - from) / 2;
+      if (event.buttons) look(middle - half, middle + half);
+    });
+  }
   addEventListener("resize", draw);
 
+  showLegend();
   if (about.culprit === null) frame(operations.slice(0, OPENING_OPERATIONS));
   else showCulprit();
   section.dataset.drawn = operations.length;

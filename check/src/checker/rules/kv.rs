@@ -4,16 +4,17 @@ use std::borrow::Cow;
 
 use serde_json::Value;
 
-use super::search::Rules;
-use super::{Actions, unknown_function};
+use super::{Compiled, Rules};
 use crate::Result;
-use crate::history::Operation;
+use crate::checker::interpret::Op;
 
-/// A state is kept only as far as some `get` could see it: as a prefix of the
-/// strings that were got. All other states are one, so the many wrong orders of
-/// concurrent appends are never told apart.
+/// The string under one key.
+///
+/// A string matters only if some `get` returned it or a longer one that starts with it,
+/// so a state is a prefix of those results. All other strings count as one state, which
+/// merges the many wrong orders of concurrent appends.
 pub struct Kv<'a> {
-    /// Sorted, so those with one prefix are a range.
+    /// What the gets returned. They are sorted, so those with one prefix are a range.
     got: Vec<Cow<'a, str>>,
     initial: Prefix,
 }
@@ -33,7 +34,8 @@ pub enum Access<'a> {
     Append(Cow<'a, str>),
 }
 
-fn text(value: &Value) -> Cow<'_, str> {
+/// A value as a store of strings holds it.
+pub fn text(value: &Value) -> Cow<'_, str> {
     match value {
         Value::String(text) => text.into(),
         Value::Null => "".into(),
@@ -42,27 +44,27 @@ fn text(value: &Value) -> Cow<'_, str> {
 }
 
 impl<'a> Kv<'a> {
-    pub fn compile(operations: &[&'a Operation], initial: &Value) -> Result<(Self, Actions<Self>)> {
-        let gets = operations.iter().filter(|operation| operation.call.f == "get");
-        let mut got: Vec<_> = gets.filter_map(|operation| operation.result()).map(text).collect();
+    pub fn compile(ops: &[Op<'a>], initial: &Value) -> Result<Compiled<Self>> {
+        let gets = ops.iter().filter(|op| op.f == "get");
+        let mut got: Vec<_> = gets.filter_map(|op| op.result).map(text).collect();
         got.sort_unstable();
         got.dedup();
         let mut kv = Self { got, initial: Prefix::default() };
         kv.initial = kv.whole(&text(initial));
 
-        let action = |&operation: &&'a Operation| {
-            let (argument, result) = (text(&operation.call.value), operation.result());
+        let action = |op: &Op<'a>| {
+            let argument = text(op.argument);
             let unseen = || !kv.got.iter().any(|got| got.contains(&*argument));
-            Ok(match operation.call.f.as_str() {
-                "get" => result.map(|result| Access::Get(kv.whole(&text(result)))),
-                "put" | "append" if result.is_none() && unseen() => None,
+            Ok(match op.f {
+                "get" => op.result.map(|result| Access::Get(kv.whole(&text(result)))),
+                "put" | "append" if op.end.is_none() && unseen() => None,
                 "put" => Some(Access::Put(kv.whole(&argument))),
                 "append" => Some(Access::Append(argument)),
-                _ => return Err(unknown_function(operation, "get, put, append")),
+                _ => return Err(op.unknown("get, put, append")),
             })
         };
-        let actions = operations.iter().map(action).collect::<Result<_>>()?;
-        Ok((kv, actions))
+        let actions = ops.iter().map(action).collect::<Result<_>>()?;
+        Ok(Compiled { rules: kv, actions })
     }
 
     fn whole(&self, text: &str) -> Prefix {
@@ -101,5 +103,9 @@ impl<'a> Rules for Kv<'a> {
 
     fn observes(&self, access: &Access) -> bool {
         matches!(access, Access::Get(_))
+    }
+
+    fn overwrites(&self, later: &Access, _earlier: &Access) -> bool {
+        matches!(later, Access::Put(_))
     }
 }

@@ -6,8 +6,8 @@ use serde_json::Value;
 /// Numbers the values that some operation saw or asked for.
 ///
 /// All others are [`UNSEEN`], since nothing in the history can tell them apart.
-/// Writes of them are then equal operations, and one of unknown outcome can be
-/// left out: it could only hide a value, and never explain one.
+/// Writes of them are then equal operations, which the search need not permute. One
+/// that timed out can be left out, since no read depends on it.
 #[derive(Default)]
 pub struct Values<'a>(FxHashMap<&'a Value, u32>);
 

@@ -1,0 +1,116 @@
+//! The model that a history's operations give away.
+
+use serde_json::Value;
+use slmem_objects::catalog::Kind;
+
+use super::Op;
+use super::keys::pair;
+use crate::history::is_transaction;
+use crate::{Error, Model, Result};
+
+/// The workload of Jepsen or Maelstrom that an operation belongs to, if slmem has no model of it.
+pub fn foreign_workload(op: &Op) -> Option<&'static str> {
+    let steps = op.argument.as_array().filter(|_| is_transaction(op.argument));
+    Some(match op.f {
+        _ if steps.is_some_and(|steps| steps.iter().any(|step| step[0] == "append")) => {
+            "list-append"
+        }
+        "transfer" => "bank",
+        "enqueue" | "dequeue" | "drain" => "queue",
+        "send" | "poll" | "assign" | "subscribe" => "kafka",
+        "broadcast" => "broadcast",
+        "echo" => "echo",
+        "generate" => "unique-ids",
+        _ => return None,
+    })
+}
+
+/// The error for a workload that has no model.
+pub fn refuse_workload(op: &Op, workload: &str) -> Error {
+    op.refuse(format!(
+        "this is a {workload} workload, and slmem has no model of it; give one with --command"
+    ))
+}
+
+pub fn model_of(ops: &[Op]) -> Result<Model> {
+    if let Some((op, workload)) = ops.iter().find_map(|op| Some((op, foreign_workload(op)?))) {
+        return Err(refuse_workload(op, workload));
+    }
+    let has = |names: &[&str]| ops.iter().any(|op| names.contains(&op.f));
+    let telling = |op: &Op| match op.f {
+        _ if is_transaction(op.argument) => Some(Model::MultiRegister),
+        "txn" => Some(Model::MultiRegister),
+        "cas" => Some(Model::CasRegister),
+        "append" => Some(Model::Kv),
+        "acquire" | "release" | "lock" | "unlock" => Some(Model::Mutex),
+        "scan" | "update" => Some(Model::Object(Kind::Snapshot)),
+        "inc" | "reset" => Some(Model::Object(Kind::Counter)),
+        "insert" | "contains" => Some(Model::Object(Kind::Set)),
+        "merge" => Some(Model::Object(Kind::Clock)),
+        _ => None,
+    };
+    let has_keys = ops.iter().any(|op| op.key.is_some() || op.recorded.key.is_some());
+    let model = match ops.iter().find_map(telling) {
+        Some(model) => model,
+        None if has(&["add"]) => {
+            Model::Object(if adds_count(ops) { Kind::Counter } else { Kind::Set })
+        }
+        None if has(&["get", "put"]) && has_keys => Model::Kv,
+        None if ops.iter().any(|op| matches!(op.f, "get" | "remove") && !op.argument.is_null()) => {
+            Model::Object(Kind::Map)
+        }
+        None => match ops.iter().find(|op| !["read", "write", "get", "put"].contains(&op.f)) {
+            None => Model::Object(Kind::Register),
+            Some(op) => return Err(ask(op, &format!("no model is known by `{}`", op.f))),
+        },
+    };
+    refuse_lookalikes(model, ops)?;
+    Ok(model)
+}
+
+fn ask(op: &Op, why: &str) -> Error {
+    op.refuse(format!("{why}; give --command, or say which --model it is: {}", Model::names()))
+}
+
+/// The reads that returned something, each with its result.
+fn reads<'a>(ops: &'a [Op]) -> impl Iterator<Item = (&'a Op<'a>, &'a Value)> {
+    let reads = ops.iter().filter(|op| matches!(op.f, "read" | "final-read"));
+    reads.filter_map(|op| Some((op, op.result.filter(|result| !result.is_null())?)))
+}
+
+/// Jepsen calls both a counter's change and a set's `add`.
+fn adds_count(ops: &[Op]) -> bool {
+    let integers = ops.iter().all(|op| op.f != "add" || op.argument.is_i64());
+    integers && !reads(ops).any(|(_, result)| result.is_array())
+}
+
+/// Other workloads use the names of a model's operations, and would get a false alarm from it.
+fn refuse_lookalikes(model: Model, ops: &[Op]) -> Result<()> {
+    let writes = || ops.iter().filter(|op| op.f == "write" && !op.argument.is_null());
+    let is_collection = |value: &Value| value.is_array() || value.is_object();
+    let Some((read, _)) = reads(ops).next() else { return Ok(()) };
+    let is_register = matches!(model, Model::Object(Kind::Register) | Model::CasRegister);
+
+    let versioned = |op: &&Op| {
+        op.argument.get(0) == Some(&Value::Null)
+            && op.result.and_then(pair).is_some_and(|(_, value)| *value == op.argument[1])
+    };
+    if let Some(write) = writes().find(versioned).filter(|_| is_register) {
+        return Err(refuse_workload(write, "versioned register"));
+    }
+    if is_register
+        && writes().next().is_some()
+        && !writes().any(|op| is_collection(op.argument))
+        && reads(ops).all(|(_, result)| is_collection(result))
+    {
+        let why = "reads return collections though none is written, as in a comments or sequential workload";
+        return Err(ask(read, why));
+    }
+    let stores_pairs = writes().any(|op| is_collection(op.argument));
+    if (model == Model::Object(Kind::Set) || (is_register && stores_pairs))
+        && reads(ops).all(|(op, result)| !op.argument.is_null() && op.argument != result)
+    {
+        return Err(ask(read, "reads take an argument, as in a sequential workload or a map"));
+    }
+    Ok(())
+}

@@ -1,0 +1,133 @@
+//! The names and the results of operations, as people record them and as models take them.
+
+use serde_json::Value;
+use slmem_objects::catalog::Kind;
+
+use super::inference::{foreign_workload, refuse_workload};
+use super::{NULL, Op, Setting};
+use crate::history::is_transaction;
+use crate::text::excerpt;
+use crate::{Model, Result};
+
+pub static TRUE: Value = Value::Bool(true);
+pub static FALSE: Value = Value::Bool(false);
+
+/// Whether an operation of this name is usually invoked with nil.
+pub fn takes_no_argument(f: &str) -> bool {
+    matches!(f, "read" | "final-read" | "get" | "scan" | "inc" | "reset" | "clear")
+        || matches!(f, "acquire" | "release" | "lock" | "unlock")
+}
+
+/// Translates operations, and counts what it has to leave unchecked.
+pub struct Vocabulary<'a> {
+    setting: &'a Setting,
+    unchecked_results: Tally<'a>,
+    ignored_arguments: Tally<'a>,
+    /// Whether some write learned its value only on completion.
+    pub late_values: bool,
+}
+
+/// How many operations there are of some sort, and the first of them.
+type Tally<'a> = Option<(usize, Op<'a>)>;
+
+fn count<'a>(tally: &mut Tally<'a>, op: Op<'a>) {
+    tally.get_or_insert((0, op)).0 += 1;
+}
+
+impl<'a> Vocabulary<'a> {
+    pub fn new(setting: &'a Setting) -> Self {
+        Self { setting, unchecked_results: None, ignored_arguments: None, late_values: false }
+    }
+
+    /// The operation in its model's terms, or `None` if it neither saw nor changed anything.
+    pub fn translate<'b: 'a>(&mut self, op: Op<'b>) -> Result<Option<Op<'b>>> {
+        let model = self.setting.model;
+        if model == Model::Own {
+            let ignored = |seen: &&Value| op.f == "read" && self.setting.ignores(seen);
+            return Ok(Some(Op { result: op.result.filter(|seen| !ignored(seen)), ..op }));
+        }
+        if let Some(workload) = foreign_workload(&op) {
+            return Err(refuse_workload(&op, workload));
+        }
+        let mut op = Op { f: rename(model, op.f), ..op };
+        match op.f {
+            _ if model == Model::MultiRegister => return transaction(op),
+            // Its read is a change too, since it clears its process's flag.
+            "read" if model == Model::Object(Kind::Aba) => op.argument = &NULL,
+            "read" | "get" | "scan" | "contains" => {
+                let Some(seen) = op.result.filter(|seen| !self.setting.ignores(seen)) else {
+                    return Ok(None);
+                };
+                if op.f != "contains" && model != Model::Object(Kind::Map) {
+                    // Knossos copies each read's result into its invocation.
+                    if !op.argument.is_null() && op.argument != seen {
+                        count(&mut self.ignored_arguments, op);
+                    }
+                    op.argument = &NULL;
+                }
+            }
+            _ => self.translate_change(&mut op),
+        }
+        Ok(Some(op))
+    }
+
+    fn translate_change<'b: 'a>(&mut self, op: &mut Op<'b>) {
+        let Some(result) = op.result else { return };
+        let conditional = matches!(op.f, "cas" | "acquire" | "release");
+        if op.argument.is_null() && !result.is_null() && !takes_no_argument(op.f) {
+            (op.argument, self.late_values) = (result, true);
+        }
+        if !(result.is_null() || result == op.argument || (conditional && result.is_boolean())) {
+            count(&mut self.unchecked_results, *op);
+        }
+        op.result = Some(match conditional {
+            true if *result == FALSE => &FALSE,
+            true => &TRUE,
+            false => &NULL,
+        });
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        let warn = |tally: Tally, noun: &str, why: &str| {
+            let (count, first) = tally?;
+            let (ending, verb) = if count == 1 { ("", "was") } else { ("s", "were") };
+            let (f, line) = (excerpt(first.f, 40), first.recorded.line);
+            Some(format!(
+                "{count} {noun}{ending} {verb} not checked, first on line {line}: this model's `{f}` {why}"
+            ))
+        };
+        let results = warn(self.unchecked_results, "result", "returns nothing");
+        results.into_iter().chain(warn(self.ignored_arguments, "argument", "takes none"))
+    }
+}
+
+fn rename(model: Model, f: &str) -> &str {
+    match (model, f) {
+        (_, "final-read") => "read",
+        (Model::Object(Kind::Set), "add") => "insert",
+        (Model::Object(Kind::Register) | Model::CasRegister, "get") => "read",
+        (Model::Object(Kind::Register) | Model::CasRegister, "put") => "write",
+        (Model::Mutex, "lock") => "acquire",
+        (Model::Mutex, "unlock") => "release",
+        _ => f,
+    }
+}
+
+/// A list of steps is a transaction under any name. Its completion has what it read.
+fn transaction(op: Op) -> Result<Option<Op>> {
+    let is_list =
+        |value: &Value| is_transaction(value) || value.as_array().is_some_and(Vec::is_empty);
+    let steps = op.result.filter(|result| !result.is_null()).unwrap_or(op.argument);
+    if op.f == "read" && op.result.is_none() && steps.is_null() {
+        return Ok(None);
+    }
+    if !is_list(steps) {
+        return Err(op.refuse("a transaction needs [[read or write, KEY, VALUE], …]"));
+    }
+    let reads =
+        || steps.as_array().into_iter().flatten().any(|step| step[0] == "r" || step[0] == "read");
+    if op.result.is_some_and(Value::is_null) && reads() {
+        return Err(op.refuse("the completion of this transaction does not say what it read"));
+    }
+    Ok(Some(Op { f: "txn", argument: steps, result: op.result.map(|_| steps), ..op }))
+}
