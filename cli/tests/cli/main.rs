@@ -1,6 +1,7 @@
 //! The `slmem` binary, as real processes on loopback.
 
 mod backups;
+mod browser;
 mod conformance;
 mod control;
 mod disk;

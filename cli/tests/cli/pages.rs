@@ -5,7 +5,8 @@ use std::path::Path;
 
 use serde_json::json;
 
-use crate::processes::sh;
+use crate::browser::Browser;
+use crate::processes::{eventually, sh};
 
 const HOSTILE: &str =
     "</script><script>document.title='taken'</script><img src=x onerror=alert(1)><!--";
@@ -51,4 +52,79 @@ fn a_hundred_thousand_operations_are_drawn_and_open_at_the_culprit() {
     .out;
     assert!(shown.contains(r#"data-drawn="100000""#) && !shown.contains("<title>taken"));
     assert!(shown.contains(r#"<pre class="detail">process 0: read → "&lt;/script&gt;"#));
+}
+
+#[test]
+fn costs_that_were_not_recorded_are_not_shown() {
+    let page = report(tempfile::tempdir().unwrap().path(), 5);
+    assert!(page.contains("p99 ms") && !page.contains("mean steps"));
+}
+
+/// The times at the two sides of the timeline.
+fn shown(browser: &mut Browser) -> (f64, f64) {
+    let sides = "['from', 'to'].map((side) => +document.querySelector('.timeline').dataset[side])";
+    serde_json::from_value(browser.evaluate(sides)).unwrap()
+}
+
+/// An element's left, top and width.
+fn place(browser: &mut Browser, selector: &str) -> (f64, f64, f64) {
+    let rectangle = format!("document.querySelector('{selector}').getBoundingClientRect()");
+    serde_json::from_value(
+        browser.evaluate(&format!("['x', 'y', 'width'].map((side) => {rectangle}[side])")),
+    )
+    .unwrap()
+}
+
+fn text(browser: &mut Browser, selector: &str) -> String {
+    let visible = format!("[...document.querySelectorAll('{selector}:not([hidden])')]");
+    browser
+        .evaluate(&format!("{visible}.map((one) => one.textContent).join('|')"))
+        .as_str()
+        .unwrap()
+        .into()
+}
+
+fn click(browser: &mut Browser, point: (f64, f64)) {
+    browser.mouse("Pressed", point, true);
+    browser.mouse("Released", point, false);
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_mouse_points_clicks_drags_and_zooms() {
+    let folder = tempfile::tempdir().unwrap();
+    report(folder.path(), 100);
+    let browser = &mut Browser::open(&folder.path().join("report.html"));
+    assert_eq!(
+        text(browser, ".legend li"),
+        "returned|no order gets past it|explains the violation|where it can have taken effect"
+    );
+
+    let (left, top, width) = place(browser, ".overview");
+    click(browser, (left + width / 2.0, top + 10.0));
+    let (from, to) = shown(browser);
+    assert!((from.midpoint(to) - 99_500.0).abs() < 500.0, "{from} to {to}");
+
+    // Process 1 writes 51 from the time 100,000 to 101,000. The lanes start after a gutter and an axis.
+    let (left, top, width) = place(browser, ".lanes canvas");
+    let point =
+        (left + 84.0 + (100_500.0 - from) / (to - from) * (width - 84.0), top + 22.0 + 60.0);
+    browser.mouse("Moved", point, false);
+    assert_eq!(text(browser, ".hover"), "process 1: write 51\nstate after it: 51");
+    click(browser, point);
+    assert!(text(browser, ".detail").ends_with("0.1 ms to 0.101 ms, line 101"));
+
+    let aside = (point.0 - (width - 84.0) / 4.0, point.1 + 40.0);
+    browser.mouse("Pressed", point, true);
+    browser.mouse("Moved", aside, true);
+    browser.mouse("Released", aside, false);
+    let moved = (shown(browser).0 - from) / (to - from);
+    assert!((moved - 0.25).abs() < 0.01, "{moved}");
+    assert!(
+        text(browser, ".detail").starts_with("process 1: write 51")
+            && text(browser, ".hover").is_empty()
+    );
+
+    browser.mouse("Wheel", point, false);
+    eventually(|| Some(shown(browser)).filter(|(start, end)| end - start < 0.9 * (to - from)));
 }
