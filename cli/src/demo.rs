@@ -12,8 +12,9 @@ use slmem_lab::{Limits, Verdict};
 use crate::exit::{Failure, Finding, Outcome};
 use crate::flags::Machines;
 use crate::game::{self, Match};
+use crate::judge::Judge;
 use crate::output::say;
-use crate::run::{Judged, prepare};
+use crate::run::prepare;
 
 const TRIALS: u32 = 60;
 /// Each object, its processes, and how many operations each invokes.
@@ -67,7 +68,10 @@ impl Demo {
             let mut run = Run::new(object.parse()?, Workload::Random { processes, operations });
             (run.faults.jitter, run.faults.cut, run.faults.seed) =
                 (Duration::from_micros(200), 0.002, 1);
-            let judged = Judged::run(&run, &testbed, None).await?;
+            let judge = Judge::default();
+            let folder = self.out.as_ref().map(|out| out.join(run.spec.kind().name()));
+            let judged =
+                judge.judge(judge.record(&run, &testbed).await?, folder.as_deref()).await?;
             let (history, verdict) = (&judged.recording.history, judged.checked.verdict);
             say!(
                 "   {object:<17} {processes} processes, {} operations: {verdict}",
@@ -75,9 +79,6 @@ impl Demo {
             );
             page.heading(&format!("{} under faults: {verdict}", run.spec))
                 .history(history, &judged.checked);
-            if let Some(folder) = &self.out {
-                judged.save(&folder.join(run.spec.kind().name()))?;
-            }
             if judged.finding()? != Finding::Holds {
                 say!("{}", crate::check::in_words(history, &judged.checked));
                 return Ok(Finding::of(verdict, Verdict::Linearizable));

@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use slmem_lab::Verdict;
 use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
 
 /// What every command returns.
 pub type Outcome<T = Finding> = Result<T, Failure>;
@@ -48,6 +49,10 @@ impl Failure {
     pub fn service(cause: impl Display) -> Self {
         Self { code: 4, cause: cause.to_string() }
     }
+
+    fn interrupted(signal: SignalKind) -> Self {
+        Self { code: 128 + signal.as_raw_value() as u8, cause: "interrupted".into() }
+    }
 }
 
 impl<E: Into<slmem_lab::Error>> From<E> for Failure {
@@ -75,10 +80,23 @@ pub fn termination() -> Outcome<impl Future<Output = SignalKind>> {
 /// Drops the work on a signal, which ends the processes that it started.
 pub async fn interruptible(work: impl Future<Output = Outcome>) -> Outcome {
     tokio::select! {
-        signal = termination()? => {
-            Err(Failure { code: 128 + signal.as_raw_value() as u8, cause: "interrupted".into() })
-        }
+        signal = termination()? => Err(Failure::interrupted(signal)),
         outcome = work => outcome,
+    }
+}
+
+/// Cancels `stop` on a signal, so that the work can save what it has. A second signal drops it.
+pub async fn stoppable(stop: &CancellationToken, work: impl Future<Output = Outcome>) -> Outcome {
+    let mut work = std::pin::pin!(work);
+    let signal = tokio::select! {
+        signal = termination()? => signal,
+        outcome = &mut work => return outcome,
+    };
+    stop.cancel();
+    let interrupted = Failure::interrupted(signal);
+    match interruptible(work).await {
+        Err(failure) => Err(Failure { cause: failure.cause, ..interrupted }),
+        Ok(_) => Err(interrupted),
     }
 }
 

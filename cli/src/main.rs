@@ -11,6 +11,7 @@ mod explore;
 mod flags;
 mod game;
 mod health;
+mod judge;
 mod output;
 mod remote;
 mod run;
@@ -89,7 +90,7 @@ impl Command {
     async fn run(self) -> Outcome {
         match self {
             Self::Demo(command) => exit::interruptible(command.run()).await,
-            Self::Run(command) => exit::interruptible(command.run()).await,
+            Self::Run(command) => command.run().await,
             Self::Check(command) => command.run(),
             Self::Explore(command) => command.run(),
             Self::Game(command) => exit::interruptible(command.run()).await,

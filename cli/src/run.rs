@@ -4,17 +4,19 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::{ArgGroup, Args, ValueEnum};
-use serde_json::{Value, json};
-use slmem_lab::check::{Checked, Options, check, check_with};
+use serde_json::json;
 use slmem_lab::experiment::{Experiment, Results};
-use slmem_lab::explore::command::{Command, CommandLine, Role};
-use slmem_lab::report::Page;
-use slmem_lab::run::{self, Recording, Summary, Testbed, TimedFault, Topology, Workload};
+use slmem_lab::explore::command::Role;
+use slmem_lab::run::{self, Recording, Testbed, TimedFault, Topology, Workload};
 use slmem_lab::schedule::{Pct, Random, Schedule, Scheduler};
 use slmem_lab::{Verdict, text};
+use tokio_util::sync::CancellationToken;
 
-use crate::exit::{Failure, Finding, Outcome};
-use crate::flags::{FaultFlags, Implementation, Machines, OwnProgram, TypeName, duration};
+use crate::exit::{Failure, Finding, Outcome, stoppable};
+use crate::flags::{
+    FaultFlags, Implementation, Machines, OwnProgram, SearchLimits, TypeName, duration,
+};
+use crate::judge::{Judge, Judged};
 use crate::output::{Progress, say};
 
 /// Run client processes on an object, record their history and check it
@@ -81,6 +83,8 @@ pub struct Run {
     kill_every: Option<Duration>,
     #[command(flatten)]
     machines: Machines,
+    #[command(flatten)]
+    limits: SearchLimits,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -91,115 +95,16 @@ enum SchedulerName {
     Pct,
 }
 
-/// A recording, and the verdict on it.
-pub struct Judged {
-    pub recording: Recording,
-    pub checked: Checked,
-}
-
-impl Judged {
-    /// Checks a recording. If its type is a program's own, `line` is that program.
-    pub async fn new(recording: Recording, line: Option<CommandLine>) -> Outcome<Self> {
-        let checking = tokio::task::spawn_blocking(|| {
-            let (history, options) = (&recording.history, &Options::default());
-            let checked = match line.filter(|_| history.header.model.as_deref() == Some(Role::OWN))
-            {
-                Some(line) => {
-                    let processes = history.header.processes.unwrap_or(1);
-                    check_with(history, &mut Command::start(&line, processes, &[])?, options)
-                }
-                None => check(history, options),
-            };
-            checked.map(|checked| Self { recording, checked })
-        });
-        Ok(checking.await.map_err(Failure::service)??)
-    }
-
-    /// Lets the processes run freely, with a progress bar.
-    pub async fn run(
-        run: &run::Run,
-        testbed: &Testbed,
-        line: Option<CommandLine>,
-    ) -> Outcome<Self> {
-        let progress =
-            Progress::new("operations", run.duration.is_none().then(|| run.workload.operations()));
-        Self::new(run.perform(testbed, |done| progress.set(done)).await?, line).await
-    }
-
-    pub fn save(&self, folder: &Path) -> Outcome<()> {
-        let (history, header) = (&self.recording.history, &self.recording.history.header);
-        text::save(&folder.join("history.jsonl"), |file| history.write(file))?;
-        let title = format!(
-            "A run of {}:{}",
-            self.checked.model,
-            header.implementation.as_deref().unwrap_or_default()
-        );
-        let mut page = Page::new(title, Some(self.checked.verdict));
-        self.notes().iter().for_each(|note| _ = page.paragraph(note));
-        Ok(page.history(history, &self.checked).save(&folder.join("report.html"))?)
-    }
-
-    fn notes(&self) -> Vec<String> {
-        let Recording { clock_error, lost, .. } = &self.recording;
-        let mut notes: Vec<_> = lost
-            .iter()
-            .map(|lost| format!("Lost, with its operations left pending: {lost}"))
-            .collect();
-        if !clock_error.is_zero() {
-            notes.push(format!(
-                "Intervals were widened by up to {clock_error:.1?}, for the workers' clocks."
-            ));
-        }
-        notes
-    }
-
-    fn in_words(&self) -> String {
-        let Recording { history, elapsed, .. } = &self.recording;
-        let unfinished =
-            history.operations.iter().filter(|operation| operation.result().is_none()).count();
-        format!(
-            "{}\n\n{}\n{elapsed:.1?}; {} faults fired; {unfinished} operations did not return{}",
-            crate::check::in_words(history, &self.checked),
-            Summary::table(&Summary::of(history)),
-            history.faults.len(),
-            self.notes().iter().fold(String::new(), |all, note| all + "\n" + note),
-        )
-    }
-
-    fn in_json(&self) -> Value {
-        let Recording { history, elapsed, clock_error, lost, .. } = &self.recording;
-        let mut object = crate::check::in_json(history, &self.checked);
-        object["unfinished"] = history
-            .operations
-            .iter()
-            .filter(|operation| operation.result().is_none())
-            .count()
-            .into();
-        (object["faults"], object["lost"]) = (history.faults.len().into(), json!(lost));
-        (object["seconds"], object["clock_error_us"]) =
-            (elapsed.as_secs_f64().into(), json!(clock_error.as_micros()));
-        object["summaries"] = json!(Summary::of(history));
-        object
-    }
-
-    /// A violation counts for more than a failure, and a failure more than the rest.
-    pub fn finding(&self) -> Outcome {
-        match (
-            Finding::of(self.checked.verdict, Verdict::Linearizable),
-            self.recording.gave_up.first(),
-        ) {
-            (Finding::Holds | Finding::Undecided, Some(cause)) => Err(Failure::service(cause)),
-            (finding, _) => Ok(finding),
-        }
-    }
-}
-
 /// Finds out early whether the results can be written.
 pub fn prepare(folder: Option<&Path>) -> Outcome<()> {
     folder.map_or(Ok(()), |folder| {
         std::fs::create_dir_all(folder)
             .map_err(|cause| Failure::input(format!("cannot write {}: {cause}", folder.display())))
     })
+}
+
+async fn set_up(judge: &Judge, topology: &Topology, proxied: bool) -> Outcome<Testbed> {
+    judge.within(Duration::ZERO, Testbed::set_up(topology, proxied)).await
 }
 
 fn needs_command(file: &Path) -> Failure {
@@ -216,20 +121,24 @@ fn invocation() -> String {
 
 impl Run {
     pub async fn run(self) -> Outcome {
-        match (&self.experiment, &self.schedule, self.object) {
-            (Some(file), ..) => self.sweep(file).await,
-            (_, Some(file), _) => self.replay(file).await,
-            (.., kind) => {
-                self.once(kind.ok_or_else(|| Failure::input("say which --object"))?).await
+        let (line, limits) = (self.own.launch.line(), self.limits.limits());
+        let judge = &Judge { line, limits, stop: CancellationToken::new() };
+        let work = async {
+            match (&self.experiment, &self.schedule, self.object) {
+                (Some(file), ..) => self.sweep(judge, file).await,
+                (_, Some(file), _) => self.replay(judge, file).await,
+                (.., Some(kind)) => self.once(judge, kind).await,
+                _ => Err(Failure::input("say which --object")),
             }
-        }
+        };
+        stoppable(&judge.stop, work).await
     }
 
     fn topology(&self) -> Outcome<Topology> {
         self.machines.topology_with(self.own.launch.line().as_ref())
     }
 
-    async fn once(&self, kind: TypeName) -> Outcome {
+    async fn once(&self, judge: &Judge, kind: TypeName) -> Outcome {
         let workload = match &self.program {
             Some(program) => Workload::Program { program: program.parse()?, repeat: self.repeat },
             None => Workload::Random {
@@ -245,31 +154,29 @@ impl Run {
         run.timeline.extend(self.kill_every.map(TimedFault::kill_every));
         run.validate()?;
         prepare(self.out.as_deref())?;
-        let testbed =
-            Testbed::set_up(&self.topology()?, run.needs_proxy() || self.scheduler.is_some())
-                .await?;
+        let proxied = run.needs_proxy() || self.scheduler.is_some();
+        let testbed = set_up(judge, &self.topology()?, proxied).await?;
 
-        let judged = match self.scheduler {
-            None => Judged::run(&run, &testbed, self.own.launch.line()).await?,
-            Some(name) => self.conduct(&run, &testbed, name).await?,
+        let recording = match self.scheduler {
+            None => judge.record(&run, &testbed).await?,
+            Some(name) => self.conduct(judge, &run, &testbed, name).await?,
         };
+        let judged = judge.judge(recording, self.out.as_deref()).await?;
         say!("{}", if self.json { judged.in_json().to_string() } else { judged.in_words() });
         if judged.checked.verdict == Verdict::NotLinearizable {
             let exactly = if self.scheduler.is_some() { "steps" } else { "workload and faults" };
             eprintln!("For the same {exactly} again: {}", invocation());
-        }
-        if let Some(folder) = &self.out {
-            judged.save(folder)?;
         }
         judged.finding()
     }
 
     async fn conduct(
         &self,
+        judge: &Judge,
         run: &run::Run,
         testbed: &Testbed,
         name: SchedulerName,
-    ) -> Outcome<Judged> {
+    ) -> Outcome<Recording> {
         let (seed, processes, operations) =
             (run.faults.seed, run.workload.processes(), run.workload.operations());
         let mut scheduler: Box<dyn Scheduler> = match name {
@@ -283,15 +190,15 @@ impl Run {
             )),
         };
         let progress = Progress::new("operations", Some(operations));
-        let (recording, schedule) =
-            run.conduct(testbed, &mut *scheduler, |done| progress.set(done)).await?;
+        let conducting = run.conduct(testbed, &mut *scheduler, |done| progress.set(done));
+        let (recording, schedule) = judge.within(Duration::ZERO, conducting).await?;
         if let Some(folder) = &self.out {
             text::save(&folder.join("schedule.txt"), |file| write!(file, "{schedule}"))?;
         }
-        Judged::new(recording, self.own.launch.line()).await
+        Ok(recording)
     }
 
-    async fn replay(&self, file: &Path) -> Outcome {
+    async fn replay(&self, judge: &Judge, file: &Path) -> Outcome {
         let mut schedule: Schedule = text::load(file, str::parse)?;
         if self.own.launch.line().is_some() {
             let recorded = schedule.role.take();
@@ -304,12 +211,17 @@ impl Run {
             return Err(needs_command(file));
         }
         prepare(self.out.as_deref())?;
-        let testbed = Testbed::set_up(&self.topology()?, true).await?;
-        let recordings =
-            run::replay(&testbed, &schedule).await.map_err(|error| error.within(file.display()))?;
+        let testbed = set_up(judge, &self.topology()?, true).await?;
+        let replaying = async {
+            run::replay(&testbed, &schedule).await.map_err(|error| error.within(file.display()))
+        };
+        let recordings = judge.within(Duration::ZERO, replaying).await?;
         let (forks, mut branches) = (recordings.len() > 1, Vec::new());
         for (number, recording) in (1..).zip(recordings) {
-            let judged = Judged::new(recording, self.own.launch.line()).await?;
+            let branch = |out: &PathBuf| {
+                if forks { out.join(format!("branch-{number}")) } else { out.clone() }
+            };
+            let judged = judge.judge(recording, self.out.as_ref().map(branch).as_deref()).await?;
             if !self.json {
                 let name = if forks { format!("Branch {number}") } else { "The schedule".into() };
                 let history = &judged.recording.history;
@@ -320,13 +232,6 @@ impl Run {
                     say!("  process {}  {operation}", operation.process);
                 }
                 say!("{}", crate::check::in_words(history, &judged.checked));
-            }
-            if let Some(folder) = &self.out {
-                judged.save(&if forks {
-                    folder.join(format!("branch-{number}"))
-                } else {
-                    folder.clone()
-                })?;
             }
             branches.push(judged);
         }
@@ -343,7 +248,7 @@ impl Run {
         worst.finding()
     }
 
-    async fn sweep(&self, file: &Path) -> Outcome {
+    async fn sweep(&self, judge: &Judge, file: &Path) -> Outcome {
         let mut experiment: Experiment = text::load(file, str::parse)?;
         if self.own.launch.line().is_some() {
             experiment.add_command(&self.own.uses);
@@ -356,18 +261,21 @@ impl Run {
         prepare(Some(&folder))?;
         let (runs, mut results) = (experiment.runs()?, Results::default());
         let proxied = runs.iter().any(run::Run::needs_proxy);
-        let testbed = Testbed::set_up(&experiment.topology(self.topology()?), proxied).await?;
+        let testbed = set_up(judge, &experiment.topology(self.topology()?), proxied).await?;
         let mut failure = None;
         for run in &runs {
-            let judged = Judged::run(run, &testbed, self.own.launch.line()).await?;
-            let measured = results.add(run, &judged.recording, judged.checked.verdict);
-            judged.save(&folder.join(&measured.name))?;
+            let recording = judge.record(run, &testbed).await?;
+            let name = results.add(run, &recording, Verdict::Unknown).name.clone();
+            let judged = judge.judge(recording, Some(&folder.join(&name))).await?;
+            if let Some(measured) = results.0.last_mut() {
+                measured.verdict = judged.checked.verdict;
+            }
             if !self.json {
-                say!("{}, delay {:?}\n{}\n", measured.name, run.faults.delay, judged.in_words());
+                say!("{name}, delay {:?}\n{}\n", run.faults.delay, judged.in_words());
             }
             results.save(&experiment, &folder)?;
             failure = judged.finding().err();
-            if failure.is_some() {
+            if failure.is_some() || judge.stop.is_cancelled() {
                 break;
             }
         }

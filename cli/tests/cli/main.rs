@@ -21,3 +21,4 @@ mod roots;
 mod runs;
 mod security;
 mod soak;
+mod wide;

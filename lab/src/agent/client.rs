@@ -179,6 +179,7 @@ where
     let (time, spent, mut cost) = (clock.now(), handle.cost(), Cost::default());
     (cost.steps, cost.round_trips) = (spent.steps, spent.round_trips);
     cost.latency = Some(time - started);
+    cost.view = if result.is_ok() { handle.view() } else { Vec::new() };
     cost.trace =
         spent.trace.into_iter().map(|one| (one.sent.as_nanos() as u64, one.step)).collect();
     Event::Ended { time, result, cost }

@@ -8,6 +8,7 @@ use slmem_objects::catalog::Call;
 use slmem_proto::v1::host_request::Signal;
 use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
 
 use super::Testbed;
 use super::timeline::Control;
@@ -32,6 +33,8 @@ pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(25);
 /// Why a process invokes no more operations.
 pub enum Exit {
     Finished,
+    /// The run was told to stop.
+    Stopped,
     /// Its worker vanished.
     Lost(String),
     /// Its operations kept failing.
@@ -47,6 +50,8 @@ pub struct Driver<'a> {
     pub controls: mpsc::Receiver<Control>,
     /// When the run must start no more operations, if it has such a time.
     pub closing: Option<Duration>,
+    /// Ends the run at once, with its open operations left pending.
+    pub stop: &'a CancellationToken,
     /// How many processes have joined, and how many operations have ended.
     pub joined: &'a watch::Sender<usize>,
     pub ended: &'a AtomicU64,
@@ -130,7 +135,9 @@ impl Driver<'_> {
                 Err(exit) => break exit,
             };
             self.ended.fetch_add(std::mem::take(&mut self.record.open).into(), Relaxed);
-            tokio::time::sleep(downtime).await;
+            if self.stop.run_until_cancelled(tokio::time::sleep(downtime)).await.is_none() {
+                break Exit::Stopped;
+            }
             agent = match self.spawn().await {
                 Ok(agent) => agent,
                 Err(cause) => break Exit::Lost(cause.to_string()),
@@ -140,12 +147,15 @@ impl Driver<'_> {
             }
         };
         drop(self.controls);
-        if let Exit::Finished = exit {
-            agent.signal(Signal::Resume);
-            agent.order(&Order::Leave);
-            let _ = agent.event().await;
-        } else {
-            self.record.write_off(self.seat.process);
+        match exit {
+            Exit::Finished => {
+                agent.signal(Signal::Resume);
+                agent.order(&Order::Leave);
+                let _ = agent.event().await;
+            }
+            // The client is dead, and all that it said has been heard.
+            Exit::Stopped => {}
+            _ => self.record.write_off(self.seat.process),
         }
         Ok((self.record.operations, exit))
     }
@@ -176,6 +186,11 @@ impl Driver<'_> {
             }
             let event = tokio::select! {
                 event = agent.event() => event.map_err(|cause| Exit::Lost(cause.to_string()))?,
+                () = self.stop.cancelled(), if killed.is_none() => {
+                    agent.signal(Signal::Kill);
+                    killed = Some(Duration::ZERO);
+                    continue;
+                }
                 Some(control) = self.controls.recv() => {
                     agent.signal(match control {
                         Control::Pause => Signal::Pause,

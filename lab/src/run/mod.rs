@@ -18,6 +18,7 @@ use slmem_explore::command::{Role, Steering};
 use slmem_objects::catalog::Spec;
 use slmem_proxy::{Faults, Verb};
 use tokio::sync::{mpsc, watch};
+use tokio_util::sync::CancellationToken;
 
 use crate::agent::Seat;
 use crate::program::Item;
@@ -110,6 +111,16 @@ impl Run {
     /// Lets the processes run freely, in a fresh space that is deleted afterwards.
     /// `progress` is told how many operations have ended.
     pub async fn perform(&self, testbed: &Testbed, progress: impl Fn(u64)) -> Result<Recording> {
+        self.perform_until(testbed, &CancellationToken::new(), progress).await
+    }
+
+    /// Like [`perform`](Self::perform), but `stop` kills the clients and gives what they did.
+    pub async fn perform_until(
+        &self,
+        testbed: &Testbed,
+        stop: &CancellationToken,
+        progress: impl Fn(u64),
+    ) -> Result<Recording> {
         self.validate()?;
         if let Workload::Program { program, .. } = &self.workload
             && program.0.iter().flatten().any(|item| matches!(item, Item::Cut | Item::Restart))
@@ -127,7 +138,7 @@ impl Run {
         let (joined, ended, injected) =
             (watch::Sender::new(0), AtomicU64::new(0), Mutex::default());
         let (controls, drivers): (Vec<_>, Vec<_>) = (0..processes)
-            .map(|process| self.driver(testbed, (&space, process), &joined, &ended))
+            .map(|process| self.driver(testbed, (&space, process), stop, &joined, &ended))
             .unzip();
         let injector = Injector {
             testbed,
@@ -189,6 +200,7 @@ impl Run {
         &self,
         testbed: &'a Testbed,
         (space, process): (&str, usize),
+        stop: &'a CancellationToken,
         joined: &'a watch::Sender<usize>,
         ended: &'a AtomicU64,
     ) -> (mpsc::Sender<timeline::Control>, Driver<'a>) {
@@ -212,7 +224,10 @@ impl Run {
         };
         let (calls, closing, record) =
             (Box::new(calls.take(share)), self.duration, Record::default());
-        (controller, Driver { testbed, seat, calls, controls, closing, joined, ended, record })
+        (
+            controller,
+            Driver { testbed, seat, calls, controls, closing, stop, joined, ended, record },
+        )
     }
 
     /// Lets a scheduler choose every step, and gives the schedule that it made.

@@ -50,7 +50,7 @@ impl Recording {
             self.history.operations.push(operation);
         }
         let (list, what, cause) = match exit {
-            Exit::Finished => return,
+            Exit::Finished | Exit::Stopped => return,
             Exit::Lost(cause) => (&mut self.lost, "worker lost", cause),
             Exit::GaveUp(cause) | Exit::BadInput(cause) => (&mut self.gave_up, "gave up", cause),
         };
