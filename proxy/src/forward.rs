@@ -106,7 +106,7 @@ impl Registers for Forward {
             });
             stream::iter([Ok(seated)]).chain(rest)
         };
-        let opening = Box::pin(Relay::open(self.proxy.clone(), request.into_inner()));
+        let opening = Box::pin(Relay::open(self.proxy.clone(), request));
         let responses = stream::once(opening).map_ok(relayed).try_flatten().map_err(Status::from);
         Ok(Response::new(
             responses.take_until(self.shutdown.child_token().cancelled_owned()).boxed(),

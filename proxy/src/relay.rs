@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use prost::Message;
+use slmem_proto::limits::{RESERVE_KEY, check_name};
 use slmem_proto::v1::registers_client::RegistersClient;
 use slmem_proto::v1::session_request::Request;
 use slmem_proto::v1::session_response::Response;
@@ -159,8 +160,9 @@ impl Relay {
     /// server's answer to it.
     pub async fn open(
         proxy: Arc<Shared>,
-        mut client: Streaming<SessionRequest>,
+        call: tonic::Request<Streaming<SessionRequest>>,
     ) -> Result<(SessionResponse, Self)> {
+        let (metadata, _, mut client) = call.into_parts();
         let full = |_| Error::not_done(Reason::Exhausted, "the proxy is at its limit of sessions");
         let permit = proxy.sessions.clone().try_acquire_owned().map_err(full)?;
         let silent = |_| Error::not_done(Reason::TimedOut, "the stream never asked for a seat");
@@ -174,7 +176,7 @@ impl Relay {
             _ => (None, None),
         };
         if let (Some(space), Some(process)) = (&space, process) {
-            slmem_proto::limits::check_name("a space's name", space)?;
+            check_name("a space's name", space)?;
             refuse_if_partitioned(&mut proxy.state.lock(), &(space.clone(), process))?;
         }
 
@@ -184,9 +186,13 @@ impl Relay {
         let (to_server, outgoing) = mpsc::channel(UPSTREAM_MESSAGES);
         let _ = to_server.try_send(greeting);
         let (upstream, wire) = proxy.upstream();
+        // Only this entry is the server's business. The token, for one, is the proxy's own.
+        let mut call = tonic::Request::new(ReceiverStream::new(outgoing));
+        if let Some(reserve) = metadata.get(RESERVE_KEY) {
+            call.metadata_mut().insert(RESERVE_KEY, reserve.clone());
+        }
         let answer = async {
-            let call = RegistersClient::new(wire).session(ReceiverStream::new(outgoing)).await;
-            let mut server = call?.into_inner();
+            let mut server = RegistersClient::new(wire).session(call).await?.into_inner();
             Ok((server.message().await?.unwrap_or_default(), server))
         };
         let (seated, server) = answer.await.map_err(|status| proxy.failed(upstream, status))?;

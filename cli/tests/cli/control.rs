@@ -1,4 +1,4 @@
-//! `slmem control`, as a person at a shell uses it.
+//! `slmem proxy` and `slmem control`, as a person at a shell uses them.
 
 use serde_json::json;
 
@@ -24,6 +24,13 @@ impl Proxied {
         let url = &self.proxy.url;
         Running::piped(&format!("slmem call --server {url} --object register --processes 2 {line}"))
     }
+}
+
+#[tokio::test]
+async fn a_full_stores_reserve_is_reached_through_the_proxy() {
+    let server = Daemon::start("slmem serve --max-stored 4MiB");
+    let proxy = Daemon::start(&format!("slmem proxy --upstream {}", server.url));
+    crate::conformance::fills_and_recovers(&proxy.url).await;
 }
 
 #[test]
