@@ -220,7 +220,6 @@ impl FromStr for TypeName {
 }
 
 /// What `--impl` or `--command` names.
-#[allow(dead_code)]
 pub enum Implementation {
     BuiltIn(Spec),
     Command(CommandLine, Role),
@@ -242,7 +241,6 @@ impl OwnProgram {
 /// An object that is built in, or a user's.
 #[derive(Args)]
 #[command(about = None)]
-#[allow(dead_code)]
 pub struct Subject {
     /// register, aba, snapshot, counter, max, set, map or clock; or own, for the command's type
     #[arg(long, value_name = "O")]
@@ -254,7 +252,6 @@ pub struct Subject {
     program: OwnProgram,
 }
 
-#[allow(dead_code)]
 impl Subject {
     pub fn implementation(&self) -> Outcome<Implementation> {
         self.program.or_built_in(self.object, self.implementation.as_deref())

@@ -1,38 +1,44 @@
-//! The explorer's settings, and its verdict on a program.
+//! The explorer's settings, and its verdict on one program.
 
+use std::cell::RefCell;
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::sync::Arc;
 
+use serde_json::Value;
+use slmem_check::budget::Budget;
 use slmem_objects::Object;
-use slmem_objects::catalog::{AnyModel, AnyObject, Spec};
+use slmem_objects::catalog::{AnyModel, AnyObject, Call, Spec};
 use slmem_objects::types::Sequential;
 
-use crate::automata::Automata;
-use crate::graph::Graph;
+use crate::graph::{Graph, Settings};
 use crate::orders::Orders;
-use crate::program::{Item, Program};
+use crate::plan::Plan;
+use crate::program::Program;
 use crate::schedule::Tree;
 use crate::solver::Solver;
-use crate::{Error, Limits, Result, Verdict, subject, witness};
-use slmem_check::budget::Spent;
-
-/// The most processes in a program. The orders of pending operations grow as its factorial.
-const PROCESSES: usize = 8;
-/// The most items of one process.
-const ITEMS: usize = 1000;
+use crate::stop::Stop;
+use crate::subject::Typed;
+use crate::{Limits, Reductions, Result, Verdict, progress, witness};
 
 /// An object, and the sequential type that it should be.
 pub struct Explorer<O: Object, S> {
     /// One process's side, with fresh locals.
     pub(crate) object: O,
     pub(crate) model: S,
-    pub(crate) show_operation: fn(&O::Operation) -> String,
-    pub(crate) show_response: fn(&O::Response) -> String,
+    pub(crate) notation: Notation<O>,
     pub(crate) marks: bool,
+    pub(crate) settings: Settings,
+    crashes: u32,
     resends: bool,
-    limits: Limits,
-    progress: Arc<dyn Fn(u64) + Send + Sync>,
+}
+
+/// How an object's operations and responses are shown.
+pub(crate) struct Notation<O: Object> {
+    pub operation: fn(&O::Operation) -> String,
+    pub response: fn(&O::Response) -> String,
+    pub output: fn(&O::Response) -> Value,
+    pub is_mere_ending: fn(&O::Operation, &O::Response) -> bool,
 }
 
 /// What the explorer found.
@@ -49,22 +55,9 @@ pub struct Explored {
     pub limit: Option<String>,
 }
 
-/// Why a search ended early.
-pub(crate) enum Stop {
-    Undecided(String),
-    Error(Error),
-}
-
-impl From<Error> for Stop {
-    fn from(error: Error) -> Self {
-        Self::Error(error)
-    }
-}
-
-impl From<Spent> for Stop {
-    fn from(Spent(limit): Spent) -> Self {
-        Self::Undecided(limit)
-    }
+impl Explored {
+    pub(crate) const UNKNOWN: Self =
+        Self { verdict: Verdict::Unknown, states: 0, witness: None, limit: None };
 }
 
 impl Explorer<AnyObject, AnyModel> {
@@ -72,12 +65,27 @@ impl Explorer<AnyObject, AnyModel> {
     pub fn of(spec: &Spec, program: &Program) -> Result<Self> {
         program.validate(spec)?;
         let processes = program.0.len();
-        Ok(Self {
-            show_operation: ToString::to_string,
-            show_response: ToString::to_string,
-            resends: spec.resends(),
-            ..Self::new(spec.build(processes), spec.kind().model(processes))
-        })
+        let explorer = Self::of_calls(spec.build(processes), spec.kind().model(processes));
+        Ok(Self { resends: spec.resends(), ..explorer })
+    }
+}
+
+impl<O, S> Explorer<O, S>
+where
+    O: Object<Operation = Call, Response = Value> + Clone + Hash,
+    S: Sequential<Operation = Call, Response = Value>,
+{
+    /// As [`new`](Self::new), for an object that is spoken to in JSON. Its witnesses
+    /// can be saved as schedules.
+    pub fn of_calls(object: O, model: S) -> Self {
+        let notation = Notation::<O> {
+            operation: ToString::to_string,
+            response: ToString::to_string,
+            output: Value::clone,
+            // The null of a read says that nothing was there.
+            is_mere_ending: |call, result| result.is_null() && !matches!(&*call.f, "read" | "get"),
+        };
+        Self { notation, ..Self::new(object, model) }
     }
 }
 
@@ -89,22 +97,31 @@ where
     /// Each process starts with a clone of `object`, whose `Hash` must cover all its
     /// locals. `model` is the type's initial state.
     pub fn new(object: O, model: S) -> Self {
-        Self {
-            object,
-            model,
-            show_operation: |operation| format!("{operation:?}"),
-            show_response: |response| format!("{response:?}"),
-            marks: true,
-            resends: true,
-            limits: Limits::default(),
-            progress: Arc::new(|_| {}),
-        }
+        let notation = Notation::<O> {
+            operation: |operation| format!("{operation:?}"),
+            response: |response| format!("{response:?}"),
+            output: |response| format!("{response:?}").into(),
+            is_mere_ending: |_, _| false,
+        };
+        let settings = Settings::default();
+        Self { object, model, notation, marks: true, settings, crashes: 0, resends: true }
     }
 
     /// Sets when to give up.
     #[must_use]
-    pub fn limits(self, limits: Limits) -> Self {
-        Self { limits, ..self }
+    pub fn limits(mut self, limits: Limits) -> Self {
+        self.settings.limits = limits;
+        self
+    }
+
+    /// Lets processes crash, at any step, this many times in all.
+    ///
+    /// A process that crashes loses its locals, and goes on with its next operation,
+    /// which begins with [`Object::recover`]. The operation that it was running may
+    /// take effect at any later time, or never.
+    #[must_use]
+    pub fn crashes(self, crashes: u32) -> Self {
+        Self { crashes, ..self }
     }
 
     /// Ignores the algorithm's [marks](slmem_objects::Memory::mark). That is slower,
@@ -114,57 +131,54 @@ where
         Self { marks: false, ..self }
     }
 
+    /// Chooses the reductions, which change the number of states and no verdict.
+    #[must_use]
+    pub fn reductions(mut self, reductions: Reductions) -> Self {
+        self.settings.reductions = reductions;
+        self
+    }
+
     /// Reports the number of states now and then.
     #[must_use]
-    pub fn on_progress(self, progress: impl Fn(u64) + Send + Sync + 'static) -> Self {
-        Self { progress: Arc::new(progress), ..self }
+    pub fn on_progress(mut self, progress: impl Fn(u64) + Send + Sync + 'static) -> Self {
+        self.settings.progress = Arc::new(progress);
+        self
     }
 
     /// Searches every schedule. Code that is not deterministic is an error, and a
-    /// schedule that never ends makes the verdict unknown.
+    /// state from which no schedule ends makes the verdict unknown.
     pub fn explore(&self, program: &Program<O::Operation>) -> Result<Explored> {
-        let mut explored =
-            Explored { verdict: Verdict::Unknown, states: 0, witness: None, limit: None };
-        let searched = self.graph(program).and_then(|graph| {
-            let mut solver = Solver::new(graph);
-            let decided = decide(&mut solver, &mut explored);
-            explored.states = solver.graph.states().into();
+        let (plan, operations) = Plan::of(program)?;
+        let budget = RefCell::new(Budget::new(self.settings.limits));
+        let mut explored = Explored::UNKNOWN;
+        let searched = self.graph(plan, &operations, &budget).and_then(|mut graph| {
+            let decided = graph.search(|graph| decide(graph, &mut explored));
+            explored.states = graph.states().into();
             decided
         });
-        match searched {
-            Ok(()) => Ok(explored),
-            Err(Stop::Undecided(limit)) => Ok(Explored { limit: Some(limit), ..explored }),
-            Err(Stop::Error(error)) => Err(error),
-        }
+        explored.limit = searched.err().map(Stop::limit).transpose()?;
+        Ok(explored)
     }
 
     pub(crate) fn graph<'a>(
         &'a self,
-        program: &'a Program<O::Operation>,
+        plan: Plan,
+        operations: &'a [&'a O::Operation],
+        budget: &'a RefCell<Budget>,
     ) -> Result<Graph<'a>, Stop> {
-        let longest = program.0.iter().map(Vec::len).max().unwrap_or(0);
-        Error::check_count("processes to explore", program.0.len(), PROCESSES)?;
-        Error::check_count("items in a process", longest, ITEMS)?;
-        let blank = |item: &Item<_>| match item {
-            Item::Call(_) => Item::Call(()),
-            Item::Flip => Item::Flip,
-            Item::Cut => Item::Cut,
-            Item::Restart => Item::Restart,
-        };
-        let outline = program.0.iter().map(|items| items.iter().map(blank).collect()).collect();
-        let automata = Automata::new(Box::new(subject::Typed::new(self, program)), outline);
-        Graph::new(
-            automata,
-            program.0.len(),
-            (program.has_cut(), self.resends),
-            self.limits,
-            &*self.progress,
-        )
+        let subject = Typed::new(self, operations, plan.processes());
+        let plan = Plan { crashes: self.crashes, resends: self.resends, ..plan };
+        Graph::new(subject, plan, &self.settings, budget)
     }
 }
 
-fn decide(solver: &mut Solver, explored: &mut Explored) -> Result<(), Stop> {
-    if solver.wins(Graph::START, Orders::EMPTY)? {
+fn decide(graph: &mut Graph, explored: &mut Explored) -> Result<(), Stop> {
+    *explored = Explored::UNKNOWN;
+    let mut solver = Solver::new(graph);
+    if solver.is_strong()? {
+        if solver.met_a_cycle() {
+            progress::check_can_finish(solver.graph)?;
+        }
         explored.verdict = Verdict::Strong;
         return Ok(());
     }
@@ -173,20 +187,15 @@ fn decide(solver: &mut Solver, explored: &mut Explored) -> Result<(), Stop> {
             Stop::Undecided(limit) => Stop::Undecided(format!(
                 "it is not strong, but before it was known to be linearizable, {limit}"
             )),
-            error => error,
+            other => other,
         })?;
-    if let Some(processes) = violation {
+    if let Some(path) = violation {
         explored.verdict = Verdict::NotLinearizable;
-        explored.witness = Some(witness::violation(solver, &processes)?);
+        explored.witness = Some(witness::violation(&mut solver, &path)?);
     } else {
-        solver.graph.check_finite()?;
+        progress::check_can_finish(solver.graph)?;
         explored.verdict = Verdict::Linearizable;
-        explored.witness = Some(witness::refutation(solver)?);
+        explored.witness = Some(witness::refutation(&mut solver)?);
     }
     Ok(())
-}
-
-/// Recurses, on a new stack if need be. A search is as deep as its schedule is long.
-pub(crate) fn deeper<T>(search: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(1 << 20, 16 << 20, search)
 }

@@ -1,56 +1,74 @@
-//! Every schedule of a program, as one graph that is built as it is walked.
+//! Every schedule of a plan, as one graph that is built as it is walked.
 
-use std::hash::BuildHasher;
+use std::cell::RefCell;
+use std::ops::Range;
+use std::sync::Arc;
 
-use hashbrown::HashTable;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use slmem_check::budget::Budget;
 use smallvec::SmallVec;
 
-use super::automata::{Action, Automata, Edge, LOST, Node, UNSET};
-use super::{Numbered, Stop};
-use crate::schedule::{self, Move};
-use crate::{Error, Limits};
-use slmem_check::budget::Budget;
+use crate::Limits;
+use crate::automata::{Automata, Next};
+use crate::numbered::{Numbered, Rows};
+use crate::plan::Plan;
+use crate::reductions::Reductions;
+use crate::schedule::Move;
+use crate::stop::Stop;
+use crate::subject::Subject;
+use crate::system::{Choice, Label, System, World};
 
 /// How many new states pass between two reports of progress.
 const PROGRESS_EVERY: u32 = 1 << 14;
-const NONE: u32 = u32::MAX;
+/// After this many new starts, a search stops relying on footprints.
+const RESTARTS: u32 = 64;
+/// Edges are numbered in 32 bits.
+const EDGES: usize = u32::MAX as usize - (1 << 24);
+const UNEXPANDED: Range<u32> = Range { start: u32::MAX, end: u32::MAX };
 
-/// A state is the number of its memory, and then each process's node.
-type Words = SmallVec<[u32; 8]>;
-
-/// What one process's move leads to.
-#[derive(Clone, Copy)]
-pub struct Transition {
-    pub state: u32,
-    response: u32,
+/// How to search.
+#[derive(Clone)]
+pub struct Settings {
+    pub limits: Limits,
+    pub reductions: Reductions,
+    /// Is told the number of states now and then.
+    pub progress: Arc<dyn Fn(u64) + Send + Sync>,
 }
 
-impl Transition {
-    /// The response, if the move ends an operation.
-    pub fn response(self) -> Option<u32> {
-        (self.response != NONE).then_some(self.response)
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            limits: Limits::default(),
+            reductions: Reductions::default(),
+            progress: Arc::new(|_| {}),
+        }
     }
 }
 
+/// One move, and the state that it leads to.
+#[derive(Clone, Copy)]
+pub struct Transition {
+    pub state: u32,
+    pub label: u32,
+}
+
 pub struct Graph<'a> {
-    pub automata: Automata<'a>,
-    pub processes: usize,
-    /// Whether a read's reply takes a move of its own, and whether a cut loses it.
-    late_replies: bool,
-    resends: bool,
+    pub system: System<'a>,
+    settings: &'a Settings,
+    budget: &'a RefCell<Budget>,
+    /// With more states than this, the search is [paused](Stop::Paused).
+    pub allowance: u32,
+    restarts: u32,
 
-    /// Each key's value, without the unset ones at the end.
-    memories: Numbered<Vec<u32>>,
-    writes: FxHashMap<(u32, u32, u32), u32>,
-    words: Vec<u32>,
-    index: HashTable<u32>,
-    /// For each state and process, with `NONE` for a state until it is first asked.
+    memories: Numbered<Box<[u32]>>,
+    /// Each is the number of its memory, the crashes left, and each process's node.
+    states: Rows,
+    /// For each state, where its moves are in `transitions`.
+    moves: Vec<Range<u32>>,
     transitions: Vec<Transition>,
-
-    pub budget: Budget,
-    state_limit: u32,
-    progress: &'a dyn Fn(u64),
+    labels: Numbered<Label>,
+    /// Every state before this one has been expanded.
+    closed: u32,
+    choices: Vec<Choice>,
 }
 
 impl<'a> Graph<'a> {
@@ -58,192 +76,189 @@ impl<'a> Graph<'a> {
     pub const START: u32 = 0;
 
     pub fn new(
-        mut automata: Automata<'a>,
-        processes: usize,
-        (late_replies, resends): (bool, bool),
-        limits: Limits,
-        progress: &'a dyn Fn(u64),
+        subject: impl Subject + 'a,
+        plan: Plan,
+        settings: &'a Settings,
+        budget: &'a RefCell<Budget>,
     ) -> Result<Self, Stop> {
-        let mut memories = Numbered::default();
-        let mut start = Words::from_elem(memories.number(Vec::new()), 1);
-        for process in 0..processes {
-            start.push(automata.start(process)?);
-        }
+        let mut reductions = settings.reductions;
+        reductions.symmetry &= plan.scored.is_some();
         let mut graph = Self {
-            automata,
-            processes,
-            late_replies,
-            resends,
-            memories,
-            writes: FxHashMap::default(),
-            words: Vec::new(),
-            index: HashTable::new(),
+            system: System::new(Automata::new(Box::new(subject), plan), reductions)?,
+            settings,
+            budget,
+            allowance: u32::MAX,
+            restarts: 0,
+            memories: Numbered::default(),
+            states: Rows::new(0),
+            moves: Vec::new(),
             transitions: Vec::new(),
-            budget: Budget::new(limits),
-            state_limit: limits.states.min(NONE - 1),
-            progress,
+            labels: Numbered::default(),
+            closed: 0,
+            choices: Vec::new(),
         };
-        graph.intern(&start)?;
+        graph.clear();
         Ok(graph)
     }
 
+    /// Forgets every state but the first. What the automata have learned is kept.
+    fn clear(&mut self) {
+        (self.memories, self.states) = (Numbered::default(), Rows::new(self.processes() + 2));
+        (self.moves, self.transitions, self.closed) = (Vec::new(), Vec::new(), 0);
+        let start = self.system.start();
+        self.intern(start, None);
+    }
+
+    /// Runs a search, and again from the start whenever a reduction turns out wrong.
+    pub fn search<T>(
+        &mut self,
+        mut search: impl FnMut(&mut Self) -> Result<T, Stop>,
+    ) -> Result<T, Stop> {
+        loop {
+            match search(self) {
+                Err(Stop::Stale) => self.restarts += 1,
+                outcome => return outcome,
+            }
+            if self.restarts == RESTARTS {
+                self.system.reductions = Reductions::NONE;
+                self.system.automata.footprints.relied_on = false;
+            }
+            self.clear();
+        }
+    }
+
+    /// Makes the search stop while this part of its time and memory is still left.
+    pub fn keep_back(&self, part: f64) {
+        let mut limits = self.settings.limits;
+        limits.time = limits.time.mul_f64(1.0 - part);
+        limits.memory = (limits.memory as f64 * (1.0 - part)) as u64;
+        self.budget.replace(Budget::new(limits));
+    }
+
+    /// Counts one step of work against the limits on time and memory.
+    #[inline]
+    pub fn tick(&self) -> Result<(), Stop> {
+        Ok(self.budget.borrow_mut().tick()?)
+    }
+
+    pub fn processes(&self) -> usize {
+        self.system.automata.plan.processes()
+    }
+
     pub fn states(&self) -> u32 {
-        self.index.len() as u32
+        self.states.len()
     }
 
-    fn words(&self, state: u32) -> &[u32] {
-        &self.words[state as usize * (self.processes + 1)..][..self.processes + 1]
+    pub fn subject(&mut self) -> &mut (dyn Subject + 'a) {
+        &mut *self.system.automata.subject
     }
 
-    pub fn node(&self, state: u32, process: usize) -> &Node {
-        self.automata.node(self.words(state)[1 + process])
-    }
-
-    fn intern(&mut self, words: &[u32]) -> Result<u32, Stop> {
-        let hash = FxBuildHasher.hash_one(words);
-        if let Some(&state) = self.index.find(hash, |&state| self.words(state) == words) {
-            return Ok(state);
-        }
-        let state = self.states();
-        if state >= self.state_limit {
-            return Err(Stop::Undecided(format!("the limit of {state} states was reached")));
-        }
-        if state.is_multiple_of(PROGRESS_EVERY) {
-            (self.progress)(state.into());
-        }
-        self.words.extend(words);
-        let (all, width) = (&self.words, words.len());
-        let rehash = |&state: &u32| FxBuildHasher.hash_one(&all[state as usize * width..][..width]);
-        self.index.insert_unique(hash, state, rehash);
-        let unknown = Transition { state: NONE, response: NONE };
-        self.transitions.resize(self.transitions.len() + self.processes, unknown);
-        Ok(state)
-    }
-
-    /// The move of `process`, unless it has finished.
-    pub fn next(&mut self, state: u32, process: usize) -> Result<Option<Transition>, Stop> {
-        let slot = state as usize * self.processes + process;
-        if self.transitions[slot].state == NONE {
-            if self.node(state, process).action == Action::Finished {
-                return Ok(None);
-            }
-            let mut words = Words::from_slice(self.words(state));
-            let response = self.perform(&mut words, process)?.unwrap_or(NONE);
-            self.transitions[slot] = Transition { state: self.intern(&words)?, response };
-        }
-        Ok(Some(self.transitions[slot]))
-    }
-
-    fn perform(&mut self, words: &mut Words, process: usize) -> Result<Option<u32>, Stop> {
-        let node = words[1 + process];
-        let action = self.automata.node(node).action;
-        let edge = match action {
-            Action::Read { key, exclusive } => {
-                let value = self.memories[words[0]].get(key as usize).copied().unwrap_or(UNSET);
-                if self.late_replies && !exclusive {
-                    Edge { node: self.automata.awaiting(node, value), response: None }
-                } else {
-                    self.automata.follow(node, value)?
-                }
-            }
-            Action::Write { key, value } => {
-                words[0] = self.write(words[0], key, value);
-                self.automata.follow(node, UNSET)?
-            }
-            Action::Deliver { reader, reply } => self.automata.follow(reader, reply)?,
-            Action::Cut if !self.resends => {
-                for other in &mut words[1..] {
-                    if let Action::Deliver { reader, .. } = self.automata.node(*other).action {
-                        let Edge { node, response: None } = self.automata.follow(reader, LOST)?
-                        else {
-                            return Err(
-                                Error::input("an operation returned on a lost reply").into()
-                            );
-                        };
-                        *other = node;
-                    }
-                }
-                self.automata.follow(node, UNSET)?
-            }
-            Action::Cut | Action::Local | Action::Finished => self.automata.follow(node, UNSET)?,
-        };
-        words[1 + process] = edge.node;
-        match (action, edge.response) {
-            (Action::Read { exclusive: true, .. }, None) => self.perform(words, process),
-            (_, response) => Ok(response),
+    pub fn world(&self, state: u32) -> World {
+        let row = self.states.get(state);
+        let (memory, nodes) = (&self.memories[row[0]], &row[2..]);
+        World {
+            memory: SmallVec::from_slice(memory),
+            crashes: row[1],
+            nodes: SmallVec::from_slice(nodes),
         }
     }
 
-    fn write(&mut self, memory: u32, key: u32, value: u32) -> u32 {
-        *self.writes.entry((memory, key, value)).or_insert_with(|| {
-            let mut values = self.memories[memory].clone();
-            values.resize(values.len().max(key as usize + 1), UNSET);
-            values[key as usize] = value;
-            while values.pop_if(|last| *last == UNSET).is_some() {}
-            self.memories.number(values)
-        })
-    }
-
-    /// The move of `process` in words, and where it leads.
-    pub fn describe(&mut self, state: u32, process: usize) -> Result<(Move, Transition), Stop> {
-        let transition = self.next(state, process)?.expect("only moves that exist are described");
-        let Node { item, started, action, .. } = *self.node(state, process);
-        let Automata { subject, keys, .. } = &self.automata;
-        let step = match action {
-            Action::Read { exclusive: true, .. } => schedule::Action::Atomic,
-            Action::Read { key, .. } => schedule::Action::Read(keys[key].clone()),
-            Action::Write { key, .. } => schedule::Action::Write(keys[key].clone()),
-            Action::Deliver { .. } => schedule::Action::Deliver,
-            Action::Cut => schedule::Action::Cut,
-            Action::Local | Action::Finished => schedule::Action::Local,
-        };
-        let (operation, returns) = match action {
-            Action::Cut => ("cut".into(), Some("null".into())),
-            _ => (
-                subject.show_operation((process, item)),
-                transition.response().map(|response| subject.show_response(response)),
-            ),
-        };
-        Ok((
-            Move { invokes: !started, returns, ..Move::new(process, &step, operation) },
-            transition,
-        ))
-    }
-
-    /// Visits every state, and stops at a schedule that comes back to one.
-    pub fn check_finite(&mut self) -> Result<(), Stop> {
-        // For each state: how many of its moves have been tried, plus one.
-        let mut tried = vec![1_u16];
-        let mut path = vec![Self::START];
-        while let Some(&state) = path.last() {
-            self.budget.tick()?;
-            let process = usize::from(tried[state as usize] - 1);
-            tried[state as usize] += 1;
-            if process == self.processes {
-                path.pop();
-            } else if let Some(Transition { state: next, .. }) = self.next(state, process)? {
-                tried.resize(self.states() as usize, 0);
-                match usize::from(tried[next as usize]) {
-                    0 => {
-                        tried[next as usize] = 1;
-                        path.push(next);
-                    }
-                    count if count <= self.processes + 1 => {
-                        return Err(self.endless(state, process));
-                    }
-                    _ => {}
-                }
+    /// `likely` is a memory that this world may well have.
+    fn intern(&mut self, mut world: World, likely: Option<u32>) -> u32 {
+        let memory = likely.filter(|&memory| *self.memories[memory] == *world.memory);
+        let memory = memory.unwrap_or_else(|| self.memories.number_borrowed(&*world.memory));
+        if self.system.symmetry.is_some() {
+            world.nodes.sort_unstable();
+        }
+        world.nodes.insert_from_slice(0, &[memory, world.crashes]);
+        let state = self.states.number(&world.nodes);
+        if state as usize == self.moves.len() {
+            self.moves.push(UNEXPANDED);
+            if state.is_multiple_of(PROGRESS_EVERY) {
+                (self.settings.progress)(state.into());
             }
+        }
+        state
+    }
+
+    /// The numbers of a state's moves, if it has been expanded.
+    pub fn known_moves(&self, state: u32) -> Option<Range<u32>> {
+        Some(self.moves[state as usize].clone()).filter(|moves| *moves != UNEXPANDED)
+    }
+
+    /// The numbers of a state's moves, by process. It has none once all have finished.
+    pub fn moves(&mut self, state: u32) -> Result<Range<u32>, Stop> {
+        if let Some(moves) = self.known_moves(state) {
+            return Ok(moves);
+        }
+        self.tick()?;
+        if self.states() >= self.settings.limits.states || self.transitions.len() >= EDGES {
+            let limit = self.settings.limits.states.min(self.states());
+            return Err(Stop::Undecided(format!("the limit of {limit} states was reached")));
+        }
+        if self.states() > self.allowance {
+            return Err(Stop::Paused);
+        }
+        let (from, first) = (self.world(state), self.transitions.len() as u32);
+        let (memory, mut choices) = (self.states.get(state)[0], std::mem::take(&mut self.choices));
+        self.system.choices(&from, &mut choices)?;
+        for &choice in &choices {
+            let mut world = from.clone();
+            let label = self.system.make(&mut world, choice, None)?;
+            let (state, label) = (self.intern(world, Some(memory)), self.labels.number(label));
+            self.transitions.push(Transition { state, label });
+        }
+        self.choices = choices;
+        self.moves[state as usize] = first..self.transitions.len() as u32;
+        Ok(self.moves[state as usize].clone())
+    }
+
+    pub fn transition(&self, number: u32) -> Transition {
+        self.transitions[number as usize]
+    }
+
+    pub fn label(&self, transition: Transition) -> Label {
+        self.labels[transition.label]
+    }
+
+    /// Expands every state, nearest first. It goes on from where it last stopped.
+    pub fn close(&mut self) -> Result<(), Stop> {
+        while !self.is_closed() {
+            self.moves(self.closed)?;
+            self.closed += 1;
         }
         Ok(())
     }
 
-    /// The end of a search that this move has taken back to an earlier state.
-    pub fn endless(&mut self, state: u32, process: usize) -> Stop {
-        self.describe(state, process).map_or_else(|stop| stop, |(Move { step, operation, .. }, _)| {
-            Stop::Undecided(format!(
-                "a schedule never ends: in `{operation}`, process {process} can {step} again and again"
-            ))
-        })
+    /// Whether all processes have finished.
+    pub fn is_final(&self, state: u32) -> bool {
+        let is_finished = |&node| self.system.automata.node(node).next == Next::Finished;
+        self.states.get(state)[2..].iter().all(is_finished)
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.closed == self.states()
+    }
+
+    /// The steps of one of a state's moves, and the world after them, not yet sorted.
+    pub fn describe(&mut self, state: u32, number: u32) -> Result<(Vec<Move>, World), Stop> {
+        let (mut world, mut steps) = (self.world(state), Vec::new());
+        let choice = self.label(self.transition(number)).choice;
+        self.system.make(&mut world, choice, Some(&mut steps))?;
+        Ok((steps, world))
+    }
+
+    /// The steps of the moves of a path, and the state at its end.
+    pub fn describe_path(
+        &mut self,
+        mut state: u32,
+        path: &[u32],
+    ) -> Result<(Vec<Move>, u32), Stop> {
+        let mut steps = Vec::new();
+        for &number in path {
+            steps.extend(self.describe(state, number)?.0);
+            state = self.transition(number).state;
+        }
+        Ok((steps, state))
     }
 }

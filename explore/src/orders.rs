@@ -1,30 +1,49 @@
 //! The ways in which the operations so far can have been ordered.
 //!
 //! A *configuration* is what an order leaves for the future: the sequential type's
-//! state, and the response of each pending operation that is already in it. An
-//! operation is invoked at its first step and responds at its last, and an order is
-//! extended only when a response forces it.
+//! state, and for each pending operation whether it is in the order yet. An operation
+//! is invoked at its first step and responds at its last, and an order is extended
+//! only when a response forces it. An operation whose process has crashed stays
+//! pending: it may be put in the order at any later time, or never.
 
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::Numbered;
-use super::graph::{Graph, Transition};
+use crate::graph::{Graph, Transition};
+use crate::numbered::Numbered;
+use crate::system::Label;
 
-const NONE: u32 = u32::MAX;
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Pending {
+    Nothing,
+    /// This operation, which is not in the order.
+    Unordered(u32),
+    /// An operation that is in the order, with this response.
+    Ordered(u32),
+}
 
-/// The type's state, and then a response or `NONE` for each process.
-type Configuration = SmallVec<[u32; 8]>;
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Configuration {
+    state: u32,
+    pending: SmallVec<[Pending; 4]>,
+    /// The process and the operation of each crashed one that is not in the order.
+    crashed: Vec<(usize, u32)>,
+}
 
-/// An operation in an order: its process, its item and its response.
-pub type Placed = (usize, usize, u32);
+/// An operation in an order.
+#[derive(Clone, Copy)]
+pub struct Placed {
+    pub process: usize,
+    pub call: u32,
+    pub response: u32,
+}
 
 pub struct Orders {
     configurations: Numbered<Configuration>,
-    /// By the configuration, process and response, and then each process's item.
-    extended: FxHashMap<SmallVec<[u32; 8]>, Rc<[u32]>>,
+    /// By configuration and label.
+    extended: FxHashMap<(u32, u32), Rc<[u32]>>,
 }
 
 impl Orders {
@@ -32,51 +51,33 @@ impl Orders {
     pub const EMPTY: u32 = 0;
 
     pub fn new(processes: usize) -> Self {
-        let mut empty = Configuration::from_elem(NONE, processes + 1);
-        empty[0] = 0;
+        let pending = SmallVec::from_elem(Pending::Nothing, processes);
         let mut configurations = Numbered::default();
-        configurations.number(empty);
+        configurations.number(Configuration { state: 0, pending, crashed: Vec::new() });
         Self { configurations, extended: FxHashMap::default() }
     }
 
-    /// The configurations that may follow when `process` gives `response`.
-    pub fn after(
-        &mut self,
-        graph: &mut Graph,
-        (state, process): (u32, usize),
-        response: u32,
-        from: u32,
-    ) -> Rc<[u32]> {
-        let mut key = SmallVec::from_slice(&[from, process as u32, response]);
-        key.extend(
-            (0..graph.processes).map(|other| {
-                pending(graph, state, other, process).map_or(NONE, |item| item as u32)
-            }),
-        );
-        if let Some(known) = self.extended.get(&key) {
+    /// The configurations that may follow a move.
+    pub fn after(&mut self, graph: &mut Graph, transition: Transition, from: u32) -> Rc<[u32]> {
+        if let Some(known) = self.extended.get(&(from, transition.label)) {
             return known.clone();
         }
-        let found: Rc<[u32]> = self
-            .extensions(graph, (state, process), response, from)
-            .iter()
-            .map(|(to, _)| *to)
-            .collect();
-        self.extended.insert(key, found.clone());
+        let extensions = self.extensions(graph, graph.label(transition), from);
+        let found: Rc<[u32]> = extensions.iter().map(|(to, _)| *to).collect();
+        self.extended.insert((from, transition.label), found.clone());
         found
     }
 
-    /// The same for a set of configurations and any move.
+    /// The same for a set of configurations.
     pub fn after_all(
         &mut self,
         graph: &mut Graph,
-        at: (u32, usize),
         transition: Transition,
         from: &[u32],
     ) -> Vec<u32> {
-        let Some(response) = transition.response() else { return from.to_vec() };
         let mut all = Vec::new();
         for &configuration in from {
-            all.extend(&*self.after(graph, at, response, configuration));
+            all.extend(&*self.after(graph, transition, configuration));
         }
         all.sort_unstable();
         all.dedup();
@@ -87,32 +88,42 @@ impl Orders {
     pub fn extensions(
         &mut self,
         graph: &mut Graph,
-        (state, process): (u32, usize),
-        response: u32,
+        label: Label,
         from: u32,
     ) -> Vec<(u32, Vec<Placed>)> {
+        let (mover, mut start) = (label.process(), self.configurations[from].clone());
+        if let Some(call) = label.invokes {
+            start.pending[mover] = Pending::Unordered(call);
+        }
+        if label.choice.crashes
+            && let Pending::Unordered(call) =
+                std::mem::replace(&mut start.pending[mover], Pending::Nothing)
+        {
+            start.crashed.push((mover, call));
+            start.crashed.sort_unstable();
+        }
+        let Some(response) = label.response else {
+            return vec![(self.configurations.number(start), Vec::new())];
+        };
+
         // Breadth first, so that the orders which commit to least come first.
-        let mut partial = vec![(self.configurations[from].clone(), Vec::new())];
-        let mut found = Vec::new();
+        let (mut partial, mut orders, mut found) =
+            (Numbered::default(), vec![Vec::new()], Vec::new());
+        partial.number(start);
         let mut index = 0;
-        while let Some((configuration, placed)) = partial.get(index).cloned() {
+        while let Some(order) = orders.get(index).cloned() {
+            let mut configuration = partial[index as u32].clone();
             index += 1;
-            if configuration[1 + process] == response {
-                let mut next = configuration;
-                next[1 + process] = NONE;
-                found.push((self.configurations.number(next), placed));
+            if let Pending::Ordered(given) = configuration.pending[mover] {
+                if given == response {
+                    configuration.pending[mover] = Pending::Nothing;
+                    found.push((self.configurations.number(configuration), order));
+                }
                 continue;
             }
-            let unplaced = |&other: &usize| {
-                configuration[1 + other] == NONE && configuration[1 + process] == NONE
-            };
-            for other in (0..graph.processes).filter(unplaced) {
-                let Some(item) = pending(graph, state, other, process) else { continue };
-                let mut next = configuration.clone();
-                (next[0], next[1 + other]) = graph.automata.subject.apply(next[0], (other, item));
-                if partial.iter().all(|(known, _)| *known != next) {
-                    let placed = [&placed[..], &[(other, item, next[1 + other])]].concat();
-                    partial.push((next, placed));
+            for (next, placed) in configuration.successors(graph) {
+                if partial.number(next) as usize == orders.len() {
+                    orders.push([&order[..], &[placed]].concat());
                 }
             }
         }
@@ -120,8 +131,29 @@ impl Orders {
     }
 }
 
-/// The item of `process`, if it has been invoked by the time that `mover` has moved.
-fn pending(graph: &Graph, state: u32, process: usize, mover: usize) -> Option<usize> {
-    let node = graph.node(state, process);
-    (node.started || process == mover).then_some(node.item)
+impl Configuration {
+    /// Each way to put one more operation in the order.
+    fn successors(&self, graph: &mut Graph) -> Vec<(Self, Placed)> {
+        let mut place = |process, call| {
+            let (state, response) = graph.subject().apply(self.state, process, call);
+            (Self { state, ..self.clone() }, Placed { process, call, response })
+        };
+        let mut successors = Vec::new();
+        for (process, pending) in self.pending.iter().enumerate() {
+            if let Pending::Unordered(call) = *pending {
+                let (mut next, placed) = place(process, call);
+                next.pending[process] = Pending::Ordered(placed.response);
+                successors.push((next, placed));
+            }
+        }
+        for (index, &(process, call)) in self.crashed.iter().enumerate() {
+            let (mut next, placed) = place(process, call);
+            next.crashed.remove(index);
+            // Nobody sees its response, so it is needed only for its effect.
+            if next.state != self.state {
+                successors.push((next, placed));
+            }
+        }
+        successors
+    }
 }

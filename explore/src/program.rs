@@ -11,6 +11,9 @@ use slmem_objects::memory::PROCESS_LIMIT;
 use crate::{Error, Result};
 use slmem_check::text::excerpt;
 
+/// The part of a process that does nothing.
+const IDLE: &str = "-";
+
 /// A list of items for each process.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Program<O = Call>(pub Vec<Vec<Item<O>>>);
@@ -125,6 +128,9 @@ impl FromStr for Program {
         let processes = split(text, |c| c == '|')?;
         Error::check_count("processes", processes.len(), PROCESS_LIMIT)?;
         let parse = |(process, text): (usize, &str)| {
+            if text == IDLE {
+                return Ok(Vec::new());
+            }
             let items = split(text, |c| c == ';')?.into_iter().filter(|item| !item.is_empty());
             match items.map(parse_item).collect::<Result<Vec<_>>>()? {
                 items if items.is_empty() => Err(Error::Input(format!(
@@ -150,8 +156,10 @@ impl<O: fmt::Display> fmt::Display for Item<O> {
 
 impl<O: fmt::Display> fmt::Display for Program<O> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let process =
-            |items: &Vec<Item<O>>| items.iter().map(Item::to_string).collect::<Vec<_>>().join("; ");
+        let process = |items: &Vec<Item<O>>| match &items[..] {
+            [] => IDLE.into(),
+            _ => items.iter().map(Item::to_string).collect::<Vec<_>>().join("; "),
+        };
         f.write_str(&self.0.iter().map(process).collect::<Vec<_>>().join(" | "))
     }
 }

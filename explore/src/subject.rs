@@ -1,113 +1,45 @@
-//! The code under test, run one operation at a time against scripted replies.
+//! The code under test, behind an interface in which everything is a number.
 
-use std::collections::VecDeque;
 use std::hash::Hash;
-use std::pin::pin;
-use std::task::{Context, Poll, Waker};
 
-use bytes::Bytes;
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+use serde_json::Value;
 use slmem_objects::types::Sequential;
-use slmem_objects::{Link, Object, Process, Step, Trail};
+use slmem_objects::{Object, Process, Trail};
 
-use super::{Explorer, Numbered};
-use crate::program::{Item, Program};
-use crate::{Error, Result};
+use crate::numbered::Numbered;
+use crate::replay::{Halt, Script, Scripted, poll_once};
+use crate::{Explorer, Result};
 
-/// What a step is answered with.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Reply {
-    Value(Option<Bytes>),
-    /// The link broke, and does not resend.
-    Lost,
-}
-
-/// Where a replay stopped.
-#[derive(Debug, PartialEq, Eq)]
-pub enum Halt {
-    /// At a step for which there was no reply.
-    Step(Step, Trail),
-    /// At the operation's end, with these locals.
-    Returned { response: u32, locals: u32 },
-}
-
-/// An object, its type and a program, with everything that varies as a number.
+/// What the processes run.
 pub trait Subject {
     /// The locals of a process that has just started, or restarted.
     fn fresh(&mut self, restarted: bool) -> u32;
 
     /// Runs an operation from its start, checking that it takes these steps again.
-    fn replay(
-        &mut self,
-        locals: u32,
-        at: (usize, usize),
-        script: &[(&Step, &Reply)],
-    ) -> Result<Halt>;
+    fn replay(&mut self, process: usize, locals: u32, call: u32, script: Script) -> Result<Halt>;
 
     /// The sequential type's next state and response. Its initial state is 0.
-    fn apply(&mut self, state: u32, at: (usize, usize)) -> (u32, u32);
+    fn apply(&mut self, state: u32, process: usize, call: u32) -> (u32, u32);
 
-    fn show_operation(&self, at: (usize, usize)) -> String;
+    fn show_operation(&self, call: u32) -> String;
     fn show_response(&self, response: u32) -> String;
+
+    /// A response as a game's score sees it.
+    fn output(&self, response: u32) -> Value;
+
+    /// Whether a response says only that the operation has ended.
+    fn is_mere_ending(&self, call: u32, response: u32) -> bool;
 }
 
-struct Scripted<'a> {
-    process: usize,
-    processes: usize,
-    script: std::slice::Iter<'a, (&'a Step, &'a Reply)>,
-    sent: VecDeque<Step>,
-    trail: Trail,
-    marks: bool,
-    /// The step that had no reply, or was not the one scripted.
-    stopped: Option<Step>,
-    strayed: bool,
-}
-
-impl Link for Scripted<'_> {
-    fn process(&self) -> usize {
-        self.process
-    }
-
-    fn processes(&self) -> usize {
-        self.processes
-    }
-
-    fn send(&mut self, steps: Vec<Step>) {
-        self.sent = steps.into();
-    }
-
-    /// A step runs when its reply is asked for. So a list is taken apart completely,
-    /// and a read that is dropped, which changes nothing, never runs at all.
-    async fn receive(&mut self) -> slmem_objects::Result<Option<Bytes>> {
-        let step = self.sent.pop_front();
-        match self.script.next() {
-            Some(&(scripted, reply)) if Some(scripted) == step.as_ref() => {
-                self.trail.record(reply);
-                match reply {
-                    Reply::Value(value) => Ok(value.clone()),
-                    Reply::Lost => Err(slmem_objects::Error::Link("the link was cut".into())),
-                }
-            }
-            other => {
-                (self.stopped, self.strayed) = (step, other.is_some());
-                std::future::pending().await
-            }
-        }
-    }
-
-    fn discard(&mut self) {
-        self.sent.clear();
-    }
-
-    fn trail(&mut self) -> Option<&mut Trail> {
-        self.marks.then_some(&mut self.trail)
-    }
-}
-
+/// An [`Object`] and its sequential type.
 pub struct Typed<'a, O: Object, S> {
     explorer: &'a Explorer<O, S>,
-    program: &'a Program<O::Operation>,
+    operations: &'a [&'a O::Operation],
+    processes: usize,
     /// The object between operations, and whether it must recover first.
-    locals: indexmap::IndexMap<Trail, (O, bool), rustc_hash::FxBuildHasher>,
+    locals: IndexMap<Trail, (O, bool), FxBuildHasher>,
     states: Numbered<S>,
     responses: Numbered<O::Response>,
 }
@@ -117,23 +49,14 @@ where
     O: Object<Response: Eq + Hash> + Clone + Hash,
     S: Sequential<Operation = O::Operation, Response = O::Response>,
 {
-    pub fn new(explorer: &'a Explorer<O, S>, program: &'a Program<O::Operation>) -> Self {
-        let mut states = Numbered::default();
+    pub fn new(
+        explorer: &'a Explorer<O, S>,
+        operations: &'a [&'a O::Operation],
+        processes: usize,
+    ) -> Self {
+        let (mut states, responses) = (Numbered::default(), Numbered::default());
         states.number(explorer.model.clone());
-        Self {
-            explorer,
-            program,
-            locals: Default::default(),
-            states,
-            responses: Numbered::default(),
-        }
-    }
-
-    fn operation(&self, (process, item): (usize, usize)) -> &'a O::Operation {
-        match &self.program.0[process][item] {
-            Item::Call(operation) => operation,
-            _ => unreachable!("only calls are run"),
-        }
+        Self { explorer, operations, processes, locals: IndexMap::default(), states, responses }
     }
 
     /// Without marks, equal locals that were reached differently stay apart.
@@ -156,57 +79,43 @@ where
         self.keep(self.explorer.object.clone(), restarted, Trail::default())
     }
 
-    fn replay(
-        &mut self,
-        locals: u32,
-        at: (usize, usize),
-        script: &[(&Step, &Reply)],
-    ) -> Result<Halt> {
+    fn replay(&mut self, process: usize, locals: u32, call: u32, script: Script) -> Result<Halt> {
+        let (explorer, operation) = (self.explorer, self.operations[call as usize]);
         let (&trail, (object, restarted)) = self.locals.get_index(locals as usize).expect("kept");
-        let link = Scripted {
-            process: at.0,
-            processes: self.program.0.len(),
-            script: script.iter(),
-            sent: VecDeque::new(),
-            trail,
-            marks: self.explorer.marks,
-            stopped: None,
-            strayed: false,
-        };
-        let mut process =
-            if *restarted { Process::rejoin } else { Process::new }(object.clone(), link);
-        let polled =
-            pin!(process.call(self.operation(at))).poll(&mut Context::from_waker(Waker::noop()));
+        let link = Scripted::new((process, self.processes), script, trail, explorer.marks);
+        let start = if *restarted { Process::rejoin } else { Process::new };
+        let mut process = start(object.clone(), link);
+        let polled = poll_once(process.call(operation));
         let (object, link) = process.into_parts();
-
-        let culprit = |cause: &str| {
-            Error::Input(format!("`{}` of process {} {cause}", self.show_operation(at), at.0))
-        };
-        match (polled, link.stopped) {
-            _ if link.strayed || link.script.len() > 0 => {
-                Err(culprit("is not deterministic: given the same replies, it took other steps"))
-            }
-            (Poll::Pending, Some(step)) => Ok(Halt::Step(step, link.trail)),
-            (Poll::Pending, None) => Err(culprit("waits for something other than its memory")),
-            (Poll::Ready(Err(cause)), _) => Err(culprit(&format!("failed: {cause}"))),
-            (Poll::Ready(Ok(response)), _) => Ok(Halt::Returned {
-                response: self.responses.number(response),
-                locals: self.keep(object, false, link.trail),
-            }),
-        }
+        link.halt(
+            polled,
+            || (explorer.notation.operation)(operation),
+            |response, trail| {
+                Ok((self.responses.number(response), self.keep(object, false, trail)))
+            },
+        )
     }
 
-    fn apply(&mut self, state: u32, at: (usize, usize)) -> (u32, u32) {
+    fn apply(&mut self, state: u32, process: usize, call: u32) -> (u32, u32) {
         let mut state = self.states[state].clone();
-        let response = state.apply(at.0, self.operation(at));
+        let response = state.apply(process, self.operations[call as usize]);
         (self.states.number(state), self.responses.number(response))
     }
 
-    fn show_operation(&self, at: (usize, usize)) -> String {
-        (self.explorer.show_operation)(self.operation(at))
+    fn show_operation(&self, call: u32) -> String {
+        (self.explorer.notation.operation)(self.operations[call as usize])
     }
 
     fn show_response(&self, response: u32) -> String {
-        (self.explorer.show_response)(&self.responses[response])
+        (self.explorer.notation.response)(&self.responses[response])
+    }
+
+    fn output(&self, response: u32) -> Value {
+        (self.explorer.notation.output)(&self.responses[response])
+    }
+
+    fn is_mere_ending(&self, call: u32, response: u32) -> bool {
+        let operation = self.operations[call as usize];
+        (self.explorer.notation.is_mere_ending)(operation, &self.responses[response])
     }
 }

@@ -2,19 +2,19 @@
 
 use std::fmt::Write;
 
-use super::Stop;
-use super::graph::Graph;
-use super::orders::{Orders, Placed};
-use super::solver::Solver;
-use crate::schedule::{Tree, is_mere_ending};
+use crate::graph::Graph;
+use crate::orders::{Orders, Placed};
+use crate::schedule::Tree;
+use crate::solver::Solver;
+use crate::stop::Stop;
 
 /// A configuration, and one order that has it.
 type Candidate = (u32, Vec<Placed>);
 
-/// The schedule of these processes, after which no order is left.
-pub fn violation(solver: &mut Solver, processes: &[usize]) -> Result<Tree, Stop> {
+/// The schedule of these moves, after which no order is left.
+pub fn violation(solver: &mut Solver, path: &[u32]) -> Result<Tree, Stop> {
     let mut tree = Tree { title: "This schedule has no linearization:".into(), ..Tree::default() };
-    walk(solver, Graph::START, vec![(Orders::EMPTY, Vec::new())], processes, &mut tree)?;
+    tree.moves = solver.graph.describe_path(Graph::START, path)?.0;
     tree.remark = "No order of these operations gives these results.".into();
     Ok(tree)
 }
@@ -34,80 +34,112 @@ fn configurations(candidates: &[Candidate]) -> Vec<u32> {
 /// Makes moves, adds them to the tree, and gives the orders that are left.
 fn walk(
     solver: &mut Solver,
-    mut state: u32,
+    state: u32,
     mut candidates: Vec<Candidate>,
-    processes: &[usize],
+    path: &[u32],
     tree: &mut Tree,
 ) -> Result<(u32, Vec<Candidate>), Stop> {
-    for &process in processes {
-        let (described, transition) = solver.graph.describe(state, process)?;
-        tree.moves.push(described);
-        if let Some(response) = transition.response() {
-            for (from, order) in std::mem::take(&mut candidates) {
-                for (to, added) in
-                    solver.orders.extensions(&mut solver.graph, (state, process), response, from)
-                {
-                    if candidates.iter().all(|(known, _)| *known != to) {
-                        candidates.push((to, [&order[..], &added].concat()));
-                    }
+    let (steps, end) = solver.graph.describe_path(state, path)?;
+    tree.moves.extend(steps);
+    for &number in path {
+        let label = solver.graph.label(solver.graph.transition(number));
+        for (from, order) in std::mem::take(&mut candidates) {
+            for (to, added) in solver.orders.extensions(solver.graph, label, from) {
+                if candidates.iter().all(|(known, _)| *known != to) {
+                    candidates.push((to, [&order[..], &added].concat()));
                 }
             }
         }
-        state = transition.state;
     }
-    Ok((state, candidates))
+    Ok((end, candidates))
 }
 
-/// Whether the move of `process` beats every one of these orders.
-fn beats_all(solver: &mut Solver, state: u32, process: usize, set: &[u32]) -> Result<bool, Stop> {
+/// Whether a move beats every one of these orders.
+fn beats_all(solver: &mut Solver, number: u32, set: &[u32]) -> Result<bool, Stop> {
     for &configuration in set {
-        if solver.survives(state, process, configuration)? {
+        if solver.survives(number, configuration)? {
             return Ok(false);
         }
     }
     Ok(true)
 }
 
+/// The first of a state's moves that is `wanted` and beats every one of these orders.
+fn beating(
+    solver: &mut Solver,
+    state: u32,
+    set: &[u32],
+    wanted: impl Fn(&Solver, u32) -> bool,
+) -> Result<Option<u32>, Stop> {
+    for number in solver.graph.moves(state)? {
+        if wanted(solver, number) && beats_all(solver, number, set)? {
+            return Ok(Some(number));
+        }
+    }
+    Ok(None)
+}
+
+/// The shortest way to beat all these orders up to the next event of the history.
+fn to_next_event(solver: &mut Solver, state: u32, set: &[u32]) -> Result<Option<Vec<u32>>, Stop> {
+    let is_event =
+        |solver: &Solver, number| !solver.graph.label(solver.graph.transition(number)).is_silent();
+    let goal = |solver: &mut Solver, state, set: &[u32]| {
+        Ok(beating(solver, state, set, is_event)?.is_some())
+    };
+    let silent = |solver: &mut Solver, number, _: &[u32]| Ok(!is_event(solver, number));
+    let Some(mut path) = solver.shortest(state, set, goal, silent)? else { return Ok(None) };
+    let end = path.last().map_or(state, |&number| solver.graph.transition(number).state);
+    path.extend(beating(solver, end, set, is_event)?);
+    Ok(Some(path))
+}
+
 /// Goes to the nearest state at which the orders, which all lose, must be beaten by
 /// different moves, and follows each of those moves.
 fn fork(
     solver: &mut Solver,
-    state: u32,
-    candidates: Vec<Candidate>,
+    mut state: u32,
+    mut candidates: Vec<Candidate>,
     mut tree: Tree,
 ) -> Result<Tree, Stop> {
     let must_fork = |solver: &mut Solver, state, set: &[u32]| {
-        for process in 0..solver.graph.processes {
-            if beats_all(solver, state, process, set)? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+        Ok(beating(solver, state, set, |_, _| true)?.is_none())
     };
-    let way = solver.shortest(state, &configurations(&candidates), must_fork, beats_all)?;
-    let (state, mut candidates) =
-        walk(solver, state, candidates, &way.unwrap_or_default(), &mut tree)?;
+    let mut ways: Vec<Vec<u32>> = Vec::new();
+    if let Some(path) =
+        solver.shortest(state, &configurations(&candidates), must_fork, beats_all)?
+    {
+        (state, candidates) = walk(solver, state, candidates, &path, &mut tree)?;
+        ways.extend(solver.graph.moves(state)?.map(|number| vec![number]));
+    } else {
+        // A process that spins beats every order without getting anywhere. Events do
+        // get somewhere, since a program has only so many.
+        while let Some(path) = to_next_event(solver, state, &configurations(&candidates))? {
+            (state, candidates) = walk(solver, state, candidates, &path, &mut tree)?;
+        }
+        for (configuration, _) in &candidates {
+            ways.extend(to_next_event(solver, state, &[*configuration])?);
+        }
+    }
 
     tree.remark = "a strongly linearizable object has already fixed one of these orders:".into();
-    let mut labelled = Vec::new();
-    for (label, candidate) in (1..).zip(candidates.drain(..)) {
-        let _ = write!(tree.remark, "\n  ({label}) {}", show_order(solver, &candidate.1));
-        labelled.push((label, candidate));
+    let mut unbeaten: Vec<_> = (1..).zip(candidates).collect();
+    for (label, (_, order)) in &unbeaten {
+        let _ = write!(tree.remark, "\n  ({label}) {}", show_order(solver, order));
     }
     let mut branches = Vec::new();
-    for process in 0..solver.graph.processes {
-        let mut labels = Vec::new();
-        for (label, candidate) in std::mem::take(&mut labelled) {
-            if solver.survives(state, process, candidate.0)? {
-                labelled.push((label, candidate));
+    for way in ways {
+        let (mut labels, mut beaten) = (Vec::new(), Vec::new());
+        for (label, candidate) in std::mem::take(&mut unbeaten) {
+            // Only the last move of a way can change a configuration.
+            if solver.survives(way[way.len() - 1], candidate.0)? {
+                unbeaten.push((label, candidate));
             } else {
                 labels.push(format!("({label})"));
-                candidates.push(candidate);
+                beaten.push(candidate);
             }
         }
         if !labels.is_empty() {
-            let beaten = std::mem::take(&mut candidates);
-            branches.push((branch(solver, state, process, beaten, &labels.join(" or "))?, labels));
+            branches.push((branch(solver, state, &way, beaten, &labels.join(" or "))?, labels));
         }
     }
     branches.sort_by(|one, other| one.1.cmp(&other.1));
@@ -118,30 +150,29 @@ fn fork(
 fn branch(
     solver: &mut Solver,
     state: u32,
-    process: usize,
+    way: &[u32],
     beaten: Vec<Candidate>,
     labels: &str,
 ) -> Result<Tree, Stop> {
     let mut tree =
         Tree { title: format!("If it chose {labels}, the scheduler goes on:"), ..Tree::default() };
-    let (state, candidates) = walk(solver, state, beaten, &[process], &mut tree)?;
-    let Some(way) = solver.shortest_violation(state, &configurations(&candidates))? else {
+    let (state, candidates) = walk(solver, state, beaten, way, &mut tree)?;
+    let Some(rest) = solver.shortest_violation(state, &configurations(&candidates))? else {
         return fork(solver, state, candidates, tree);
     };
-    walk(solver, state, candidates, &way, &mut tree)?;
+    walk(solver, state, candidates, &rest, &mut tree)?;
     tree.remark = format!("No order that begins with {labels} gives these results.");
     Ok(tree)
 }
 
-fn show_order(solver: &Solver, order: &[Placed]) -> String {
-    let subject = &solver.graph.automata.subject;
-    let show = |&(process, item, response): &Placed| {
-        let (operation, response) =
-            (subject.show_operation((process, item)), subject.show_response(response));
-        if is_mere_ending(&operation, &response) {
+fn show_order(solver: &mut Solver, order: &[Placed]) -> String {
+    let subject = solver.graph.subject();
+    let show = |&Placed { process, call, response }: &Placed| {
+        let operation = subject.show_operation(call);
+        if subject.is_mere_ending(call, response) {
             return format!("{process}'s {operation}");
         }
-        format!("{process}'s {operation} → {response}")
+        format!("{process}'s {operation} → {}", subject.show_response(response))
     };
     order.iter().map(show).collect::<Vec<_>>().join(", then ")
 }

@@ -19,7 +19,7 @@ mod child;
 mod line;
 mod model;
 mod object;
-mod prefixed;
+pub(crate) mod prefixed;
 mod protocol;
 mod role;
 mod table;

@@ -24,6 +24,15 @@ pub enum Action {
     Deliver,
     /// Breaks the links on which a reply is on its way.
     Cut,
+    /// Flips a coin.
+    Flip {
+        /// How many sides it has.
+        sides: u32,
+        /// The side that it shows, if that is known.
+        shows: Option<u32>,
+    },
+    /// Loses its local state, and gives up the operation that it is running, if any.
+    Crash,
 }
 
 /// Whether a key would be misread in a line of a schedule, and so is written as JSON.
@@ -42,6 +51,9 @@ impl fmt::Display for Action {
             Self::Local => return f.write_str("local"),
             Self::Deliver => return f.write_str("deliver"),
             Self::Cut => return f.write_str("cut"),
+            Self::Crash => return f.write_str("crash"),
+            Self::Flip { sides, shows: None } => return write!(f, "flip {sides}"),
+            Self::Flip { sides, shows: Some(side) } => return write!(f, "flip {side} of {sides}"),
         };
         if needs_quotes(key) {
             write!(f, "{verb} {}", serde_json::json!(key).to_string().replace("=>", r"=\u003e"))
@@ -58,17 +70,28 @@ impl FromStr for Action {
         let (verb, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
         let key =
             |text: &str| serde_json::from_str(text).unwrap_or_else(|_| text.to_owned()).into();
-        Ok(match (verb, rest.trim()) {
-            ("atomic", "") => Self::Atomic,
-            ("local", "") => Self::Local,
-            ("deliver", "") => Self::Deliver,
-            ("cut", "") => Self::Cut,
-            ("read", name) if !name.is_empty() => Self::Read(key(name)),
-            ("write", name) if !name.is_empty() => Self::Write(key(name)),
-            _ => {
-                let text = excerpt(text, 60);
-                return Err(Error::Input(format!("`{text}` is no step, such as `read X` is")));
-            }
+        let action = match (verb, rest.trim()) {
+            ("atomic", "") => Some(Self::Atomic),
+            ("local", "") => Some(Self::Local),
+            ("deliver", "") => Some(Self::Deliver),
+            ("cut", "") => Some(Self::Cut),
+            ("crash", "") => Some(Self::Crash),
+            ("flip", coin) => parse_flip(coin),
+            ("read", name) if !name.is_empty() => Some(Self::Read(key(name))),
+            ("write", name) if !name.is_empty() => Some(Self::Write(key(name))),
+            _ => None,
+        };
+        action.ok_or_else(|| {
+            Error::Input(format!("`{}` is not a step, such as `read X`", excerpt(text, 60)))
         })
     }
+}
+
+fn parse_flip(coin: &str) -> Option<Action> {
+    let (shows, sides) = match coin.split_whitespace().collect::<Vec<_>>()[..] {
+        [sides] => (None, sides.parse().ok()?),
+        [side, "of", sides] => (Some(side.parse().ok()?), sides.parse().ok()?),
+        _ => return None,
+    };
+    (shows.unwrap_or(0) < sides).then_some(Action::Flip { sides, shows })
 }

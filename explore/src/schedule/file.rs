@@ -63,7 +63,7 @@ impl Schedule {
 }
 
 fn write_moves(f: &mut fmt::Formatter<'_>, moves: &[Move]) -> fmt::Result {
-    for Move { process, step, operation, invokes, returns } in moves {
+    for Move { process, step, operation, invokes, returns, .. } in moves {
         if *invokes {
             writeln!(f, "# process {process} begins {operation}")?;
         }
@@ -189,7 +189,7 @@ impl FromStr for Schedule {
             };
             let moves =
                 tree.branches.last_mut().map_or(&mut tree.moves, |branch| &mut branch.moves);
-            moves.push(Move { process, step, operation: String::new(), invokes: false, returns });
+            moves.push(Move { step, returns, ..Move::new(process, &Action::Local, "") });
         }
         Ok(Self { spec, role, program, tree })
     }

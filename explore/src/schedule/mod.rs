@@ -10,8 +10,11 @@ mod random;
 
 use std::fmt;
 
+use bytes::Bytes;
 use serde::Serialize;
 use serde_json::Value;
+use slmem_check::text::excerpt;
+use slmem_objects::Key;
 
 use crate::program::parse_value;
 pub use action::Action;
@@ -26,7 +29,7 @@ pub trait Scheduler: Send {
 }
 
 /// One move of one process.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
 #[non_exhaustive]
 pub struct Move {
     /// Who moves.
@@ -39,13 +42,26 @@ pub struct Move {
     pub invokes: bool,
     /// Its [`result`](Self::result), as text.
     pub returns: Option<String>,
+    /// What it reads or writes, if that is known and the register is not unset.
+    #[serde(skip)]
+    pub bytes: Option<Bytes>,
+    /// The same for people, if it can be shown: see [`Tree::show_json_values`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub value: Option<String>,
+    /// The explorer's number for its operation.
+    #[serde(skip)]
+    pub(crate) call: Option<u32>,
+    /// Whether its result says only that the operation has ended.
+    #[serde(skip)]
+    pub(crate) is_mere_ending: bool,
 }
 
 impl Move {
     /// A move that belongs to `operation`, and neither begins nor ends it.
     pub fn new(process: usize, action: &Action, operation: impl ToString) -> Self {
         let (step, operation) = (action.to_string(), operation.to_string());
-        Self { process, step, operation, invokes: false, returns: None }
+        let (invokes, returns, bytes, value, call, is_mere_ending) = Default::default();
+        Self { process, step, operation, invokes, returns, bytes, value, call, is_mere_ending }
     }
 
     /// What the process does. A schedule file may leave that out.
@@ -58,16 +74,18 @@ impl Move {
         self.returns.as_deref().map(parse_value)
     }
 
+    /// Its step for people, with the value if that is known.
+    pub fn step_with_value(&self) -> String {
+        self.value
+            .as_ref()
+            .map_or_else(|| self.step.clone(), |value| format!("{} = {value}", self.step))
+    }
+
     /// What its operation returned, for people, if it has.
     pub fn outcome(&self) -> Option<&str> {
         let result = self.returns.as_deref()?;
-        Some(if is_mere_ending(&self.operation, result) { "done" } else { result })
+        Some(if self.is_mere_ending { "done" } else { result })
     }
-}
-
-/// Whether a result says only that the operation has ended. A read's null says more.
-pub(crate) fn is_mere_ending(operation: &str, result: &str) -> bool {
-    result == "null" && operation != "read" && !operation.starts_with("get ")
 }
 
 /// Moves, and then perhaps several ways to go on.
@@ -90,6 +108,18 @@ impl Tree {
         Self { moves, ..Self::default() }
     }
 
+    /// Shows what is read from and written to the registers that hold JSON.
+    pub fn show_json_values(&mut self, holds_json: &impl Fn(&Key) -> bool) {
+        for one in &mut self.moves {
+            if matches!(one.action(), Some(Action::Read(key) | Action::Write(key)) if holds_json(&key))
+            {
+                let text = one.bytes.as_deref().map_or("null".into(), String::from_utf8_lossy);
+                one.value = Some(excerpt(text, 60));
+            }
+        }
+        self.branches.iter_mut().for_each(|branch| branch.show_json_values(holds_json));
+    }
+
     /// Every way from here to an end.
     pub fn paths(&self) -> Vec<Vec<Move>> {
         if self.branches.is_empty() {
@@ -110,7 +140,7 @@ impl Tree {
         let margin = " ".repeat(indent);
         writeln!(f, "{margin}{}", self.title)?;
         for run in self.runs() {
-            let mut steps: Vec<_> = run.iter().map(|one| one.step.clone()).collect();
+            let mut steps: Vec<_> = run.iter().map(Move::step_with_value).collect();
             if steps.len() > SHOWN {
                 let more = format!("({} more)", steps.len() - SHOWN + 2);
                 steps.splice(SHOWN / 2 - 1..steps.len() - SHOWN / 2 + 1, [more]);

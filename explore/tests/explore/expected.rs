@@ -3,12 +3,12 @@
 use slmem_explore::game::Game;
 use slmem_explore::{Explorer, Limits};
 
-fn rows(table: &str) -> Vec<Vec<&str>> {
+pub fn rows(table: &str) -> Vec<Vec<&str>> {
     table.lines().skip(1).map(|row| row.split('\t').collect()).collect()
 }
 
 #[test]
-#[ignore = "takes minutes without optimization"]
+#[ignore = "takes half a minute without optimization"]
 fn the_games_agree_with_an_independent_model() {
     for row in rows(include_str!("../expected/games.tsv")) {
         let game: Game = row[0].parse().unwrap();

@@ -40,6 +40,13 @@ fn every_object_keeps_its_promise_on_a_small_program() {
     }
 }
 
+/// The smallest program on which a scan that ignored `changed`, or an update that did
+/// not write R, would be merely linearizable.
+#[test]
+fn the_shipped_snapshot_is_strong_where_its_mutants_are_not() {
+    assert_eq!(explore("snapshot", "update 1 | update 1 | scan", true).verdict, Strong);
+}
+
 #[test]
 fn marks_merge_states_and_change_no_verdict() {
     let cases = [
@@ -54,10 +61,15 @@ fn marks_merge_states_and_change_no_verdict() {
         ("snapshot:no-aba/atomic", "update 1; update 2 | scan", Strong),
         ("counter:general/atomic", "inc; read | reset; read", Strong),
     ];
+    let mut merged = Vec::new();
     for (spec, program, verdict) in cases {
         let (marked, unmarked) = (explore(spec, program, true), explore(spec, program, false));
         assert_eq!((marked.verdict, unmarked.verdict), (verdict, verdict), "{spec}");
         assert!(marked.states <= unmarked.states, "{spec}");
+        merged.extend((marked.states < unmarked.states).then_some(spec));
+    }
+    for spec in ["aba", "snapshot", "snapshot:flagged", "snapshot:strong/double-collect"] {
+        assert!(merged.contains(&spec), "no state of {spec} merged");
     }
 }
 

@@ -1,7 +1,10 @@
 //! The explorer and the games, without a network.
 
 mod command;
+mod every;
 mod expected;
 mod explorer;
 mod formats;
+mod games;
 mod mutants;
+mod reductions;

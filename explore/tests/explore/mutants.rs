@@ -12,12 +12,20 @@ use slmem_objects::types::SnapshotOperation::{Scan, Update};
 use slmem_objects::types::{self, AbaRegister, Sequential};
 use slmem_objects::{Bytes, Key, Memory, Object, Result, Shared, aba, weak};
 
+use crate::reductions::each_reduction;
+
+/// The verdict, which must be the same with and without each reduction.
 fn verdict<O, S>(object: O, model: S, program: &Program<O::Operation>) -> Verdict
 where
     O: Object<Operation: Debug, Response: Debug + Eq + Hash> + Clone + Hash,
     S: Sequential<Operation = O::Operation, Response = O::Response>,
 {
-    Explorer::new(object, model).explore(program).unwrap().verdict
+    let verdicts = each_reduction().map(|reductions| {
+        let explorer = Explorer::new(object.clone(), model.clone()).reductions(reductions);
+        explorer.explore(program).unwrap().verdict
+    });
+    assert!(verdicts.iter().all(|&verdict| verdict == verdicts[0]), "{verdicts:?}");
+    verdicts[0]
 }
 
 /// The strong snapshot over the double collect.

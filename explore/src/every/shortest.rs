@@ -1,0 +1,183 @@
+//! A shortest program that breaks an object.
+//!
+//! A *shape* says how many operations each process calls. All the programs of one
+//! shape are searched as one graph, in which the scheduler picks from the menus. Only
+//! if that breaks the object are the menus narrowed, one slot at a time, to a program.
+
+use crate::graph::Graph;
+use crate::orders::Orders;
+use crate::plan::{Plan, Slot};
+use crate::schedule::{Move, Tree};
+use crate::solver::Solver;
+use crate::stop::Stop;
+use crate::{Verdict, witness};
+
+/// How much longer a fixed program may be than one whose operations the scheduler
+/// picks, and still be preferred to it.
+const SLACK: usize = 2;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Flaw {
+    NotStrong,
+    NotLinearizable,
+}
+
+impl Flaw {
+    pub fn verdict(self) -> Verdict {
+        match self {
+            Self::NotStrong => Verdict::Linearizable,
+            Self::NotLinearizable => Verdict::NotLinearizable,
+        }
+    }
+}
+
+/// For each process and each of its slots, the operations that may go there.
+type Menus = Vec<Vec<Vec<u32>>>;
+
+/// A way to break an object.
+pub struct Breach {
+    /// The worst that is wrong with it on these menus.
+    pub flaw: Flaw,
+    pub witness: Tree,
+    menus: Menus,
+}
+
+impl Breach {
+    /// The operations of each process, for each path of the witness.
+    pub fn programs(&self) -> Vec<Vec<Vec<u32>>> {
+        let program = |path: &Vec<Move>| {
+            let mut program = calls(path, self.menus.len());
+            for (calls, slots) in program.iter_mut().zip(&self.menus) {
+                let unused = slots.iter().skip(calls.len()).map(|menu| menu[0]);
+                calls.extend(unused);
+            }
+            program
+        };
+        self.witness.paths().iter().map(program).collect()
+    }
+}
+
+/// The operations that each process invokes in these moves.
+pub fn calls(moves: &[Move], processes: usize) -> Vec<Vec<u32>> {
+    let mut calls = vec![Vec::new(); processes];
+    for invocation in moves.iter().filter(|one| one.invokes) {
+        calls[invocation.process].extend(invocation.call);
+    }
+    calls
+}
+
+pub struct Shortest<'s, 'a> {
+    menus: &'s [Vec<u32>],
+    build: &'s dyn Fn(Plan) -> Result<Graph<'a>, Stop>,
+    /// No program shorter than this has the flaw that was last looked for,
+    length: usize,
+    /// and these shapes of that length are still to be tried, last first.
+    shapes: Vec<Vec<usize>>,
+    /// The first menus that broke the object but could not be narrowed, and their length.
+    unnarrowed: Option<(Menus, usize)>,
+    /// How many more states the present call may visit.
+    allowance: u32,
+}
+
+impl<'s, 'a> Shortest<'s, 'a> {
+    pub fn new(menus: &'s [Vec<u32>], build: &'s dyn Fn(Plan) -> Result<Graph<'a>, Stop>) -> Self {
+        Self { menus, build, length: 0, shapes: Vec::new(), unnarrowed: None, allowance: 0 }
+    }
+
+    /// The length up to which no program has a flaw.
+    pub fn cleared(&self) -> usize {
+        self.unnarrowed.as_ref().map_or(self.length, |(_, length)| *length).saturating_sub(1)
+    }
+
+    /// Tries ever longer programs, from where it was last paused.
+    pub fn find(&mut self, flaw: Flaw, allowance: u32) -> Result<Breach, Stop> {
+        self.allowance = allowance;
+        if flaw == Flaw::NotLinearizable {
+            self.unnarrowed = None;
+        }
+        loop {
+            let Some(shape) = self.shapes.last() else {
+                if let Some((menus, _)) =
+                    self.unnarrowed.take_if(|(_, length)| self.length >= *length + SLACK)
+                {
+                    return self.explain(menus);
+                }
+                self.length += 1;
+                self.shapes = shapes(self.menus, self.length);
+                continue;
+            };
+            let slots =
+                shape.iter().zip(self.menus).map(|(&count, menu)| vec![menu.clone(); count]);
+            let menus: Menus = slots.collect();
+            if self.has(flaw, &menus)? {
+                // The object is broken, so what remains is worth doing at any cost.
+                self.allowance = u32::MAX;
+                if let Some(program) = self.narrow(flaw, &menus)? {
+                    return self.explain(program);
+                }
+                self.unnarrowed.get_or_insert((menus, self.length));
+            }
+            self.shapes.pop();
+        }
+    }
+
+    fn graph(&self, menus: &Menus) -> Result<Graph<'a>, Stop> {
+        let slots = menus.iter().map(|slots| slots.iter().cloned().map(Slot::Call).collect());
+        (self.build)(Plan::new(slots.collect()))
+    }
+
+    fn has(&mut self, flaw: Flaw, menus: &Menus) -> Result<bool, Stop> {
+        let mut graph = self.graph(menus)?;
+        graph.allowance = self.allowance;
+        let has = graph.search(|graph| match flaw {
+            Flaw::NotStrong => Ok(!Solver::new(graph).is_strong()?),
+            Flaw::NotLinearizable => {
+                Ok(Solver::new(graph).shortest_violation(Graph::START, &[Orders::EMPTY])?.is_some())
+            }
+        });
+        // A graph costs something to set up, however few states it has.
+        self.allowance = self.allowance.saturating_sub(graph.states().max(64));
+        has
+    }
+
+    /// A program on these menus that has the flaw too, if there is one.
+    fn narrow(&mut self, flaw: Flaw, menus: &Menus) -> Result<Option<Menus>, Stop> {
+        let open = menus.iter().enumerate().find_map(|(process, slots)| {
+            Some((process, slots.iter().position(|menu| menu.len() > 1)?))
+        });
+        let Some((process, slot)) = open else { return Ok(Some(menus.clone())) };
+        for &call in &menus[process][slot] {
+            let mut narrower = menus.clone();
+            narrower[process][slot] = vec![call];
+            if self.has(flaw, &narrower)?
+                && let Some(program) = self.narrow(flaw, &narrower)?
+            {
+                return Ok(Some(program));
+            }
+        }
+        Ok(None)
+    }
+
+    fn explain(&self, menus: Menus) -> Result<Breach, Stop> {
+        let (flaw, witness) = self.graph(&menus)?.search(|graph| {
+            let mut solver = Solver::new(graph);
+            Ok(match solver.shortest_violation(Graph::START, &[Orders::EMPTY])? {
+                Some(path) => (Flaw::NotLinearizable, witness::violation(&mut solver, &path)?),
+                None => (Flaw::NotStrong, witness::refutation(&mut solver)?),
+            })
+        })?;
+        Ok(Breach { flaw, witness, menus })
+    }
+}
+
+/// Every way to share out so many operations among the processes that have a menu.
+fn shapes(menus: &[Vec<u32>], length: usize) -> Vec<Vec<usize>> {
+    let Some((menu, others)) = menus.split_first() else {
+        return if length == 0 { vec![Vec::new()] } else { Vec::new() };
+    };
+    let most = if menu.is_empty() { 0 } else { length };
+    let with = |count| {
+        shapes(others, length - count).into_iter().map(move |rest| [vec![count], rest].concat())
+    };
+    (0..=most).flat_map(with).collect()
+}

@@ -1,0 +1,214 @@
+//! From the graph of a game to its value.
+//!
+//! The graph may be infinite, so it is built in rounds. After each, the states that are
+//! still unexplored are scored as badly and as well as can be, which bounds the value.
+
+use std::time::Instant;
+
+use dashu_ratio::RBig;
+use rustc_hash::FxHashMap;
+use serde_json::Value;
+use slmem_check::budget::{Budget, Spent};
+use slmem_check::text::excerpt;
+
+use crate::automata::Output;
+use crate::graph::Graph;
+use crate::mdp::{Bounds, Kind, Mdp, Problem, Question};
+use crate::stop::Stop;
+use crate::{Error, Limits, Result};
+
+/// The states of the first round. Each round has four times as many as the last.
+const FIRST_ROUND: u32 = 1 << 17;
+/// An infinite game is solved when its bounds are this close.
+const PRECISION: f64 = 1e-6;
+/// The part of the limits on time and memory that building the graph may use. The rest
+/// is for solving it.
+const BUILDING: f64 = 0.5;
+/// A score is taken to depend on who gave which output if showing otherwise would take
+/// more than this many evaluations.
+const ARRANGEMENTS: usize = 100_000;
+
+/// A score of each process's outputs.
+pub type Score<'a> = dyn Fn(&[Vec<Value>]) -> Result<f64> + 'a;
+
+/// What the adversary wants. With no score, moves are counted.
+#[derive(Clone, Copy)]
+pub struct Aim<'a> {
+    pub maximizes: bool,
+    pub score: Option<&'a Score<'a>>,
+}
+
+/// A game's decision process, whose states are those of its graph, and its solution.
+pub struct Solved {
+    pub mdp: Mdp,
+    /// With the frontier as bad for the adversary as can be.
+    pub question: Question,
+    pub bounds: Bounds,
+    pub lower: f64,
+    pub upper: f64,
+    pub optimal: Option<RBig>,
+    pub limit: Option<String>,
+}
+
+pub fn solve(graph: &mut Graph, aim: Aim, limits: Limits) -> Result<Solved> {
+    let started = Instant::now();
+    let (mut scores, mut round) = (FxHashMap::default(), FIRST_ROUND);
+    graph.keep_back(1.0 - BUILDING);
+    loop {
+        graph.allowance = round;
+        let built = graph.search(|graph| {
+            let stopped = match graph.close() {
+                Err(stop @ (Stop::Stale | Stop::Error(_))) => return Err(stop),
+                closed => closed.err(),
+            };
+            Ok((decision_process(graph, aim.score, &mut scores)?, stopped))
+        });
+        let (mdp, stopped) = match built {
+            Ok(built) => built,
+            Err(stop) => return Err(Error::Input(stop.limit()?)),
+        };
+
+        // A slow round must leave time for the next, whose bounds are better.
+        let is_last = !matches!(stopped, Some(Stop::Paused));
+        let mut solving = limits;
+        solving.time = limits.time.saturating_sub(started.elapsed()) / if is_last { 1 } else { 8 };
+        let mut solved = evaluate(mdp, aim, &mut Budget::new(solving));
+        if solved.lower == solved.upper || solved.upper - solved.lower <= PRECISION {
+            return Ok(Solved { limit: None, ..solved });
+        } else if is_last {
+            let stopped = stopped.map(Stop::limit).transpose()?;
+            let timed_out = solved.limit.take().map(|_| "the time limit was reached".into());
+            let imprecise = || "floating point cannot narrow the bounds further".into();
+            return Ok(Solved {
+                limit: Some(stopped.or(timed_out).unwrap_or_else(imprecise)),
+                ..solved
+            });
+        }
+        round = round.saturating_mul(4);
+    }
+}
+
+fn decision_process(
+    graph: &mut Graph,
+    score: Option<&Score>,
+    scores: &mut FxHashMap<Vec<u32>, f64>,
+) -> Result<Mdp, Stop> {
+    let mut mdp = Mdp::default();
+    for state in 0..graph.states() {
+        let moves = graph.known_moves(state).or_else(|| graph.is_final(state).then_some(0..0));
+        mdp.add_state(match (&moves, score) {
+            (None, _) => Kind::Frontier,
+            (Some(moves), _) if !moves.is_empty() => Kind::Open,
+            (_, None) => Kind::Final(1.0),
+            (_, Some(score)) => Kind::Final(score_of(graph, state, score, scores)?),
+        });
+        for transition in moves.unwrap_or_default().map(|number| graph.transition(number)) {
+            let label = graph.label(transition);
+            if label.choice.side == 0 {
+                mdp.add_choice();
+            }
+            mdp.add_target(transition.state, label.steps.into());
+        }
+    }
+    Ok(mdp)
+}
+
+/// The score of a final state. If the state stands for every arrangement of its
+/// processes, they must all have that score.
+fn score_of(
+    graph: &mut Graph,
+    state: u32,
+    score: &Score,
+    scores: &mut FxHashMap<Vec<u32>, f64>,
+) -> Result<f64, Stop> {
+    let automata = &graph.system.automata;
+    let mut outputs: Vec<_> =
+        graph.world(state).nodes.iter().map(|&node| automata.node(node).outputs).collect();
+    let mut ask = |outputs: &Vec<u32>| {
+        if let Some(&known) = scores.get(outputs) {
+            return Ok((known, scores.len()));
+        }
+        let value = |output: &Output| match *output {
+            Output::Response(response) => automata.subject.output(response),
+            Output::Coin(side) => side.into(),
+        };
+        let values: Vec<Vec<_>> = outputs
+            .iter()
+            .map(|&list| automata.outputs[list].iter().map(value).collect())
+            .collect();
+        let given = score(&values)?;
+        if !(0.0..=1.0).contains(&given) {
+            let outputs = excerpt(Value::from(values.concat()), 200);
+            return Err(Error::Input(format!(
+                "the outputs {outputs} score {given}, but a score is from 0 to 1"
+            )));
+        }
+        scores.insert(outputs.clone(), given);
+        Ok((given, scores.len()))
+    };
+    if graph.system.symmetry.is_none() {
+        return Ok(ask(&outputs)?.0);
+    }
+    outputs.sort_unstable();
+    let (first, _) = ask(&outputs)?;
+    while next_arrangement(&mut outputs) {
+        let (other, asked) = ask(&outputs)?;
+        if other != first || asked > ARRANGEMENTS {
+            graph.system.symmetry = None;
+            return Err(Stop::Stale);
+        }
+    }
+    Ok(first)
+}
+
+/// Goes to the next permutation in lexicographic order, if there is one.
+fn next_arrangement(items: &mut [u32]) -> bool {
+    let Some(pivot) = items.windows(2).rposition(|pair| pair[0] < pair[1]) else { return false };
+    items[pivot + 1..].reverse();
+    let larger = pivot + 1 + items[pivot + 1..].partition_point(|&item| item <= items[pivot]);
+    items.swap(pivot, larger);
+    true
+}
+
+fn evaluate(mdp: Mdp, aim: Aim, budget: &mut Budget) -> Solved {
+    let counts_moves = aim.score.is_none();
+    let (low, high) = (0.0, if counts_moves { f64::INFINITY } else { 1.0 });
+    let ask = |frontier| Question { maximizes: aim.maximizes, counts_moves, frontier };
+    let (question, hopeful) =
+        if aim.maximizes { (ask(low), ask(high)) } else { (ask(high), ask(low)) };
+    let mut limit = None;
+    let mut goes_on = |is_dear: bool| {
+        let looked = if is_dear { budget.look() } else { budget.tick() };
+        limit = limit.take().or(looked.err().map(|Spent(limit)| limit));
+        limit.is_none()
+    };
+
+    let problem = Problem::new(&mdp, question);
+    let mut bounds = problem.bounds(|| goes_on(true));
+    let mut other = mdp.has_frontier().then(|| {
+        let problem = Problem::new(&mdp, hopeful);
+        let bounds = problem.bounds(|| goes_on(true));
+        (problem, bounds)
+    });
+    let (mut lower, mut upper) = (bounds.lower[0], bounds.upper[0]);
+    if let Some((_, bounds)) = &other {
+        (lower, upper) = (lower.min(bounds.lower[0]), upper.max(bounds.upper[0]));
+    }
+
+    let mut exact = |problem: &Problem, bounds: &mut Bounds| {
+        Some(problem.exact(&mut bounds.policy, || goes_on(false))?.swap_remove(0))
+    };
+    let is_promising = upper.is_finite() && (other.is_none() || upper - lower <= PRECISION);
+    let optimal = is_promising.then(|| exact(&problem, &mut bounds)).flatten().filter(|value| {
+        other
+            .as_mut()
+            .is_none_or(|(problem, bounds)| exact(problem, bounds).as_ref() == Some(value))
+    });
+    if let Some(optimal) = &optimal {
+        let nearest = optimal.to_f64().value();
+        let error = RBig::try_from(nearest).map(|rounded| rounded.cmp(optimal));
+        lower = if error.is_ok_and(|error| error.is_le()) { nearest } else { nearest.next_down() };
+        upper = if error.is_ok_and(|error| error.is_ge()) { nearest } else { nearest.next_up() };
+    }
+    Solved { mdp, question, bounds, lower, upper, optimal, limit }
+}

@@ -1,0 +1,181 @@
+//! Sound bounds on the value of every state.
+//!
+//! Plain value iteration cannot tell how far from the answer it is. A score is
+//! therefore approached from below and from above at once (Haddad and Monmege's
+//! interval iteration), with every rounding made outwards. The bounds hold whenever
+//! the iteration is stopped.
+
+use rustc_hash::FxHashMap;
+
+use super::{Mdp, NONE, Problem};
+
+/// How far apart the bounds on a score may be left.
+const GAP: f64 = 2e-7;
+/// A count of moves is taken to have converged when a sweep adds less than this.
+const INCREASE: f64 = 1e-10;
+
+/// Bounds for each state, and a policy that achieves the bound that is worse for the
+/// adversary.
+pub struct Bounds {
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    pub policy: Vec<u32>,
+}
+
+/// How a sum of so many terms is scaled to their mean, allowing for all its roundings.
+fn mean(terms: usize, direction: f64) -> f64 {
+    (1.0 + direction * (terms + 4) as f64 * f64::EPSILON) / terms as f64
+}
+
+impl Mdp {
+    /// The value of a choice by these values, rounded down for -1 and up for 1.
+    #[inline]
+    pub fn worth(&self, choice: u32, counts_moves: bool, values: &[f64], direction: f64) -> f64 {
+        match (self.targets(choice), counts_moves) {
+            (&[target], false) => values[target as usize],
+            (targets, _) => {
+                let mut sum = if counts_moves { self.moves[choice as usize].into() } else { 0.0 };
+                for &target in targets {
+                    sum += values[target as usize];
+                }
+                sum * mean(targets.len(), direction)
+            }
+        }
+    }
+}
+
+impl Problem<'_> {
+    /// Iterates until the bounds are close, or `goes_on` says to stop.
+    pub fn bounds(&self, mut goes_on: impl FnMut() -> bool) -> Bounds {
+        let ceiling = if self.question.counts_moves { f64::INFINITY } else { 1.0 };
+        // A score stands for the simplest fraction that rounds to it.
+        let start = |unknown: f64, widen: fn(f64) -> f64| {
+            let widen =
+                move |value: f64| if value > 0.0 && value < 1.0 { widen(value) } else { value };
+            self.settled.iter().map(|settled| settled.map_or(unknown, widen)).collect()
+        };
+        let (lower, upper) = (start(0.0, f64::next_down), start(ceiling, f64::next_up));
+        let mut bounds = Bounds { lower, upper, policy: self.policy.clone() };
+
+        let components = self.mdp.components(&self.enabled);
+        let cyclic = components.iter().filter(|members| self.is_cyclic(members)).count();
+        for members in
+            components.iter().filter(|members| self.settled[members[0] as usize].is_none())
+        {
+            if !self.is_cyclic(members) {
+                self.update(members[0], &mut bounds);
+                continue;
+            }
+            let exits = members.iter().flat_map(|&state| self.successors(state));
+            let inherited = exits
+                .filter(|&target| components.of(target) != components.of(members[0]))
+                .map(|target| bounds.upper[target as usize] - bounds.lower[target as usize])
+                .fold(0.0, f64::max);
+            while goes_on() && !self.sweep(members, &mut bounds, inherited + GAP / cyclic as f64) {}
+        }
+        if self.question.counts_moves {
+            self.bound_moves_from_above(&mut bounds);
+        }
+        bounds
+    }
+
+    pub(super) fn open_choices(&self, state: u32) -> impl Iterator<Item = u32> {
+        self.mdp.choices(state).filter(|&choice| self.enabled[choice as usize])
+    }
+
+    fn successors(&self, state: u32) -> impl Iterator<Item = u32> {
+        self.open_choices(state).flat_map(|choice| self.mdp.targets(choice).iter().copied())
+    }
+
+    fn is_cyclic(&self, members: &[u32]) -> bool {
+        members.len() > 1 || self.successors(members[0]).any(|target| target == members[0])
+    }
+
+    /// The best choice by these values, and its worth.
+    #[inline]
+    fn best(&self, state: u32, values: &[f64], direction: f64) -> (u32, f64) {
+        let mut best = (NONE, 0.0);
+        for choice in self.open_choices(state) {
+            let worth = self.mdp.worth(choice, self.question.counts_moves, values, direction);
+            if best.0 == NONE || self.question.prefers(&worth, &best.1) {
+                best = (choice, worth);
+            }
+        }
+        best
+    }
+
+    /// Tightens the bounds of one state, and says by how much.
+    ///
+    /// The policy changes only with a strict improvement. One that took any best choice
+    /// could circle for ever among states of equal value.
+    fn update(&self, state: u32, bounds: &mut Bounds) -> f64 {
+        let (at, mut change) = (state as usize, 0.0);
+        let follows_upper = !self.question.maximizes && !self.question.counts_moves;
+        let (choice, lower) = self.best(state, &bounds.lower, -1.0);
+        if lower > bounds.lower[at] {
+            change += lower - std::mem::replace(&mut bounds.lower[at], lower);
+            bounds.policy[at] = if follows_upper { bounds.policy[at] } else { choice };
+        }
+        if !self.question.counts_moves
+            && let (choice, upper) = self.best(state, &bounds.upper, 1.0)
+            && upper < bounds.upper[at]
+        {
+            change += std::mem::replace(&mut bounds.upper[at], upper) - upper;
+            bounds.policy[at] = if follows_upper { choice } else { bounds.policy[at] };
+        }
+        change
+    }
+
+    /// Updates each state of a component, and says whether they have converged.
+    fn sweep(&self, members: &[u32], bounds: &mut Bounds, gap: f64) -> bool {
+        let mut change = 0.0_f64;
+        for &state in members {
+            change = change.max(self.update(state, bounds));
+        }
+        if self.question.counts_moves {
+            return change < INCREASE;
+        }
+        let deflated = !self.end_components.is_empty() && self.deflate(members, &mut bounds.upper);
+        let is_close =
+            |&state: &u32| bounds.upper[state as usize] - bounds.lower[state as usize] <= gap;
+        (change == 0.0 && !deflated) || members.iter().all(is_close)
+    }
+
+    /// No state of an end component is worth more than its best way out. This says
+    /// whether that lowered a bound.
+    fn deflate(&self, members: &[u32], upper: &mut [f64]) -> bool {
+        let component = |choice: u32| self.end_components[choice as usize];
+        let inside = members.iter().filter_map(|&state| {
+            Some((state, self.open_choices(state).map(component).find(|&number| number != NONE)?))
+        });
+        let mut exits = FxHashMap::<u32, f64>::default();
+        for (state, number) in inside.clone() {
+            let best = exits.entry(number).or_default();
+            for choice in self.open_choices(state).filter(|&choice| component(choice) == NONE) {
+                *best = best.max(self.mdp.worth(choice, false, upper, 1.0));
+            }
+        }
+        let mut lowered = false;
+        for (state, number) in inside {
+            lowered |= exits[&number] < upper[state as usize];
+            upper[state as usize] = upper[state as usize].min(exits[&number]);
+        }
+        lowered
+    }
+
+    /// Every choice costs at least one move. So if one more update would add at most r
+    /// to any state, then the values over 1 - r cannot grow at all, and are too high.
+    fn bound_moves_from_above(&self, bounds: &mut Bounds) {
+        let open =
+            || (0..self.mdp.states()).filter(|&state| self.settled[state as usize].is_none());
+        let residual = open()
+            .map(|state| self.best(state, &bounds.lower, 1.0).1 - bounds.lower[state as usize])
+            .fold(0.0, f64::max);
+        if residual < 0.5 {
+            let scale = (1.0 + 8.0 * f64::EPSILON) / (1.0 - residual);
+            open().for_each(|state| {
+                bounds.upper[state as usize] = bounds.lower[state as usize] * scale
+            });
+        }
+    }
+}

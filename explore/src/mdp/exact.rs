@@ -1,0 +1,195 @@
+//! The exact value, by policy iteration over the rationals.
+//!
+//! It begins with the policy that the bounds gave, which is nearly always a best one,
+//! so that one evaluation usually confirms it.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use dashu_ratio::RBig;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Problem;
+use crate::components::Components;
+
+/// The most arithmetic that is spent on solving equations, in steps on small fractions.
+const EFFORT: u64 = 30_000_000;
+/// The most policies that are evaluated.
+const POLICIES: usize = 64;
+
+/// The simplest fraction that rounds to a score, so that 0.1 is 1/10.
+pub fn fraction(score: f64) -> RBig {
+    RBig::simplest_from_f64(score).unwrap_or_default()
+}
+
+/// How much more arithmetic may be done.
+struct Effort<F> {
+    left: u64,
+    goes_on: F,
+}
+
+impl<F: FnMut() -> bool> Effort<F> {
+    fn spend(&mut self, number: &RBig) -> Option<()> {
+        let words = number.denominator().as_words().len() as u64;
+        self.left = self.left.checked_sub(words + words * words / 16)?;
+        (self.goes_on)().then_some(())
+    }
+}
+
+/// One unknown, as a constant plus multiples of the others.
+#[derive(Default)]
+struct Equation {
+    constant: RBig,
+    terms: FxHashMap<usize, RBig>,
+    /// The equations in which this unknown appears.
+    users: FxHashSet<usize>,
+    is_eliminated: bool,
+}
+
+impl Equation {
+    /// How many terms its elimination touches.
+    fn cost(&self) -> usize {
+        self.terms.len() * self.users.len()
+    }
+}
+
+impl Problem<'_> {
+    /// The value of each state, unless that is too much work. `policy` becomes a best one.
+    /// A state whose value is infinite is given 0.
+    pub fn exact(&self, policy: &mut Vec<u32>, goes_on: impl FnMut() -> bool) -> Option<Vec<RBig>> {
+        let (mut effort, mut trial) = (Effort { left: EFFORT, goes_on }, policy.clone());
+        for _ in 0..POLICIES {
+            let (values, mut improved) = (self.evaluate(&trial, &mut effort)?, false);
+            for state in 0..self.mdp.states() {
+                let (mut best, current) = (values[state as usize].clone(), trial[state as usize]);
+                for choice in self.open_choices(state).filter(|&choice| choice != current) {
+                    let worth = self.exact_worth(choice, &values);
+                    if self.question.prefers(&worth, &best) {
+                        (best, trial[state as usize], improved) = (worth, choice, true);
+                    }
+                }
+            }
+            if !improved {
+                *policy = trial;
+                return Some(values);
+            }
+        }
+        None
+    }
+
+    fn moves(&self, choice: u32) -> RBig {
+        if self.question.counts_moves { self.mdp.moves[choice as usize].into() } else { RBig::ZERO }
+    }
+
+    fn exact_worth(&self, choice: u32, values: &[RBig]) -> RBig {
+        match (self.mdp.targets(choice), self.question.counts_moves) {
+            (&[target], false) => values[target as usize].clone(),
+            (targets, _) => {
+                let sum =
+                    targets.iter().fold(self.moves(choice), |sum, &to| sum + &values[to as usize]);
+                sum / RBig::from(targets.len())
+            }
+        }
+    }
+
+    /// The values of the Markov chain that a policy makes, one component at a time.
+    fn evaluate(
+        &self,
+        policy: &[u32],
+        effort: &mut Effort<impl FnMut() -> bool>,
+    ) -> Option<Vec<RBig>> {
+        let targets = |state: u32| match self.settled[state as usize] {
+            Some(_) => &[],
+            None => self.mdp.targets(policy[state as usize]),
+        };
+        let components = Components::new(self.mdp.states(), |state| targets(state).iter().copied());
+        let mut values = vec![RBig::ZERO; policy.len()];
+        for members in components.iter() {
+            let first = members[0];
+            let stays = |&target: &u32| components.of(target) == components.of(first);
+            if let Some(value) = self.settled[first as usize] {
+                values[first as usize] = fraction(value);
+            } else if !targets(first).iter().any(stays) {
+                (effort.goes_on)().then_some(())?;
+                values[first as usize] = self.exact_worth(policy[first as usize], &values);
+            } else if !members.iter().flat_map(|&state| targets(state)).all(stays) {
+                let solved = solve(self.equations(members, policy, &values), effort)?;
+                members
+                    .iter()
+                    .zip(solved)
+                    .for_each(|(&state, value)| values[state as usize] = value);
+            } else if self.question.counts_moves {
+                // The run never leaves. That scores 0, but has no count of moves.
+                return None;
+            }
+        }
+        Some(values)
+    }
+
+    fn equations(&self, members: &[u32], policy: &[u32], values: &[RBig]) -> Vec<Equation> {
+        let unknowns: FxHashMap<u32, usize> = members.iter().copied().zip(0..).collect();
+        let mut equations: Vec<_> = members.iter().map(|_| Equation::default()).collect();
+        for (index, &state) in members.iter().enumerate() {
+            let choice = policy[state as usize];
+            let chance = RBig::ONE / RBig::from(self.mdp.targets(choice).len());
+            equations[index].constant = self.moves(choice) * &chance;
+            for target in self.mdp.targets(choice) {
+                if let Some(&unknown) = unknowns.get(target) {
+                    *equations[index].terms.entry(unknown).or_default() += &chance;
+                    equations[unknown].users.insert(index);
+                } else {
+                    equations[index].constant += &chance * &values[*target as usize];
+                }
+            }
+        }
+        equations
+    }
+}
+
+/// Gaussian elimination, of the cheapest unknown first so that the equations stay sparse.
+fn solve(
+    mut equations: Vec<Equation>,
+    effort: &mut Effort<impl FnMut() -> bool>,
+) -> Option<Vec<RBig>> {
+    let mut queue: BinaryHeap<_> =
+        equations.iter().map(Equation::cost).zip(0..).map(Reverse).collect();
+    let mut order = Vec::new();
+    while let Some(Reverse((cost, unknown))) = queue.pop() {
+        let unknown: usize = unknown;
+        if equations[unknown].is_eliminated || cost != equations[unknown].cost() {
+            continue;
+        }
+        let mut pivot = std::mem::take(&mut equations[unknown]);
+        pivot.users.remove(&unknown);
+        if let Some(own) = pivot.terms.remove(&unknown) {
+            let scale = RBig::ONE / (RBig::ONE - own);
+            pivot.terms.values_mut().chain([&mut pivot.constant]).for_each(|term| *term *= &scale);
+        }
+        for &user in &pivot.users {
+            let weight = equations[user].terms.remove(&unknown)?;
+            equations[user].constant += &weight * &pivot.constant;
+            effort.spend(&equations[user].constant)?;
+            for (&other, factor) in &pivot.terms {
+                let term = equations[user].terms.entry(other).or_default();
+                *term += &weight * factor;
+                effort.spend(term)?;
+                equations[other].users.insert(user);
+            }
+        }
+        for &other in pivot.terms.keys() {
+            equations[other].users.remove(&unknown);
+        }
+        let touched = pivot.users.iter().chain(pivot.terms.keys());
+        queue.extend(touched.map(|&other| Reverse((equations[other].cost(), other))));
+        equations[unknown] = Equation { is_eliminated: true, users: FxHashSet::default(), ..pivot };
+        order.push(unknown);
+    }
+
+    let mut values = vec![RBig::ZERO; equations.len()];
+    for &unknown in order.iter().rev() {
+        let Equation { constant, terms, .. } = std::mem::take(&mut equations[unknown]);
+        values[unknown] =
+            terms.iter().fold(constant, |sum, (&other, factor)| sum + factor * &values[other]);
+    }
+    Some(values)
+}

@@ -1,0 +1,133 @@
+//! Markov decision processes, and their greatest and least expected values.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `traps` | Settles the states whose value follows from the shape of the graph |
+//! | `bounds` | Sound bounds in floating point, by interval iteration |
+//! | `exact` | Exact fractions, by policy iteration |
+//! | `export` | The process in Storm's explicit format |
+
+mod bounds;
+mod exact;
+mod export;
+#[cfg(test)]
+mod tests;
+mod traps;
+
+use std::ops::Range;
+
+use crate::components::Components;
+pub use bounds::Bounds;
+
+/// No choice, or no component.
+pub const NONE: u32 = u32::MAX;
+
+/// What is known of a state.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    /// The adversary has a choice to make.
+    Open,
+    /// All processes have returned, with this score.
+    Final(f64),
+    /// It has not been explored.
+    Frontier,
+}
+
+/// A process whose choices each lead to one of some equally likely states. It starts
+/// in state 0, from which every state can be reached.
+#[derive(Clone, Debug, Default)]
+pub struct Mdp {
+    kinds: Vec<Kind>,
+    /// For each state, where its choices begin.
+    first_choices: Vec<u32>,
+    /// For each choice: where its targets begin, and the sum of the moves to them.
+    first_targets: Vec<u32>,
+    moves: Vec<u32>,
+    targets: Vec<u32>,
+}
+
+fn span(firsts: &[u32], index: u32, total: usize) -> Range<u32> {
+    firsts[index as usize]..firsts.get(index as usize + 1).map_or(total as u32, |&next| next)
+}
+
+impl Mdp {
+    pub fn add_state(&mut self, kind: Kind) {
+        self.kinds.push(kind);
+        self.first_choices.push(self.moves.len() as u32);
+    }
+
+    /// Adds a choice to the last state.
+    pub fn add_choice(&mut self) {
+        self.first_targets.push(self.targets.len() as u32);
+        self.moves.push(0);
+    }
+
+    /// Adds a target to the last choice, at a distance of at least one move.
+    pub fn add_target(&mut self, state: u32, moves: u32) {
+        self.targets.push(state);
+        if let Some(sum) = self.moves.last_mut() {
+            *sum += moves;
+        }
+    }
+
+    pub fn states(&self) -> u32 {
+        self.kinds.len() as u32
+    }
+
+    pub fn kind(&self, state: u32) -> Kind {
+        self.kinds[state as usize]
+    }
+
+    pub fn choices(&self, state: u32) -> Range<u32> {
+        span(&self.first_choices, state, self.moves.len())
+    }
+
+    pub fn targets(&self, choice: u32) -> &[u32] {
+        let Range { start, end } = span(&self.first_targets, choice, self.targets.len());
+        &self.targets[start as usize..end as usize]
+    }
+
+    pub fn has_frontier(&self) -> bool {
+        self.kinds.contains(&Kind::Frontier)
+    }
+
+    /// The components of the graph of these choices.
+    fn components(&self, enabled: &[bool]) -> Components {
+        Components::new(self.states(), |state| {
+            let choices = self.choices(state).filter(|&choice| enabled[choice as usize]);
+            choices.flat_map(|choice| self.targets(choice).iter().copied())
+        })
+    }
+}
+
+/// What is asked of a process.
+#[derive(Clone, Copy, Debug)]
+pub struct Question {
+    pub maximizes: bool,
+    /// Whether the value is the number of moves until a final state. If not it is that
+    /// state's score, or 0 for a run that never gets to one.
+    pub counts_moves: bool,
+    /// The value of a frontier state.
+    pub frontier: f64,
+}
+
+impl Question {
+    fn prefers<T: PartialOrd>(self, one: &T, other: &T) -> bool {
+        if self.maximizes { one > other } else { one < other }
+    }
+}
+
+/// A question, after all that needs no arithmetic has been worked out.
+pub struct Problem<'a> {
+    mdp: &'a Mdp,
+    question: Question,
+    /// For each state, its value if that is known already.
+    settled: Vec<Option<f64>>,
+    /// For each choice, whether it is worth considering. A settled state has none.
+    enabled: Vec<bool>,
+    /// For each state, a choice to begin with. That of a settled state is a best one.
+    policy: Vec<u32>,
+    /// If the adversary could stay for ever among some states but would rather not:
+    /// for each choice that stays, the number of its end component.
+    end_components: Vec<u32>,
+}

@@ -1,0 +1,104 @@
+//! The solvers against trying every policy, on random processes.
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::{Kind, Mdp, Problem, Question};
+
+fn random_process(random: &mut ChaCha8Rng) -> Mdp {
+    let (mut mdp, open) = (Mdp::default(), random.random_range(1..=4));
+    for _ in 0..open {
+        mdp.add_state(Kind::Open);
+        for _ in 0..random.random_range(1..=3) {
+            mdp.add_choice();
+            for _ in 0..random.random_range(1..=3) {
+                // Open states are favoured, so that there are end components.
+                let reach = if random.random_bool(0.5) { open } else { open + 3 };
+                mdp.add_target(random.random_range(0..reach), random.random_range(1..=3));
+            }
+        }
+    }
+    [0.0, 0.3, 1.0].into_iter().for_each(|score| mdp.add_state(Kind::Final(score)));
+    mdp
+}
+
+/// The value of one policy, from 2^40 steps of its chain by repeated squaring.
+fn value_of(mdp: &Mdp, policy: &[u32], counts_moves: bool) -> f64 {
+    let size = mdp.states() as usize;
+    let (mut chain, mut moves) = (vec![vec![0.0; size]; size], vec![0.0; size]);
+    for state in 0..size {
+        let own = [state as u32];
+        let choice = (mdp.kind(state as u32) == Kind::Open).then(|| policy[state]);
+        let targets = choice.map_or(&own[..], |choice| mdp.targets(choice));
+        targets.iter().for_each(|&to| chain[state][to as usize] += 1.0 / targets.len() as f64);
+        moves[state] =
+            choice.map_or(0.0, |choice| mdp.moves[choice as usize].into()) / targets.len() as f64;
+    }
+    for _ in 0..40 {
+        let mean = |row: &[f64], of: &dyn Fn(usize) -> f64| {
+            (0..size).map(|via| row[via] * of(via)).sum::<f64>()
+        };
+        moves =
+            (0..size).map(|state| moves[state] + mean(&chain[state], &|via| moves[via])).collect();
+        let square =
+            |row: &Vec<f64>| (0..size).map(|to| mean(row, &|via| chain[via][to])).collect();
+        chain = chain.iter().map(square).collect();
+    }
+    let score = |state: usize| if let Kind::Final(score) = mdp.kinds[state] { score } else { 0.0 };
+    match moves[0] {
+        _ if !counts_moves => (0..size).map(|state| chain[0][state] * score(state)).sum(),
+        1e7.. => f64::INFINITY,
+        moves => moves,
+    }
+}
+
+#[test]
+fn bounds_fractions_and_policies_agree_with_trying_every_policy() {
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    let (mut infinite, mut with_end_components) = (0, 0);
+    for _ in 0..200 {
+        let mdp = random_process(&mut random);
+        let mut policies = vec![Vec::new()];
+        for state in (0..mdp.states()).filter(|&state| mdp.kind(state) == Kind::Open) {
+            let extend = |policy: &Vec<u32>| {
+                mdp.choices(state)
+                    .map(|choice| [&policy[..], &[choice]].concat())
+                    .collect::<Vec<_>>()
+            };
+            policies = policies.iter().flat_map(extend).collect();
+        }
+        for (maximizes, counts_moves) in
+            [(true, false), (false, false), (true, true), (false, true)]
+        {
+            let values = policies.iter().map(|policy| value_of(&mdp, policy, counts_moves));
+            let best = values.reduce(if maximizes { f64::max } else { f64::min }).unwrap();
+            let is_best = |value: f64| value == best || (value - best).abs() < 1e-6 * best.max(1.0);
+
+            let problem = Problem::new(&mdp, Question { maximizes, counts_moves, frontier: 0.0 });
+            let mut bounds = problem.bounds(|| true);
+            let context =
+                format!("{mdp:?}, maximizes {maximizes}, counts moves {counts_moves}: {best}");
+            assert!(is_best(bounds.lower[0]) && is_best(bounds.upper[0]), "{context}");
+            assert!(is_best(value_of(&mdp, &bounds.policy, counts_moves)), "{context}");
+            with_end_components += usize::from(!problem.end_components.is_empty());
+            if best.is_infinite() {
+                infinite += 1;
+                continue;
+            }
+
+            // The exact value must not depend on a good first policy.
+            bounds.policy.clone_from(&problem.policy);
+            let exact = problem.exact(&mut bounds.policy, || true).unwrap()[0].to_f64().value();
+            assert!(
+                is_best(exact) && (bounds.lower[0]..=bounds.upper[0]).contains(&exact),
+                "{context}"
+            );
+            assert!(is_best(value_of(&mdp, &bounds.policy, counts_moves)), "{context}");
+
+            let mut sweeps = 0..2;
+            let early = problem.bounds(|| sweeps.next().is_some());
+            assert!((early.lower[0]..=early.upper[0]).contains(&exact), "{context}");
+        }
+    }
+    assert!(infinite > 20 && with_end_components > 20, "{infinite} {with_end_components}");
+}
