@@ -95,7 +95,7 @@ impl<'a> Decider<'a> {
             if shortcuts.refute(ops) {
                 return Ok(Decision::Violated(self.locate(&shortcuts, ops)));
             }
-            found = self.run(&mut search, effort)?;
+            found = self.run(&mut search, effort - brief)?;
         }
         Ok(match found {
             Found::Order(order) => self.accept(ops, &order),

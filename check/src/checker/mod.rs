@@ -29,9 +29,9 @@ pub use options::{NilReads, Options, Progress};
 pub use outcome::{Alternatives, Checked, Violation};
 use rules::Own;
 
-/// Each part is first given this many steps an operation, so that a hard part
-/// cannot hide a plain violation in another.
-const FIRST_EFFORT: u64 = 256;
+/// The parts are searched in rounds, with this many steps an operation in each, so that a
+/// hard part cannot hide a plain violation in another.
+const EFFORTS: [u64; 3] = [16, 1024, u64::MAX];
 
 /// Checks a history. An operation that its model does not have is an error.
 pub fn check(history: &History, options: &Options) -> Result<Checked> {
@@ -71,8 +71,8 @@ fn conclude(
 ) -> Result<Checked> {
     let mut checked = Checked::new(interpretation);
     let mut parts: Vec<_> = interpretation.parts.iter().collect();
-    let first_effort = if parts.len() > 1 { FIRST_EFFORT } else { u64::MAX };
-    for effort in [first_effort, u64::MAX] {
+    for effort in EFFORTS {
+        let effort = if parts.len() > 1 { effort } else { u64::MAX };
         for part in std::mem::take(&mut parts) {
             let limit = match decide(part, effort.saturating_mul(part.len() as u64))? {
                 Ok(Decision::Ordered(order)) => {

@@ -149,12 +149,13 @@ impl Violation {
 impl fmt::Display for Alternatives {
     /// Such as `The state could only be 2, so it could only return 2.`
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        const LISTED: usize = 8;
         let list = |values: &[Value]| {
-            let mut words: Vec<_> =
-                values.iter().take(LISTED).map(|one| excerpt(one, 120)).collect();
-            if values.len() > LISTED {
-                words.push(format!("{} more", values.len() - LISTED));
+            let mut words: Vec<_> = values.iter().take(8).map(|one| excerpt(one, 120)).collect();
+            while words.len() > 1 && words.concat().len() > 120 {
+                words.pop();
+            }
+            if values.len() > words.len() {
+                words.push(format!("{} more", values.len() - words.len()));
             }
             let last = words.pop().unwrap_or_default();
             if words.is_empty() { last } else { format!("{} or {last}", words.join(", ")) }

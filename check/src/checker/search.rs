@@ -256,13 +256,18 @@ impl<'a, R: Rules> Search<'a, R> {
     }
 
     /// The item, unless it is `NONE` or already in the order.
-    fn waiting(&self, index: u32) -> Option<Item> {
-        self.items.get(index as usize).copied().filter(|item| !item.done)
+    fn waiting(&self, index: u32) -> Option<&Item> {
+        self.items.get(index as usize).filter(|item| !item.done)
+    }
+
+    /// Whether an item has to let another go first.
+    fn is_blocked(&self, item: &Item) -> bool {
+        item.after != NONE && !self.items[item.after as usize].done
     }
 
     /// The item, if it may be next in the order.
-    fn ready(&self, index: u32) -> Option<Item> {
-        self.waiting(index).filter(|item| self.waiting(item.after).is_none())
+    fn ready(&self, index: u32) -> Option<&Item> {
+        self.waiting(index).filter(|item| !self.is_blocked(item))
     }
 
     fn action(&self, index: u32) -> &'a R::Action {
@@ -271,12 +276,17 @@ impl<'a, R: Rules> Search<'a, R> {
 
     /// Applies rule 1 to an item, and says whether that lets another be next.
     fn observe(&mut self, index: u32, state: &R::State) -> bool {
-        let Some(item) = self.ready(index).filter(|item| item.observes) else { return false };
-        let suits = self.rules.suits(state, self.action(index));
-        if suits {
-            self.take(index);
+        let Some(item) = self.items.get(index as usize) else { return false };
+        if item.done
+            || !item.observes
+            || self.is_blocked(item)
+            || !self.rules.suits(state, self.action(index))
+        {
+            return false;
         }
-        suits && item.precedes
+        let precedes = item.precedes;
+        self.take(index);
+        precedes
     }
 
     /// Goes on to the next return of an operation that is not yet in the order.
@@ -339,7 +349,10 @@ impl<'a, R: Rules> Search<'a, R> {
             };
             let Some(item) = self.ready(index).filter(|item| !item.observes) else { continue };
             let action = self.action(index);
-            if self.ready(item.twin).is_some() {
+            if item.deadline != NONE && index != returning && !self.may_go_early(index, item) {
+                continue;
+            }
+            if item.twin != NONE && self.ready(item.twin).is_some() {
                 continue;
             }
             let Some(next) = self.rules.step(&frame.state, action) else { continue };
@@ -348,8 +361,7 @@ impl<'a, R: Rules> Search<'a, R> {
             let helps = || self.rules.suits(&next, self.action(returning));
             if !idle
                 && !frame.before.as_ref().is_some_and(erases)
-                && must_help.is_none_or(|must| must == helps())
-                && (index == returning || self.may_go_early(index, item))
+                && must_help.is_none_or(|must| must == helps() && self.may_go_early(index, item))
             {
                 return Some((index, next));
             }
@@ -357,14 +369,14 @@ impl<'a, R: Rules> Search<'a, R> {
     }
 
     /// Rules 2 and 3, for a change whose return is not next.
-    fn may_go_early(&self, index: u32, item: Item) -> bool {
+    fn may_go_early(&self, index: u32, item: &Item) -> bool {
         // The operation that has to follow this one may be what the others wait for.
         if item.precedes {
             let end = |index: u32| self.entries[index as usize].end;
             let alike = |other| self.ready(other).is_some_and(|one| one.class == item.class);
             return !self.open.iter().any(|&other| alike(other) && end(other) < end(index));
         }
-        let goes_first = |other: Item| other.class == item.class && other.deadline < item.deadline;
+        let goes_first = |other: &Item| other.class == item.class && other.deadline < item.deadline;
         let needs_it = |&other: &u32| {
             other != index
                 && self.waiting(other).is_some()

@@ -32,15 +32,22 @@ fn is_function(word: &str) -> bool {
     (word.starts_with([':', '"']) && !word.ends_with(',')) || word == "nil"
 }
 
+/// How a byte changes the depth of brackets. A terminal's escape cancels its own bracket.
+fn nesting(byte: u8) -> isize {
+    match byte {
+        b'[' | b'(' | b'{' => 1,
+        b']' | b')' | b'}' | 0x1b => -1,
+        _ => 0,
+    }
+}
+
 fn find_event(mut line: &str) -> Option<Candidate<'_>> {
     let (mut official, mut first, mut brackets) = (false, true, 0);
     while !line.is_empty() {
         let (word, rest) = split(line);
         let (kind, after) = split(rest);
         // What stands in brackets is some logged value. `:type :ok` is part of a printed map.
-        let colours = word.matches("\x1b[").count();
-        brackets += (word.matches(['[', '(', '{']).count() - colours) as isize;
-        brackets -= word.matches([']', ')', '}']).count() as isize;
+        brackets += word.bytes().map(nesting).sum::<isize>();
         let typed = TYPES.contains(&kind) && word != ":type" && is_function(split(after).0);
         // Where an event is expected, a damaged one is an error and not noise.
         let damaged = (first || official) && kind.starts_with(':') && word.parse::<u32>().is_ok();
@@ -70,7 +77,8 @@ fn is_abbreviated(value: &Value) -> bool {
 
 pub fn parse(text: &str) -> Result<History> {
     // A client may log something that looks like an event, so Jepsen's own lines win.
-    let only_official = text.lines().filter_map(find_event).any(|found| found.official);
+    let only_official = LOGGERS.iter().any(|logger| text.contains(logger))
+        && text.lines().filter_map(find_event).any(|found| found.official);
     let (mut pairing, mut prefix, mut skipped) = (Pairing::default(), None, Vec::new());
     for line in lines(text) {
         let (number, line, ended) = line?;

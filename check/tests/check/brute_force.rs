@@ -10,8 +10,6 @@ use slmem_check::{Checked, Options, check};
 
 use crate::simulation::{MODELS, Plain, Porcupine, for_porcupine, simulate, step};
 
-const PROCESSES: usize = 4;
-
 /// How many histories each test makes of each model, unless `SLMEM_HISTORIES` asks for more.
 fn seeds() -> std::ops::Range<u64> {
     0..std::env::var("SLMEM_HISTORIES").map_or(500, |count| count.parse().unwrap())
@@ -19,6 +17,10 @@ fn seeds() -> std::ops::Range<u64> {
 
 fn checked(history: &History) -> Checked {
     check(history, &Options::default()).unwrap()
+}
+
+fn initial(history: &History) -> Plain {
+    Plain::new(history.header.model.as_ref().unwrap(), history.header.processes.unwrap())
 }
 
 fn precedes(a: &Operation, b: &Operation) -> bool {
@@ -35,10 +37,10 @@ fn has_order(state: &Plain, left: &[&Operation]) -> bool {
         })
 }
 
-fn brute_force(model: &str, history: &History) -> bool {
+fn brute_force(history: &History) -> bool {
     let counted: Vec<_> =
         history.operations.iter().filter(|one| one.ending != Ending::Failed).collect();
-    has_order(&Plain::new(model, PROCESSES), &counted)
+    has_order(&initial(history), &counted)
 }
 
 /// A history with late and timed-out operations, which is then disturbed so that it may break.
@@ -47,7 +49,8 @@ fn random_history(model: &str, seed: u64) -> History {
     let (operations, values) =
         (random.random_range(1..11), *[2, 3, 1000].choose(&mut random).unwrap());
     let unknown = *[0.0, 0.3, 0.6].choose(&mut random).unwrap();
-    let mut history = simulate(model, seed, (PROCESSES, operations), values, unknown);
+    let mut history =
+        simulate(model, seed, (random.random_range(2..=4), operations), values, unknown);
     for _ in 0..random.random_range(0..4) {
         let [a, b] = [(); 2].map(|()| random.random_range(0..operations));
         let other = history.operations[b].clone();
@@ -67,7 +70,7 @@ fn random_history(model: &str, seed: u64) -> History {
 /// The history as a file would have it that was timed by a coarse clock.
 fn with_ties(mut history: History) -> History {
     history.operations.sort_by_key(|operation| operation.start);
-    let mut free = [0; PROCESSES];
+    let mut free = vec![0; history.header.processes.unwrap()];
     for (line, operation) in (1..).zip(&mut history.operations) {
         let free = &mut free[operation.process as usize];
         operation.start = (operation.start / 8).max(*free);
@@ -88,7 +91,7 @@ fn after_a_crowd(model: &str, mut history: History) -> History {
         "mutex" => return history,
         _ => Call::bare("read"),
     };
-    let result = Plain::new(model, PROCESSES).apply(0, &call).unwrap();
+    let result = initial(&history).apply(0, &call).unwrap();
     for operation in &mut history.operations {
         (operation.start, operation.end) = (operation.start + 2, operation.end + 2);
     }
@@ -103,7 +106,7 @@ fn compare(verdict: impl Fn(&str, History) -> (History, bool)) {
         let mut broken = 0;
         for seed in seeds() {
             let (history, linearizable) = verdict(model, random_history(model, seed));
-            assert_eq!(linearizable, brute_force(model, &history), "{model} {seed}: {history:#?}");
+            assert_eq!(linearizable, brute_force(&history), "{model} {seed}: {history:#?}");
             broken += u64::from(!linearizable);
         }
         let share = 100 * broken / seeds().end;
@@ -115,11 +118,25 @@ fn compare(verdict: impl Fn(&str, History) -> (History, bool)) {
 fn it_agrees_with_brute_force_and_with_porcupine() {
     compare(|model, history| {
         let (linearizable, initial) =
-            (checked(&history).verdict == Linearizable, Plain::new(model, PROCESSES));
+            (checked(&history).verdict == Linearizable, initial(&history));
         let theirs = for_porcupine::<Porcupine>(&history, |one| (initial.clone(), one.clone()));
         assert_eq!(linearizable, porcupine_rs::check_operations(&theirs), "{model}: {history:#?}");
         (history, linearizable)
     });
+}
+
+/// Few processes and values make it likely that an update lands after its process's next.
+#[test]
+fn an_update_that_timed_out_may_land_after_later_ones() {
+    for seed in 0..4 * seeds().end {
+        let history = simulate("snapshot", seed, (2, 14), 3, 0.3);
+        let crowded = after_a_crowd("snapshot", history.clone());
+        assert_eq!(
+            [checked(&history).verdict, checked(&crowded).verdict],
+            [Linearizable; 2],
+            "{seed}"
+        );
+    }
 }
 
 #[test]

@@ -120,9 +120,11 @@ fn hints_order_the_other_objects_and_a_wrong_result_is_still_caught() {
 
 #[test]
 fn changes_that_timed_out_need_no_hint() {
-    let mut history = hinted("counter", 9);
-    for operation in history.operations.iter_mut().step_by(97) {
-        (operation.ending, operation.cost) = (Ending::Unknown, None);
+    for (model, values) in [("counter", 9), ("set", 8), ("map", 1 << 40)] {
+        let mut history = hinted(model, values);
+        for operation in history.operations.iter_mut().step_by(7) {
+            (operation.ending, operation.cost) = (Ending::Unknown, None);
+        }
+        assert_eq!(without_search(&history).verdict, Linearizable, "{model}");
     }
-    assert_eq!(without_search(&history).verdict, Linearizable);
 }

@@ -160,7 +160,10 @@ impl<'a> Interpretation<'a> {
         warnings.extend(vocabulary.warnings());
         let late_values = vocabulary.late_values;
 
-        let divided = ops.iter().all(|op| inner_key(setting.model, op).is_some());
+        // Hints place a timed-out change by counting its process's changes, on every key.
+        let hinted = |op: &Op| op.recorded.cost.as_ref().is_some_and(|cost| !cost.view.is_empty());
+        let whole = ops.iter().any(hinted) && ops.iter().any(|op| op.end.is_none());
+        let divided = !whole && ops.iter().all(|op| inner_key(setting.model, op).is_some());
         let mut parts = IndexMap::<_, Vec<_>, FxBuildHasher>::default();
         for op in ops {
             let inner = inner_key(setting.model, &op).filter(|_| divided);

@@ -4,15 +4,21 @@
 //! before the first view that includes it, which is its *stage*. The exception is that of
 //! the general construction: a change goes before any that overwrites it and that it did
 //! not see.
+//!
+//! A change that timed out left no hint. It is staged as its process's next change would
+//! be, and the reads after it decide whether it counts.
 
-use rustc_hash::FxHashMap;
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::{Ranks, Shortcuts};
+use super::{Ranks, Shortcuts, arrange};
 use crate::budget::{Budget, Spent};
 use crate::checker::interpret::Op;
 use crate::checker::rules::{Compiled, Rules};
 
-/// When an order fails, this many of the latest changes without a hint are reconsidered.
+/// The most states that are followed at once, for the ways in which timed-out changes may count.
+const BRANCHES: usize = 1024;
+/// When an order fails, this many timed-out changes that overwrite others are reconsidered.
 const RECONSIDERED: usize = 12;
 
 fn hint<'a>(op: &Op<'a>) -> Option<&'a [u64]> {
@@ -58,26 +64,32 @@ pub fn order<R: Rules>(
         return Ok(None);
     }
     let hinted = Hinted::new(shortcuts.compiled, ops);
-    let attempt = |omitted: &[bool]| shortcuts.follow(ops, &hinted.ranks(omitted));
-    let mut omitted = hinted.guess_omitted();
-    let mut best = attempt(&omitted);
-    // A change that timed out left no hint, so whether it counts is found by trial.
+    let mut stages = hinted.stages();
+    let mut attempt = |stages: &[Option<usize>]| {
+        let mut ranks = hinted.ranks(stages);
+        hinted.drop_unwanted(&mut ranks, budget)?;
+        Ok(shortcuts.follow(ops, &ranks))
+    };
+    let mut best = attempt(&stages)?;
+    // A timed-out change that overwrites others has moved them, which is wrong if it was
+    // overwritten itself. Leaving out the latest such changes is tried, one at a time.
     'improve: while let Err(valid) = &best {
         let count =
             |order: &[usize]| order.iter().filter(|&&index| ops[index].end.is_some()).count();
         let reached = valid.iter().map(|&index| ops[index].start).max().unwrap_or(0);
-        let unsure = |&index: &usize| ops[index].end.is_none() && hint(&ops[index]).is_none();
-        let mut nearest: Vec<_> = (0..ops.len()).filter(unsure).collect();
-        nearest.sort_by_key(|&index| ops[index].start.abs_diff(reached));
-        for index in nearest.into_iter().take(RECONSIDERED) {
-            budget.look()?;
-            omitted[index] ^= true;
-            let tried = attempt(&omitted);
+        let suspect = |&index: &usize| {
+            ops[index].end.is_none() && stages[index].is_some() && hinted.overwrites(index, index)
+        };
+        let mut suspects: Vec<_> = (0..ops.len()).filter(suspect).collect();
+        suspects.sort_by_key(|&index| ops[index].start.abs_diff(reached));
+        for index in suspects.into_iter().take(RECONSIDERED) {
+            let stage = stages[index].take();
+            let tried = attempt(&stages)?;
             if tried.as_ref().err().is_none_or(|other| count(other) > count(valid)) {
                 best = tried;
                 continue 'improve;
             }
-            omitted[index] ^= true;
+            stages[index] = stage;
         }
         break;
     }
@@ -106,54 +118,92 @@ impl<'a, R: Rules> Hinted<'a, R> {
         Self { compiled, ops, views, scans }
     }
 
-    /// Takes a change without a hint not to have happened if its process's next hint has
-    /// no room for it.
-    fn guess_omitted(&self) -> Vec<bool> {
-        let mut omitted = vec![false; self.ops.len()];
-        let mut processes = FxHashMap::<usize, (u64, Vec<usize>)>::default();
-        for (index, op) in self.ops.iter().enumerate() {
-            let (last, unhinted) = processes.entry(op.process()).or_default();
-            match hint(op).map(|view| view[op.process()]) {
-                Some(own) => {
-                    let room = own
-                        .saturating_sub(*last)
-                        .saturating_sub((!self.compiled.observes(op)).into());
-                    for (number, index) in (0..).zip(unhinted.drain(..)) {
-                        omitted[index] = number >= room && self.ops[index].end.is_none();
-                    }
-                    *last = own;
+    /// The stage of each change, or `None` for one that timed out and that no view includes.
+    fn stages(&self) -> Vec<Option<usize>> {
+        let mut changes = FxHashMap::<_, Vec<_>>::default();
+        for (index, op) in self.ops.iter().enumerate().filter(|(_, op)| !self.compiled.observes(op))
+        {
+            changes
+                .entry(op.process())
+                .or_default()
+                .push((index, hint(op).map(|view| view[op.process()])));
+        }
+        let mut stages = vec![None; self.ops.len()];
+        for (process, changes) in changes {
+            let stage = |number| self.views.partition_point(|view| view.count(process) < number);
+            // The number of the process's last change so far, and its stage if it had no hint.
+            let (mut last, mut unhinted) = (0_u64, None);
+            for (at, &(index, number)) in changes.iter().enumerate() {
+                if let Some(number) = number {
+                    (stages[index], last, unhinted) = (Some(stage(number)), number, None);
+                    continue;
                 }
-                None => unhinted.push(index),
+                let first = stage(last.saturating_add(1));
+                let next = changes[at..].iter().find_map(|&(_, number)| number);
+                let number = self.views.get(first).map(|view| view.count(process));
+                if let Some(number) = number.filter(|&number| next.is_none_or(|next| number < next))
+                {
+                    (last, unhinted) = (number, Some(first));
+                }
+                stages[index] = unhinted;
             }
         }
-        omitted
+        stages
     }
 
-    fn ranks(&self, omitted: &[bool]) -> Ranks {
+    /// Leaves out those timed-out changes without which the order gets furthest.
+    fn drop_unwanted(&self, ranks: &mut Ranks, budget: &mut Budget) -> Result<(), Spent> {
+        if self.ops.iter().all(|op| op.end.is_some()) {
+            return Ok(());
+        }
+        let rules = &self.compiled.rules;
+        // Each state that the order can be in so far, with the changes left out to get there.
+        let mut branches = IndexMap::<_, Vec<usize>, FxBuildHasher>::default();
+        branches.insert(rules.initial(), Vec::new());
+        for index in arrange(self.ops, ranks) {
+            budget.tick()?;
+            let Some(action) = self.compiled.action(&self.ops[index]) else { continue };
+            let steps =
+                branches.iter().map(|(state, dropped)| (rules.step(state, action), dropped));
+            let taken = steps.filter_map(|(next, dropped)| Some((next?, dropped.clone())));
+            let mut next: IndexMap<_, _, FxBuildHasher> = taken.collect();
+            if self.ops[index].end.is_none() {
+                for (state, dropped) in &branches {
+                    next.entry(state.clone()).or_insert_with(|| [dropped, &[index][..]].concat());
+                }
+            }
+            if next.is_empty() {
+                break;
+            }
+            next.truncate(BRANCHES);
+            branches = next;
+        }
+        branches.values().take(1).flatten().for_each(|&index| ranks[index] = None);
+        Ok(())
+    }
+
+    fn ranks(&self, staged: &[Option<usize>]) -> Ranks {
         let mut ranks = vec![None; self.ops.len()];
         let mut stages = vec![Vec::new(); self.views.len() + 1];
-        let mut numbers = FxHashMap::<usize, u64>::default();
-        for (index, op) in self.ops.iter().enumerate().filter(|&(index, _)| !omitted[index]) {
-            let number = numbers.entry(op.process()).or_default();
-            *number = hint(op).map_or(number.saturating_add(1), |view| view[op.process()]);
+        for (index, op) in self.ops.iter().enumerate() {
             if self.compiled.observes(op) {
                 ranks[index] = self.scans[index].map(|view| rank(2 * view + 1, 0));
-                continue;
-            }
-            let stage = self.views.partition_point(|view| view.count(op.process()) < *number);
-            if stage < self.views.len() || op.end.is_some() {
+            } else if let Some(stage) = staged[index] {
                 stages[stage].push(index);
             }
         }
         self.move_overwritten(&mut stages);
         for (stage, changes) in stages.iter().enumerate() {
-            let overwriting: Vec<_> =
-                changes.iter().filter(|&&one| self.overwrites(one, one)).collect();
             for &index in changes {
-                ranks[index] = Some(rank(2 * stage, 0));
-            }
-            for &index in overwriting {
-                let level = changes.iter().filter(|&&other| self.dominates(index, other)).count();
+                let dominated = changes.iter().filter(|&&other| self.dominates(index, other));
+                let level = if self.overwrites(index, index) { dominated.count() } else { 0 };
+                // A change without a hint may have seen all the others. If it did not, and was
+                // overwritten, that is the same as leaving it out.
+                let level = if hint(&self.ops[index]).is_some() {
+                    level
+                } else {
+                    2 * changes.len() - level
+                };
                 ranks[index] = Some(rank(2 * stage, level));
             }
         }

@@ -66,12 +66,16 @@ impl<R: Rules> Shortcuts<'_, R> {
 
     /// Whether to try `refute` before any search: the history is wide, or its states are large.
     pub fn beat_search(&self, ops: &[Op]) -> bool {
+        match self.setting.model {
+            Model::Object(Kind::Set) => return true,
+            Model::Kv | Model::Mutex | Model::Own => return false,
+            _ => {}
+        }
         let mut ends: Vec<_> = ops.iter().filter_map(|op| op.end).collect();
         let mut starts: Vec<_> = ops.iter().filter_map(|op| op.end.and(Some(op.start))).collect();
         ends.sort_unstable();
         starts.sort_unstable();
-        let crowded = starts.iter().skip(CROWD).zip(ends).any(|(&start, end)| start <= end);
-        crowded || self.setting.model == Model::Object(Kind::Set)
+        starts.iter().skip(CROWD).zip(ends).any(|(&start, end)| start <= end)
     }
 
     /// The order that the ranks suggest, as indices in `ops`. If it is not valid, the error is
