@@ -50,7 +50,8 @@ fn find_event(mut line: &str) -> Option<Candidate<'_>> {
         brackets += word.bytes().map(nesting).sum::<isize>();
         let typed = TYPES.contains(&kind) && word != ":type" && is_function(split(after).0);
         // Where an event is expected, a damaged one is an error and not noise.
-        let damaged = (first || official) && kind.starts_with(':') && word.parse::<u32>().is_ok();
+        let numbered = (first || official) && kind.starts_with(':') && word.parse::<u32>().is_ok();
+        let damaged = numbered || (official && TYPES.contains(&kind));
         if (official || brackets <= 0) && (typed || damaged) {
             return Some(Candidate { process: word, rest, official });
         }

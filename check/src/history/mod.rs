@@ -136,12 +136,15 @@ impl History {
     pub fn parse(text: &str) -> Result<Self> {
         let start = text.trim_start();
         let inside = start.trim_start_matches(|c: char| "[({".contains(c) || c.is_whitespace());
-        match (start.chars().next(), inside.chars().next()) {
+        let parsed = match (start.chars().next(), inside.chars().next()) {
             (None, _) | (Some('{'), Some('"') | None) | (Some('['), Some('"')) => json::parse(text),
             (Some('{' | '(' | ';' | '#'), _)
             | (Some('['), Some(':' | '{' | ']' | ';' | '#') | None) => edn::parse(text),
-            _ => log::parse(text),
-        }
+            _ => return log::parse(text),
+        };
+        // A log's first line may look like anything, but is then no event of the other formats.
+        let has_event = start.lines().next().is_some_and(|line| line.contains("type"));
+        parsed.or_else(|error| if has_event { Err(error) } else { log::parse(text).or(Err(error)) })
     }
 
     /// What times are shown from: the first invocation, or 0 if they number events.

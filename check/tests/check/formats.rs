@@ -64,6 +64,17 @@ fn every_format_reads_alike_however_it_was_saved() {
 }
 
 #[test]
+fn a_log_may_begin_with_anything() {
+    for first in ["# a run", "{:nodes [n1]}", "[\"lein\" \"run\"]", "(re)starting", "[main] up"] {
+        assert_eq!(
+            History::parse(&format!("{first}\n{LOG}")).unwrap().operations.len(),
+            2,
+            "{first}"
+        );
+    }
+}
+
+#[test]
 fn a_bad_history_is_an_error_that_names_its_line() {
     let invoke = r#"{"type":"invoke","process":0,"f":"read"}"#;
     let cases = [
@@ -96,6 +107,7 @@ fn a_bad_history_is_an_error_that_names_its_line() {
             "{:process 0 :type :invoke :f :get :key 1} {:process 0 :type :ok :key 2}".into(),
             "another key",
         ),
+        (NOISY_LOG.replace("c2\t:ok\t:read\tnil", "c2\t:ok"), "line 7: expected a process"),
         ("just some words\n".into(), "this is no history"),
     ];
     for (text, wanted) in cases {
