@@ -16,7 +16,7 @@ use crate::exit::{Failure, Finding, Outcome, stoppable};
 use crate::flags::{
     FaultFlags, Implementation, Machines, OwnProgram, SearchLimits, TypeName, duration,
 };
-use crate::judge::{Judge, Judged};
+use crate::judge::{GRACE, Judge, Judged};
 use crate::output::{Progress, say};
 
 /// Run client processes on an object, record their history and check it
@@ -190,8 +190,9 @@ impl Run {
             )),
         };
         let progress = Progress::new("operations", Some(operations));
-        let conducting = run.conduct(testbed, &mut *scheduler, |done| progress.set(done));
-        let (recording, schedule) = judge.within(Duration::ZERO, conducting).await?;
+        let conducting =
+            run.conduct_until(testbed, &mut *scheduler, &judge.stop, |done| progress.set(done));
+        let (recording, schedule) = judge.within(GRACE, conducting).await?;
         if let Some(folder) = &self.out {
             text::save(&folder.join("schedule.txt"), |file| write!(file, "{schedule}"))?;
         }

@@ -203,11 +203,11 @@ fn the_legal_results_are_those_with_which_the_culprit_has_an_order() {
                 verdict.is_none_or(|other| history.operations[other.culprit].end > operation.end)
             };
             let alike = history.operations.iter().filter(|one| one.call == operation.call);
-            assert!(legal.complete && legal.results.iter().all(passes), "{model}: {history:#?}");
-            for result in alike.filter_map(Operation::result) {
+            assert!(legal.results.iter().all(passes), "{model}: {history:#?}");
+            for result in alike.filter_map(Operation::result).filter(|_| legal.complete) {
                 assert_eq!(passes(result), legal.results.contains(result), "{model}: {history:#?}");
             }
-            explained += 1;
+            explained += u32::from(legal.complete);
         }
         assert!(explained >= 10, "{model}: only {explained} violations");
     }

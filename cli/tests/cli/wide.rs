@@ -41,6 +41,7 @@ fn an_interrupted_run_keeps_its_history_and_deletes_its_space() {
     let long = format!("slmem run --object counter --processes 3 --ops 30000 --server {url}");
     for line in [
         format!("{long} --out {out}/asked"),
+        format!("{long} --out {out}/scheduled --scheduler random"),
         format!("env TMPDIR={out} {SLMEM}{}", &long["slmem".len()..]),
     ] {
         let run = Running::piped(&line);
@@ -52,5 +53,5 @@ fn an_interrupted_run_keeps_its_history_and_deletes_its_space() {
     let kept = sh!("slmem check {out} --json").json(0);
     let counts: Vec<_> =
         kept["files"].as_array().unwrap().iter().map(|one| one["operations"].as_u64()).collect();
-    assert!(counts.len() == 2 && counts.iter().all(|&count| count > Some(0)), "{kept}");
+    assert!(counts.len() == 3 && counts.iter().all(|&count| count > Some(0)), "{kept}");
 }

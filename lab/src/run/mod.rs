@@ -237,6 +237,17 @@ impl Run {
         scheduler: &mut dyn Scheduler,
         progress: impl Fn(u64),
     ) -> Result<(Recording, Schedule)> {
+        self.conduct_until(testbed, scheduler, &CancellationToken::new(), progress).await
+    }
+
+    /// Like [`conduct`](Self::conduct), but after `stop` only the open operations are finished.
+    pub async fn conduct_until(
+        &self,
+        testbed: &Testbed,
+        scheduler: &mut dyn Scheduler,
+        stop: &CancellationToken,
+        progress: impl Fn(u64),
+    ) -> Result<(Recording, Schedule)> {
         self.validate()?;
         if self.needs_proxy()
             || !self.timeline.is_empty()
@@ -250,7 +261,7 @@ impl Run {
             (self.workload.written_out(self.subject(), self.faults.seed), Instant::now());
         let mut stepper = Stepper::of(testbed, self.subject(), &program).await?;
         stepper.begin().await?;
-        let tree = Tree::of(stepper.obey(scheduler, progress).await?);
+        let tree = Tree::of(stepper.obey_until(scheduler, stop, progress).await?);
         let recording = Recording::new(stepper.end().await?, started);
         let mut schedule = Schedule::new(self.spec.clone(), program.clone(), tree);
         schedule.role.clone_from(&self.role);

@@ -9,6 +9,7 @@ use slmem_explore::command::Steering;
 use slmem_objects::catalog::Spec;
 use slmem_proto::v1::Step;
 use slmem_proxy::{Controller, Target, Verb};
+use tokio_util::sync::CancellationToken;
 
 use super::{Subject, Testbed};
 use crate::agent::{Agent, Event, Order, Seat};
@@ -165,12 +166,22 @@ impl<'a> Stepper<'a> {
         scheduler: &mut dyn Scheduler,
         progress: impl Fn(u64),
     ) -> Result<Vec<Move>> {
+        self.obey_until(scheduler, &CancellationToken::new(), progress).await
+    }
+
+    /// The same, but it makes no more moves once `stop` is cancelled.
+    pub async fn obey_until(
+        &mut self,
+        scheduler: &mut dyn Scheduler,
+        stop: &CancellationToken,
+        progress: impl Fn(u64),
+    ) -> Result<Vec<Move>> {
         let mut moves = Vec::new();
         loop {
             let unfinished =
                 |&process: &usize| self.positions[process].item < self.program.0[process].len();
             let mut enabled: Vec<_> = (0..self.positions.len()).filter(unfinished).collect();
-            if enabled.is_empty() {
+            if enabled.is_empty() || stop.is_cancelled() {
                 return Ok(moves);
             }
             if let Some(Move { process, .. }) = moves.last()
