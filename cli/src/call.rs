@@ -70,24 +70,28 @@ impl Call {
         let call = catalog::Call::new(&self.operation, value);
         spec.validate(&call)?;
 
-        let client = self.remote.connect().await?;
+        let (client, deadline) = self.remote.connect().await?;
         let mut join = client.join(&self.name, self.processes).take_over(self.take_over);
         if let Some(process) = self.process {
             join = join.process(process);
         }
         let mut handle = join.any(&spec).await?;
+        handle.set_deadline(deadline.remaining());
         let result = handle.call(&call).await;
-        handle.set_deadline(std::time::Duration::from_secs(2));
+        if let Ok(value) = &result {
+            let observes =
+                spec.operations().iter().any(|known| known.name == call.f && known.observes);
+            match (self.remote.json, observes) {
+                (true, _) => say!("{}", json!({ "value": value })),
+                (false, true) => say!("{value}"),
+                (false, false) => say!("ok"),
+            }
+        }
+        handle.set_deadline(deadline.remaining_with_grace());
         if let (Err(error), Ok(_)) = (handle.leave().await, &result) {
             tracing::warn!("the seat stays taken until its lease ends: {error}");
         }
-        let value = result.map_err(with_outcome)?;
-        let observes = spec.operations().iter().any(|known| known.name == call.f && known.observes);
-        match (self.remote.json, observes) {
-            (true, _) => say!("{}", json!({ "value": value })),
-            (false, true) => say!("{value}"),
-            (false, false) => say!("ok"),
-        }
+        result.map_err(with_outcome)?;
         Ok(Finding::Holds)
     }
 }
@@ -109,7 +113,8 @@ pub struct Read {
 
 impl Read {
     pub async fn run(self) -> Outcome {
-        let value = self.remote.connect().await?.read(&self.space, &self.key).await?;
+        let (client, _) = self.remote.connect().await?;
+        let value = client.read(&self.space, &self.key).await?;
         match value {
             _ if self.remote.json => {
                 let value = value.map(|bytes| {
@@ -150,7 +155,7 @@ impl Write {
     pub async fn run(self) -> Outcome {
         let file = self.file.as_deref().map(flags::read_file).transpose()?;
         let value = file.or(self.value.map(String::into_bytes)).map(Into::into);
-        let client = self.remote.connect().await?;
+        let (client, _) = self.remote.connect().await?;
         client.write(&self.space, &self.key, value).await.map_err(with_outcome)?;
         if self.remote.json {
             say!("{{}}");

@@ -113,15 +113,16 @@ pub struct Connection {
     /// The server. A,B are servers of one store, and A+B are independent stores
     #[arg(long, value_name = "URL", default_value = "127.0.0.1:7411")]
     server: String,
-    /// How long an operation may take
+    /// How long an operation may take, connecting included
     #[arg(long, value_name = "D", default_value = "10s", value_parser = duration)]
-    timeout: Duration,
+    pub timeout: Duration,
 }
 
 impl Connection {
     pub async fn connect(&self, access: &Access) -> Outcome<Client> {
         let mut options = Options::default();
         (options.credentials, options.deadline) = (access.credentials()?, self.timeout);
+        options.patience = options.patience.min(self.timeout);
         Ok(Client::connect_with(&self.server, &options).await?)
     }
 }

@@ -1,10 +1,15 @@
 //! The flags of the commands that ask a server one thing.
 
+use std::time::{Duration, Instant};
+
 use clap::Args;
 use slmem_client::Client;
 
-use crate::exit::Outcome;
+use crate::exit::{Failure, Outcome};
 use crate::flags::{Access, Connection};
+
+/// How long a command may go on after its deadline.
+const GRACE: Duration = Duration::from_millis(100);
 
 /// Which server to ask, with what credentials, and how to print its answer.
 #[derive(Args)]
@@ -19,7 +24,40 @@ pub struct Remote {
 }
 
 impl Remote {
-    pub async fn connect(&self) -> Outcome<Client> {
-        self.connection.connect(&self.access).await
+    /// Connects, and gives the client what is left of `--timeout`.
+    pub async fn connect(&self) -> Outcome<(Client, Deadline)> {
+        let deadline = Deadline { started: Instant::now(), limit: self.connection.timeout };
+        let mut client = self.connection.connect(&self.access).await?;
+        client.set_deadline(deadline.remaining());
+        Ok((client, deadline))
+    }
+}
+
+/// The end of `--timeout`, which all the requests of one command share.
+pub struct Deadline {
+    started: Instant,
+    limit: Duration,
+}
+
+impl Deadline {
+    /// In whole milliseconds, because errors quote it.
+    pub fn remaining(&self) -> Duration {
+        let remaining = self.limit.saturating_sub(self.started.elapsed());
+        Duration::from_millis(remaining.as_millis() as u64)
+    }
+
+    /// What is left, and time enough to end in good order on a working link.
+    pub fn remaining_with_grace(&self) -> Duration {
+        self.remaining() + GRACE
+    }
+
+    /// Bounds work that takes any number of requests. The grace lets a request that
+    /// fails at the deadline give its own cause.
+    pub async fn bound<T>(
+        &self,
+        work: impl Future<Output = slmem_client::Result<T>>,
+    ) -> Outcome<T> {
+        let late = |_| Failure::service(format!("no result within {:?}", self.limit));
+        Ok(tokio::time::timeout(self.remaining_with_grace(), work).await.map_err(late)??)
     }
 }

@@ -52,11 +52,11 @@ fn in_json(shape: &Option<Shape>) -> Value {
 
 impl Spaces {
     pub async fn run(self) -> Outcome {
-        let client = self.remote.connect().await?;
+        let (client, deadline) = self.remote.connect().await?;
         let (mut lines, mut object) = (Vec::new(), json!({}));
         match self.verb.unwrap_or(Verb::List) {
             Verb::List => {
-                let spaces = client.spaces().await?;
+                let spaces = deadline.bound(client.spaces()).await?;
                 lines.extend(
                     spaces
                         .iter()
@@ -69,7 +69,7 @@ impl Spaces {
             }
             Verb::Inspect { space } => {
                 let InspectSpaceResponse { shape, seats, registers } =
-                    client.inspect(&space).await?;
+                    deadline.bound(client.inspect(&space)).await?;
                 lines.push(format!("{space}: {}", in_words(&shape)));
                 lines.extend(seats.iter().map(|seat| {
                     let state = if seat.held { "held" } else { "free" };

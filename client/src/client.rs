@@ -23,7 +23,8 @@ pub struct Options {
     pub credentials: Credentials,
     /// How long an operation may take, 10 seconds at first.
     pub deadline: Duration,
-    /// How long connecting keeps trying servers that cannot be reached, 1 second at first.
+    /// How long connecting keeps trying servers that refuse it, 1 second at first. A slow
+    /// server gets this or the deadline, whichever is longer.
     pub patience: Duration,
 }
 
@@ -60,7 +61,7 @@ impl Client {
     pub async fn connect_with(servers: &str, options: &Options) -> Result<Self> {
         let identify = async |urls: String| {
             let replicas = Replicas::new(&urls, &options.credentials)?;
-            let identity = identify(&replicas, options.patience, None).await?;
+            let identity = identify(&replicas, options, None).await?;
             Ok::<_, Error>((identity, urls, Arc::new(replicas)))
         };
         let stores: Vec<_> = servers.split('+').map(|urls| identify(urls.to_owned())).collect();
@@ -88,11 +89,16 @@ impl Client {
                 return Err(Error::not_done(Reason::Mismatch, message));
             }
             for (_, _, replicas) in &stores {
-                self::identify(replicas, options.patience, Some(placement)).await?;
+                self::identify(replicas, options, Some(placement)).await?;
             }
         }
         let shards = stores.into_iter().map(|(identity, _, replicas)| (identity.store, replicas));
         Ok(Self { shards: shards.collect(), placement, deadline: options.deadline })
+    }
+
+    /// Sets how long each later operation may take, here and in handles joined from here.
+    pub fn set_deadline(&mut self, deadline: Duration) {
+        self.deadline = deadline;
     }
 
     /// Begins to join the object in `space`, which has this many processes.
@@ -134,11 +140,12 @@ impl Client {
 
 async fn identify(
     replicas: &Replicas,
-    retry_for: Duration,
+    options: &Options,
     placement: Option<u64>,
 ) -> Result<IdentifyResponse> {
     let ask = |wire| async move {
         RegistersClient::new(wire).identify(IdentifyRequest { placement }).await
     };
-    replicas.call(retry_for, true, ask).await
+    let Options { patience, deadline, .. } = *options;
+    replicas.call_retrying_for(patience, deadline.max(patience), true, ask).await
 }

@@ -2,14 +2,16 @@
 
 use std::time::Duration;
 
+use futures::stream::FuturesUnordered;
+use futures::{FutureExt, StreamExt};
 use slmem_proto::dial::{Credentials, Wire};
 use slmem_proto::rotation::Rotation;
 use slmem_proto::{Error, Outcome, Reason, Result};
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, timeout};
 use tonic::{Response, Status};
 
-/// How long one server gets to answer before the next is tried.
-pub const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long one of several servers gets to answer, at first, before the next is tried.
+const FAILOVER_AFTER: Duration = Duration::from_secs(5);
 const LONGEST_BACKOFF: Duration = Duration::from_millis(200);
 
 /// Interchangeable servers, and which of them is in use.
@@ -44,36 +46,82 @@ impl Replicas {
         }
     }
 
-    /// Makes a unary call, on each server in turn, until `retry_for` has passed and
-    /// every server has been tried.
+    /// How long a server gets to give a seat before the next one is tried. It doubles
+    /// with each round, so that no link is too slow for a caller who can wait.
+    pub fn attempt_timeout(&self, failures: u32) -> Duration {
+        match self.wires.all().len() as u32 {
+            // Asking the same server again would not be quicker, and pings find a dead link.
+            1 => Duration::MAX,
+            servers => FAILOVER_AFTER * (1 << (failures / servers).min(10)),
+        }
+    }
+
+    /// Makes a unary call, on each server in turn, until one answers or `deadline` has passed.
     ///
     /// Unless it is `repeatable`, it is made again only if it was surely not done.
     pub async fn call<T, F: Future<Output = Result<Response<T>, Status>>>(
         &self,
-        retry_for: Duration,
+        deadline: Duration,
         repeatable: bool,
         call: impl Fn(Wire) -> F,
     ) -> Result<T> {
-        let (started, mut failures) = (Instant::now(), 0);
-        loop {
-            let (index, wire) = self.current();
-            let error = match timeout_at(Instant::now() + ATTEMPT_TIMEOUT, call(wire)).await {
-                Ok(Ok(response)) => return Ok(response.into_inner()),
-                Ok(Err(status)) => Error::from(status),
-                Err(_) => silence(),
+        self.call_retrying_for(deadline, deadline, repeatable, call).await
+    }
+
+    /// The same, but after `retry_for` it ends as soon as every server has failed.
+    ///
+    /// A slow server has not failed. A repeatable call then asks the next one as well,
+    /// and takes the first answer.
+    pub async fn call_retrying_for<T, F: Future<Output = Result<Response<T>, Status>>>(
+        &self,
+        retry_for: Duration,
+        deadline: Duration,
+        repeatable: bool,
+        call: impl Fn(Wire) -> F,
+    ) -> Result<T> {
+        let (started, servers) = (Instant::now(), self.wires.all().len());
+        let remaining = || deadline.saturating_sub(started.elapsed());
+        let turn = FAILOVER_AFTER.min(deadline / servers as u32);
+        let (mut attempts, mut failures) = (FuturesUnordered::new(), 0);
+        // The deadline may cut an attempt short, and then an earlier one says more.
+        let mut last_refusal = None;
+        let error = loop {
+            let (newest, wire) = self.current();
+            attempts.push(call(wire).map(move |answer| (newest, answer)));
+            let may_ask_another = repeatable && attempts.len() < servers;
+            let wait = if may_ask_another { turn.min(remaining()) } else { remaining() };
+            let error = match timeout(wait, attempts.next()).await {
+                Ok(Some((index, Ok(response)))) => {
+                    if failures > 0 {
+                        self.wires.move_to(index);
+                    }
+                    return Ok(response.into_inner());
+                }
+                Ok(Some((index, Err(status)))) => {
+                    let error = Error::from(status);
+                    if error.reason != Reason::Unavailable {
+                        return Err(error);
+                    }
+                    last_refusal.insert(self.blame(index, error)).clone()
+                }
+                Ok(None) | Err(_) => {
+                    let silence = self.blame(newest, silence());
+                    last_refusal.clone().unwrap_or(silence).with_outcome(Outcome::Unknown)
+                }
             };
-            if error.reason != Reason::Unavailable {
-                return Err(error);
-            }
-            let error = self.blame(index, error);
             failures += 1;
-            if failures as usize >= self.wires.all().len() && started.elapsed() >= retry_for
+            let all_failed = attempts.is_empty() && failures as usize >= servers;
+            if (all_failed && started.elapsed() >= retry_for)
                 || (error.outcome == Outcome::Unknown && !repeatable)
             {
-                return Err(if repeatable { error.with_outcome(Outcome::NotDone) } else { error });
+                break error;
             }
-            self.back_off(failures).await;
-        }
+            let _ = timeout(remaining(), self.back_off(failures)).await;
+            if remaining().is_zero() {
+                break error;
+            }
+        };
+        Err(if repeatable { error.with_outcome(Outcome::NotDone) } else { error })
     }
 }
 

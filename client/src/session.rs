@@ -20,7 +20,7 @@ use tokio::time::timeout;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Streaming;
 
-use crate::replicas::{ATTEMPT_TIMEOUT, Replicas, silence};
+use crate::replicas::{Replicas, silence};
 
 pub struct Session {
     replicas: Arc<Replicas>,
@@ -124,9 +124,8 @@ impl Session {
             }
             self.replicas.back_off(self.failures).await;
             let (server, _) = self.replicas.current();
-            if let Err(error) =
-                timeout(ATTEMPT_TIMEOUT, self.dial()).await.unwrap_or(Err(silence()))
-            {
+            let limit = self.replicas.attempt_timeout(self.failures);
+            if let Err(error) = timeout(limit, self.dial()).await.unwrap_or(Err(silence())) {
                 self.note_failure(server, error)?;
             }
         }

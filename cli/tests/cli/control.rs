@@ -81,3 +81,15 @@ fn every_verb_of_the_protocol_is_a_command() {
             .expect(0, &format!("{verb} for every process of s"));
     }
 }
+
+#[test]
+fn a_timeout_covers_the_whole_command() {
+    // Each round trip fits in the timeout, but the two or more of a command do not.
+    let rig = Proxied::start("--delay 500ms");
+    let flags = format!("--server {} --timeout 1800ms", rig.proxy.url);
+    let commands =
+        ["read s k", "write s k v", "spaces", "call --object register --name r --processes 1 read"];
+    for command in commands.map(|line| Running::piped(&format!("slmem {line} {flags}"))) {
+        command.wait().expect(4, "error");
+    }
+}

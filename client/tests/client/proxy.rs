@@ -1,11 +1,11 @@
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use slmem_client::Handle;
 use slmem_client::objects::catalog::{AnyObject, Call};
+use slmem_client::{Client, Handle, Options, Outcome};
 use slmem_proxy::{ActiveFaults, Effect, Faults, Rule, Target, Verb};
 
-use crate::rig::{LONG, Rig, eventually};
+use crate::rig::{LONG, Rig, eventually, server};
 
 /// Process 0 of a register through the proxy, and process 1 directly.
 async fn pair(rig: &Rig, spec: &str) -> [Handle<AnyObject>; 2] {
@@ -250,4 +250,51 @@ async fn pending_shows_the_values_about_to_be_written_however_large() {
         let (step, _) = rig.controller.advance(&lane.space, 0, LONG).await.unwrap();
         assert!(step.size() > 900_000 && lane.step == Some(step));
     }
+}
+
+/// A round trip takes longer here than one of several servers gets to answer.
+#[tokio::test]
+async fn no_link_is_too_slow_for_a_client_with_time_enough() {
+    let rig = Rig::new("").await;
+    rig.controller.configure(&"delay = '2600ms'".parse().unwrap()).await.unwrap();
+    let mut options = Options::default();
+    options.deadline = LONG;
+    let (one, two) = (&rig.proxy_url, &format!("{0},{0}", rig.proxy_url));
+    let mut client = rig.proxied.clone();
+    client.set_deadline(LONG);
+    tokio::try_join!(
+        Client::connect_with(one, &options),
+        Client::connect_with(two, &options),
+        client.write("notes", "k", None),
+        client.join("c", 1).counter(),
+    )
+    .unwrap();
+}
+
+#[tokio::test]
+async fn a_silent_server_is_passed_over_within_the_deadline() {
+    let (rig, (other, _server)) = (Rig::new("").await, server("127.0.0.1:0", LONG).await);
+    rig.controller.configure(&"delay = '1h'".parse().unwrap()).await.unwrap();
+    let mut options = Options::default();
+    options.deadline = Duration::from_secs(5);
+    Client::connect_with(&format!("{},{other}", rig.proxy_url), &options).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_wait_for_a_silent_server_ends_at_the_deadline() {
+    let (rig, mut options) = (Rig::new("").await, Options::default());
+    rig.controller.configure(&"delay = '1h'".parse().unwrap()).await.unwrap();
+    (options.deadline, options.patience) = (Duration::from_millis(300), Duration::ZERO);
+    let mut client = rig.proxied.clone();
+    client.set_deadline(options.deadline);
+    let started = Instant::now();
+    let (connect, read, write) = tokio::join!(
+        Client::connect_with(&rig.proxy_url, &options),
+        client.read("notes", "k"),
+        client.write("notes", "k", None)
+    );
+    assert!(started.elapsed() < Duration::from_secs(4));
+    assert!(connect.unwrap_err().message.contains("did not answer in time"));
+    assert_eq!(read.unwrap_err().outcome, Outcome::NotDone);
+    assert_eq!(write.unwrap_err().outcome, Outcome::Unknown);
 }

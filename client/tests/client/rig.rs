@@ -38,6 +38,7 @@ pub struct Rig {
     pub direct: Client,
     pub proxied: Client,
     pub proxy: Proxy,
+    pub proxy_url: String,
     pub controller: Controller,
     _server: DropGuard,
 }
@@ -56,7 +57,7 @@ impl Rig {
         let controller = Controller::new(&front, &Credentials::default()).unwrap();
         let (direct, proxied) =
             (Client::connect(&url).await.unwrap(), Client::connect(&front).await.unwrap());
-        Self { direct, proxied, proxy, controller, _server }
+        Self { direct, proxied, proxy, proxy_url: front, controller, _server }
     }
 
     pub async fn act(&self, verb: Verb) {
