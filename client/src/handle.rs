@@ -4,29 +4,50 @@ use std::time::Duration;
 
 use slmem_objects::{Link, Object, Process};
 use slmem_proto::{Error, Outcome, Reason, Result};
+use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::link::{Cost, SessionLink};
+use crate::seat::{LEAVE_TIMEOUT, Seated};
 use crate::session::Session;
 
-/// How long a dropped handle keeps trying to free its seat.
-const LEAVE_TIMEOUT: Duration = Duration::from_secs(2);
+/// A deadline beyond this counts as this, so that adding it to a time cannot overflow.
+const LONGEST_DEADLINE: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
 
 /// A seat in an object, and the algorithm that runs there.
 ///
 /// Dropping it frees the seat in the background. Call [`leave`](Self::leave)
 /// before the program ends, or the seat stays taken until its lease runs out.
 pub struct Handle<O: Object> {
-    /// Absent once the seat has been left.
-    running: Option<Process<O, SessionLink>>,
+    /// Absent while it is recovering, and once the seat has been left.
+    seated: Option<Seated<O>>,
+    /// Where it comes back from a recovery, and what the operation before that took.
+    recovering: Option<(oneshot::Receiver<Seated<O>>, Cost)>,
     /// The object with fresh locals, to recover others' seats with.
     pristine: O,
     process: usize,
     deadline: Duration,
-    /// Whether steps of an operation that did not finish may be on their way.
-    unsettled: bool,
-    tidying: Option<JoinHandle<()>>,
+    tracing: bool,
+    /// The recovery of another process's seat.
+    helping: Option<JoinHandle<()>>,
+}
+
+/// A call in progress. However it ends, it starts a recovery if others need one.
+struct Calling<'a, O: Object + 'static>(&'a mut Handle<O>);
+
+impl<O: Object + 'static> Drop for Calling<'_, O> {
+    fn drop(&mut self) {
+        let urgent = |seated: &mut Seated<O>| {
+            seated.unsettled && seated.process.object().holds_others_back()
+        };
+        if let Ok(runtime) = tokio::runtime::Handle::try_current()
+            && let Some(seated) = self.0.seated.take_if(urgent)
+        {
+            let cost = seated.process.link().cost.clone();
+            self.0.recovering = Some((seated.recover_in_background(&runtime), cost));
+        }
+    }
 }
 
 impl<O: Object + Clone + 'static> Handle<O> {
@@ -38,45 +59,69 @@ impl<O: Object + Clone + 'static> Handle<O> {
     ) -> Self {
         let (pristine, process) = (object.clone(), link.process());
         let start = if first_holder { Process::new } else { Process::rejoin };
-        let running = Some(start(object, link));
-        Self { running, pristine, process, deadline, unsettled: false, tidying: None }
+        let seated = Some(Seated { process: start(object, link), unsettled: false });
+        Self {
+            seated,
+            recovering: None,
+            pristine,
+            process,
+            deadline,
+            tracing: false,
+            helping: None,
+        }
     }
 
     /// Runs one operation.
     ///
     /// If it fails, or the future is dropped, the next call first fences what is
     /// left of it and recovers. So does a call after the seat has expired, unless
-    /// another client has taken it since.
+    /// another client has taken it since. A change to a general object would hold
+    /// back pruning until then, so that recovers at once, in the background.
     pub async fn call(&mut self, operation: &O::Operation) -> Result<O::Response> {
-        let running = self.running.as_mut().ok_or_else(left)?;
+        let due = self.due();
+        self.await_recovery(due).await?;
+        let calling = Calling(self);
+        let outcome = calling.0.run(operation, due).await;
+        drop(calling);
+        self.help_laggard();
+        // The caller will want to make room next, which these pins would prevent.
+        if outcome.as_ref().is_err_and(|error| error.reason == Reason::Exhausted) {
+            let _ = self.await_recovery(due).await;
+            self.await_helping(due).await;
+        }
+        outcome
+    }
+
+    async fn run(&mut self, operation: &O::Operation, due: Instant) -> Result<O::Response> {
+        let seated = self.seated.as_mut().ok_or_else(left)?;
+        seated.process.link_mut().tracing = self.tracing;
         let work = async {
-            let mut outcome = attempt(running, &mut self.unsettled, operation).await;
+            let mut outcome = seated.attempt(operation).await;
             if outcome.as_ref().is_err_and(|error| error.reason == Reason::Fenced)
-                && running.link().is_untouched()
+                && seated.process.link().is_untouched()
             {
-                outcome = attempt(running, &mut self.unsettled, operation).await;
+                outcome = seated.attempt(operation).await;
             }
             outcome
         };
-        let outcome = timeout(self.deadline, work)
-            .await
-            .unwrap_or_else(|_| Err(overdue(self.deadline, &running.link().session)));
-        let link = running.link();
-        let outcome = outcome.map_err(|error| {
-            error.with_outcome(if self.unsettled { link.outcome() } else { Outcome::NotDone })
-        });
-        if let Some(laggard) = running.take_laggard()
-            && self.tidying.as_ref().is_none_or(JoinHandle::is_finished)
+        let outcome = timeout_at(due, work).await;
+        let link = seated.process.link();
+        outcome.unwrap_or_else(|_| Err(overdue(self.deadline, &link.session))).map_err(|error| {
+            error.with_outcome(if seated.unsettled { link.outcome() } else { Outcome::NotDone })
+        })
+    }
+
+    fn help_laggard(&mut self) {
+        if let Some(seated) = &mut self.seated
+            && let Some(laggard) = seated.process.take_laggard()
+            && self.helping.as_ref().is_none_or(JoinHandle::is_finished)
         {
-            let (link, object) = (running.link(), self.pristine.clone());
-            let tidy = tidy(object, link.session.borrow(laggard), link.processes());
-            let tidy = timeout(self.deadline, tidy);
-            self.tidying = Some(tokio::spawn(async move {
-                let recovered = tidy.await;
+            let help = timeout(self.deadline, seated.recover_other(self.pristine.clone(), laggard));
+            self.helping = Some(tokio::spawn(async move {
+                let recovered = help.await;
                 tracing::debug!(laggard, ?recovered, "looked at a stalled seat");
             }));
         }
-        outcome
     }
 }
 
@@ -93,61 +138,73 @@ impl<O: Object> Handle<O> {
 
     /// Sets whether [`cost`](Self::cost) lists the steps.
     pub fn trace(&mut self, on: bool) {
-        if let Some(running) = &mut self.running {
-            running.link_mut().tracing = on;
-        }
+        self.tracing = on;
     }
 
     /// What the last operation took.
     pub fn cost(&self) -> Cost {
-        self.running.as_ref().map(|running| running.link().cost.clone()).unwrap_or_default()
+        let seated = self.seated.as_ref().map(|seated| &seated.process.link().cost);
+        seated.or(self.recovering.as_ref().map(|(_, cost)| cost)).cloned().unwrap_or_default()
     }
 
     /// A hint of where the last operation took effect: see [`Object::view`].
     pub fn view(&self) -> Vec<u64> {
-        self.running.as_ref().map(|running| running.object().view().to_vec()).unwrap_or_default()
+        self.seated.as_ref().map_or(Vec::new(), |seated| seated.process.object().view().to_vec())
     }
 
     /// Frees the seat. The object and this process's entry in it stay.
     pub async fn leave(&mut self) -> Result<()> {
-        let Some(running) = self.running.take() else { return Ok(()) };
-        let late = |_| Error::unknown(Reason::TimedOut, "the seat could not be freed in time");
-        timeout(self.deadline, running.into_parts().1.session.close()).await.map_err(late)?
+        let due = self.due();
+        let late = || Error::unknown(Reason::TimedOut, "the seat could not be freed in time");
+        if self.await_recovery(due).await.is_err() {
+            self.recovering = None;
+            return Err(late());
+        }
+        let Some(seated) = self.seated.take() else { return Ok(()) };
+        let closed = timeout_at(due, seated.into_session().close()).await.map_err(|_| late())?;
+        self.await_helping(due.min(Instant::now() + LEAVE_TIMEOUT)).await;
+        closed
+    }
+
+    fn due(&self) -> Instant {
+        Instant::now() + self.deadline.min(LONGEST_DEADLINE)
+    }
+
+    async fn await_recovery(&mut self, due: Instant) -> Result<()> {
+        let Some((back, cost)) = &mut self.recovering else { return Ok(()) };
+        let Ok(seated) = timeout_at(due, back).await else {
+            let deadline = self.deadline;
+            let message =
+                format!("no result within {deadline:?}: an earlier call is still being recovered");
+            return Err(Error::not_done(Reason::TimedOut, message));
+        };
+        self.seated = seated.ok();
+        if let Some(seated) = &mut self.seated {
+            seated.process.link_mut().cost = std::mem::take(cost);
+        }
+        self.recovering = None;
+        Ok(())
+    }
+
+    async fn await_helping(&mut self, due: Instant) {
+        if let Some(helping) = self.helping.take() {
+            let _ = timeout_at(due, helping).await;
+        }
     }
 }
 
 impl<O: Object> Drop for Handle<O> {
     fn drop(&mut self) {
-        if let (Some(running), Ok(runtime)) =
-            (self.running.take(), tokio::runtime::Handle::try_current())
+        let recovered = self.recovering.take().and_then(|(mut back, _)| {
+            back.close();
+            back.try_recv().ok()
+        });
+        if let (Some(seated), Ok(runtime)) =
+            (self.seated.take().or(recovered), tokio::runtime::Handle::try_current())
         {
-            runtime.spawn(timeout(LEAVE_TIMEOUT, running.into_parts().1.session.close()));
+            runtime.spawn(timeout(LEAVE_TIMEOUT, seated.into_session().close()));
         }
     }
-}
-
-async fn attempt<O: Object>(
-    running: &mut Process<O, SessionLink>,
-    unsettled: &mut bool,
-    operation: &O::Operation,
-) -> Result<O::Response> {
-    let link = running.link_mut();
-    if std::mem::replace(unsettled, true) {
-        link.session.start_over();
-    }
-    link.begin_operation();
-    let outcome = running.call(operation).await;
-    *unsettled = outcome.as_ref().is_err_and(|error| !error.is_refusal());
-    outcome.map_err(translate)
-}
-
-/// Recovers a seat whose holder stopped in mid-operation, if that holder is gone.
-async fn tidy<O: Object>(object: O, mut session: Session, processes: usize) -> Result<()> {
-    let process = session.seat().await?.process as usize;
-    let mut running =
-        Process::rejoin(object, SessionLink::new(session, process, processes, true, true));
-    running.recover().await.map_err(translate)?;
-    running.into_parts().1.session.close().await
 }
 
 pub(crate) fn overdue(deadline: Duration, session: &Session) -> Error {

@@ -14,6 +14,7 @@ use tokio::time::timeout;
 use crate::handle::{overdue, translate};
 use crate::link::SessionLink;
 use crate::session::Session;
+use crate::wait_requests::{CUSTOM_KEY, SHIPPED_KEY, WaitRequests};
 use crate::{Client, Handle, typed};
 
 /// A seat to be taken. Say which, if it matters, and then what the object is.
@@ -112,7 +113,7 @@ impl Join {
 
     /// Joins an object of any simple type, by the general construction.
     pub async fn simple<T: SimpleType + 'static>(self) -> Result<Handle<General<T>>> {
-        self.custom(&format!("{}:general/strong/flagged", T::NAME), General::new).await
+        self.seat(&format!("{}:general/strong/flagged", T::NAME), SHIPPED_KEY, General::new).await
     }
 
     /// Joins an object that is chosen by name, and spoken to in JSON.
@@ -122,14 +123,27 @@ impl Join {
                 "{spec} needs steps that no register offers, so only `explore` and `game` take it"
             )));
         }
-        Self { resends: spec.resends(), ..self }.custom(&spec.to_string(), |n| spec.build(n)).await
+        Self { resends: spec.resends(), ..self }
+            .seat(&spec.to_string(), SHIPPED_KEY, |n| spec.build(n))
+            .await
     }
 
     /// Joins an algorithm of your own. `kind` names it, so that no other can join,
     /// and `build` is given the number of processes.
+    ///
+    /// It may use any register but `slmem:wait`, which holds the requests to pause.
     pub async fn custom<O: Object + Clone + 'static>(
         self,
         kind: &str,
+        build: impl FnOnce(usize) -> O,
+    ) -> Result<Handle<O>> {
+        self.seat(kind, CUSTOM_KEY, build).await
+    }
+
+    async fn seat<O: Object + Clone + 'static>(
+        self,
+        kind: &str,
+        wait_key: &'static str,
         build: impl FnOnce(usize) -> O,
     ) -> Result<Handle<O>> {
         let Self { client, space, processes, deadline, .. } = self;
@@ -153,13 +167,9 @@ impl Join {
             Ok(seat) => seat?,
             Err(_) => return Err(overdue(deadline, &session).with_outcome(Outcome::NotDone)),
         };
-        let link = SessionLink::new(
-            session,
-            seat.process as usize,
-            processes,
-            self.reads_ahead,
-            self.courteous,
-        );
+        let requests = self.courteous.then(|| WaitRequests::new(wait_key));
+        let link =
+            SessionLink::new(session, seat.process as usize, processes, self.reads_ahead, requests);
         Ok(Handle::new(build(processes), link, seat.epoch == 1, deadline))
     }
 
@@ -168,6 +178,6 @@ impl Join {
         kind: Kind,
         build: fn(usize) -> O,
     ) -> Result<Handle<O>> {
-        self.custom(&Spec::new(kind, None).map_err(translate)?.to_string(), build).await
+        self.seat(&Spec::new(kind, None).map_err(translate)?.to_string(), SHIPPED_KEY, build).await
     }
 }

@@ -20,6 +20,7 @@
 //! | `client`, `spaces` | Servers, single registers and administration |
 //! | `join` | Taking a seat in an object |
 //! | `handle`, [`typed`] | Running its operations |
+//! | `seat` | Recovering from an operation that was cut short |
 //! | `link`, `wait_requests` | Counting steps, and keeping scans from starving |
 //! | `session`, `replicas` | Numbered steps, resends and failover |
 //! | [`gateway`] | The objects as a gRPC service, for other languages |
@@ -30,6 +31,7 @@ mod handle;
 mod join;
 mod link;
 mod replicas;
+mod seat;
 mod session;
 mod spaces;
 pub mod typed;

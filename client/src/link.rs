@@ -8,7 +8,7 @@ use slmem_proto::{Outcome, v1};
 use tokio::time::Instant;
 
 use crate::session::Session;
-use crate::wait_requests::WaitRequests;
+use crate::wait_requests::{CUSTOM_KEY, WaitRequests};
 
 /// How many of an operation's steps are traced.
 const TRACE_LIMIT: usize = 200;
@@ -59,6 +59,8 @@ pub struct SessionLink {
     pause: Option<Instant>,
     listening: bool,
     asking: bool,
+    /// Whether the algorithm has named the register of requests, which is refused.
+    trespassed: bool,
 }
 
 impl SessionLink {
@@ -67,7 +69,7 @@ impl SessionLink {
         process: usize,
         processes: usize,
         reads_ahead: bool,
-        courteous: bool,
+        requests: Option<WaitRequests>,
     ) -> Self {
         Self {
             session,
@@ -75,7 +77,7 @@ impl SessionLink {
             processes,
             reads_ahead,
             tracing: false,
-            requests: courteous.then(WaitRequests::default),
+            requests,
             cost: Cost::default(),
             started: Instant::now(),
             paused: Duration::ZERO,
@@ -85,6 +87,7 @@ impl SessionLink {
             pause: None,
             listening: false,
             asking: false,
+            trespassed: false,
         }
     }
 
@@ -117,6 +120,10 @@ impl SessionLink {
     }
 
     async fn next_reply(&mut self) -> slmem_proto::Result<Option<Bytes>> {
+        if self.trespassed {
+            let message = format!("the register {CUSTOM_KEY:?} is reserved for requests to wait");
+            return Err(slmem_proto::Error::invalid(message));
+        }
         if let Some(until) = self.pause.take() {
             tokio::time::sleep_until(until).await;
             self.paused = std::mem::replace(&mut self.started, Instant::now()).elapsed();
@@ -149,7 +156,22 @@ impl Link for SessionLink {
         self.reads_ahead
     }
 
+    fn has_latency(&self) -> bool {
+        self.reads_ahead
+    }
+
+    fn use_reserve(&mut self, allowed: bool) {
+        self.session.allow_reserve(allowed);
+    }
+
     fn send(&mut self, steps: Vec<Step>) {
+        self.trespassed = steps.iter().any(|step| {
+            let (Step::Read(key) | Step::Write(key, _) | Step::ReadExclusive(key)) = step;
+            key.as_str() == CUSTOM_KEY
+        });
+        if self.trespassed {
+            return;
+        }
         self.cost.round_trips += 1;
         if self.tracing {
             self.sent = self.started.elapsed() + self.paused;
@@ -161,7 +183,8 @@ impl Link for SessionLink {
             }
             let request = requests.ask(self.cost.round_trips, self.started);
             self.asking = request.is_some();
-            for step in self.listening.then(WaitRequests::listen).into_iter().chain(request) {
+            let listen = self.listening.then(|| requests.listen());
+            for step in listen.into_iter().chain(request) {
                 self.enqueue(step);
             }
         }

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use slmem_proto::limits::fitting;
+use slmem_proto::limits::{RESERVE_KEY, fitting};
 use slmem_proto::v1::registers_client::RegistersClient;
 use slmem_proto::v1::session_request::Request;
 use slmem_proto::v1::session_response::Response;
@@ -19,6 +19,7 @@ use tokio::sync::mpsc;
 use tokio::time::timeout;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Streaming;
+use tonic::metadata::MetadataValue;
 
 use crate::replicas::{Replicas, silence};
 
@@ -35,6 +36,17 @@ pub struct Session {
     trouble: Option<Error>,
     /// Whether a broken stream is resumed, or is an error for the caller.
     resends: bool,
+    reserve: Reserve,
+}
+
+/// Whether writes may use the room that a full server keeps in reserve.
+#[derive(Clone, Copy, PartialEq)]
+enum Reserve {
+    Barred,
+    /// They may, and the server has not refused one yet.
+    Allowed,
+    /// It has, so streams ask for the reserve.
+    InUse,
 }
 
 /// The steps of one epoch of the seat, which are numbered from 0.
@@ -88,6 +100,7 @@ impl Session {
             replicas,
             open: Open { holder: holder_number(), ..open },
             resends,
+            reserve: Reserve::Barred,
             seat: None,
             stream: None,
             steps: Numbering::default(),
@@ -139,7 +152,11 @@ impl Session {
             None => Request::Open(self.open.clone()),
         };
         let _ = requests.send(greeting.into());
-        let call = RegistersClient::new(wire).session(UnboundedReceiverStream::new(outgoing)).await;
+        let mut request = tonic::Request::new(UnboundedReceiverStream::new(outgoing));
+        if self.reserve == Reserve::InUse {
+            request.metadata_mut().insert(RESERVE_KEY, MetadataValue::from_static("yes"));
+        }
+        let call = RegistersClient::new(wire).session(request).await;
         let mut stream =
             Stream { server, requests, responses: call?.into_inner(), sent: self.steps.answered };
         let Response::Seated(Seated { seat: Some(seat), .. }) = stream.receive().await? else {
@@ -159,6 +176,20 @@ impl Session {
         Ok(())
     }
 
+    /// Says whether the steps from here on may use a full server's reserve.
+    pub fn allow_reserve(&mut self, allowed: bool) {
+        match (self.reserve, allowed) {
+            (Reserve::Barred, true) => self.reserve = Reserve::Allowed,
+            (_, true) => {}
+            (reserve, false) => {
+                if let Some(stream) = self.stream.take_if(|_| reserve == Reserve::InUse) {
+                    self.steps.risked = self.steps.risked.max(stream.sent);
+                }
+                self.reserve = Reserve::Barred;
+            }
+        }
+    }
+
     /// Why the session is making no progress, if it knows.
     pub fn trouble(&self) -> Option<&Error> {
         self.trouble.as_ref()
@@ -171,11 +202,8 @@ impl Session {
 
     /// Whether the step with this number has run, or still could.
     pub fn may_run(&self, number: u64) -> bool {
-        number
-            < self
-                .steps
-                .risked
-                .max(self.stream.as_ref().map_or(self.steps.answered, |stream| stream.sent))
+        let sent = self.stream.as_ref().map_or(self.steps.answered, |stream| stream.sent);
+        number < sent.max(self.steps.risked)
     }
 
     /// Adds steps, which leave when a reply is next waited for.
@@ -232,6 +260,10 @@ impl Session {
             self.stream = None;
             if error.outcome == Outcome::Unknown {
                 self.steps.risked = self.steps.risked.max(sent);
+            }
+            if error.reason == Reason::Exhausted && self.reserve == Reserve::Allowed {
+                self.reserve = Reserve::InUse;
+                continue;
             }
             if !self.resends {
                 self.start_over();

@@ -3,7 +3,8 @@
 //! Each dereferences to its [`Handle`], for the process id, the deadline and
 //! leaving. A snapshot's or a register's values are stored as JSON, so the command
 //! line and other languages can share them. The algorithms compare a value only
-//! with copies of itself, so equal values need not encode equally.
+//! with copies of itself, so equal values need not encode equally. A value
+//! that would not read back, such as an infinite float, is refused.
 
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};

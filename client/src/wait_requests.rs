@@ -2,7 +2,7 @@
 //!
 //! A scan is only lock-free: busy updaters can make it retry for ever, and no
 //! algorithm on registers can prevent that and stay strong. So an operation that
-//! has taken many round trips writes a request to the register `wait`. Every list
+//! has taken many round trips writes a request to a register. Every list
 //! that writes anything also reads that register, and a process that finds a new
 //! request there pauses once before it next starts to change the object.
 //!
@@ -16,7 +16,10 @@ use bytes::{Buf, BufMut, Bytes};
 use slmem_proto::v1::Step;
 use tokio::time::Instant;
 
-const KEY: &str = "wait";
+/// The register of requests, for the objects that slmem ships.
+pub const SHIPPED_KEY: &str = "wait";
+/// The register for users' own algorithms, which may have one named `wait`.
+pub const CUSTOM_KEY: &str = "slmem:wait";
 /// An operation asks at this round trip, and at every multiple of it.
 const ASK_EVERY: u32 = 8;
 /// It asks for this share of the time that it has taken so far, then for twice the
@@ -25,17 +28,21 @@ const PAUSE_SHARE: f64 = 0.125;
 /// Nobody pauses for longer than this.
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
 
-#[derive(Default)]
 pub struct WaitRequests {
+    key: &'static str,
     /// The last request that we made or honoured: a random number and a pause.
     known: Option<Bytes>,
     pause_until: Option<Instant>,
 }
 
 impl WaitRequests {
+    pub fn new(key: &'static str) -> Self {
+        Self { key, known: None, pause_until: None }
+    }
+
     /// The step that looks for a request. Its reply goes to [`Self::hear`].
-    pub fn listen() -> Step {
-        Step::read(KEY)
+    pub fn listen(&self) -> Step {
+        Step::read(self.key)
     }
 
     pub fn hear(&mut self, request: Option<Bytes>) {
@@ -63,7 +70,7 @@ impl WaitRequests {
         request.put_u32(pause.as_micros() as u32);
         request.put_u64(rand::random());
         self.known = Some(request.into());
-        Some(Step::write(KEY, self.known.clone()))
+        Some(Step::write(self.key, self.known.clone()))
     }
 }
 
@@ -73,7 +80,7 @@ mod tests {
 
     #[test]
     fn a_request_is_honoured_once_and_briefly() {
-        let mut requests = WaitRequests::default();
+        let mut requests = WaitRequests::new(SHIPPED_KEY);
         let endless = Some(Bytes::from_static(&[0xff; 12]));
         requests.hear(endless.clone());
         assert!(requests.pause_until.take().unwrap() <= Instant::now() + LONGEST_PAUSE);

@@ -42,6 +42,20 @@ impl SimpleType for Scoreboard {
     fn overwrites(later: &Play, earlier: &Play) -> bool {
         *later == Play::NewSeason || *earlier == Play::Leader
     }
+
+    // The rest is optional, and saves round trips and space.
+
+    fn is_read(play: &Play) -> bool {
+        *play == Play::Leader
+    }
+
+    fn fixed_response(play: &Play) -> Option<Option<String>> {
+        (*play != Play::Leader).then_some(None)
+    }
+
+    fn clears(play: &Play) -> bool {
+        *play == Play::NewSeason
+    }
 }
 
 fn main() -> Result<(), Counterexample> {

@@ -45,6 +45,7 @@ impl<S: Snapshot> Object for Strong<S> {
             CounterOperation::Inc => 1,
             CounterOperation::Add(amount) => amount,
             CounterOperation::Read => {
+                memory.use_reserve(true);
                 self.view.0 = scan_numbers(&mut self.shares, memory).await?;
                 return Ok(Some(sum(&self.view.0)));
             }

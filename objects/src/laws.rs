@@ -14,6 +14,7 @@
 use std::collections::HashSet;
 use std::fmt;
 
+use crate::general::{survives_a_checkpoint, survives_a_node};
 use crate::types::SimpleType;
 
 /// How many states are tried, nearest to the initial one first.
@@ -33,6 +34,14 @@ pub enum Law {
     Transitivity,
     /// `peek` and `apply` answer differently.
     Peek,
+    /// `is_read` is true of an operation that changes a state.
+    Read,
+    /// `fixed_response` differs from what `apply` answers in some state.
+    FixedResponse,
+    /// `clears` is true of an operation that leaves a state other than the initial one.
+    Clear,
+    /// A state or an operation does not read back as it was stored.
+    RoundTrip,
 }
 
 /// A broken law, and the operations and state that break it.
@@ -59,11 +68,13 @@ pub fn check<T: SimpleType>(samples: &[T::Operation]) -> Result<(), Counterexamp
     let states = reachable::<T>(samples);
     for a in samples {
         check_peek(&states, a)?;
+        check_claims(&states, a)?;
         for b in samples {
             check_pair(&states, a, b)?;
         }
     }
-    check_transitivity::<T>(samples)
+    check_transitivity::<T>(samples)?;
+    check_round_trips(&states, samples)
 }
 
 fn reachable<T: SimpleType>(samples: &[T::Operation]) -> Vec<T> {
@@ -178,4 +189,40 @@ fn check_transitivity<T: SimpleType>(samples: &[T::Operation]) -> Result<(), Cou
         }
     }
     Ok(())
+}
+
+/// Tests what `is_read`, `fixed_response` and `clears` say of one operation.
+fn check_claims<T: SimpleType>(
+    states: &[T],
+    operation: &T::Operation,
+) -> Result<(), Counterexample> {
+    for state in states {
+        let (end, [response]) = run(state, [operation]);
+        let (law, claim) = if T::is_read(operation) && end != *state {
+            (Law::Read, "`is_read` says that it changes nothing".into())
+        } else if T::clears(operation) && end != T::default() {
+            (Law::Clear, "`clears` says that it leaves the initial state".into())
+        } else if let Some(fixed) = T::fixed_response(operation).filter(|fixed| *fixed != response)
+        {
+            (Law::FixedResponse, format!("`fixed_response` says that it answers {fixed:?}"))
+        } else {
+            continue;
+        };
+        return broken(law, format!("of {operation:?}, {claim}, but:{}", show(state, [operation])));
+    }
+    Ok(())
+}
+
+fn check_round_trips<T: SimpleType>(
+    states: &[T],
+    samples: &[T::Operation],
+) -> Result<(), Counterexample> {
+    let state = states.iter().find(|state| !survives_a_checkpoint(*state));
+    let operation = samples.iter().find(|operation| !survives_a_node::<T>(operation));
+    let culprit = match (state, operation) {
+        (Some(state), _) => format!("the state {state:?}"),
+        (_, Some(operation)) => format!("the operation {operation:?}"),
+        _ => return Ok(()),
+    };
+    broken(Law::RoundTrip, format!("{culprit} does not read back as itself once stored as CBOR"))
 }

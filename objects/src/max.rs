@@ -46,6 +46,7 @@ impl<S: Snapshot> Object for Strong<S> {
                 Ok(None)
             }
             RegisterOperation::Read => {
+                memory.use_reserve(true);
                 let entries = scan_numbers(&mut self.largest, memory).await?;
                 Ok(entries.into_iter().max())
             }

@@ -67,6 +67,13 @@ pub trait Object: Send {
         None
     }
 
+    /// Whether an operation that was cut short now would keep the object from
+    /// freeing registers. A client then recovers at once, without waiting for its
+    /// next call.
+    fn holds_others_back(&self) -> bool {
+        false
+    }
+
     /// A hint of where the last operation took effect, with a number for each
     /// process, or empty. A checker may use it to guide its search.
     ///
@@ -106,6 +113,7 @@ impl<O: Object, L: Link> Process<O, L> {
     pub async fn call(&mut self, operation: &O::Operation) -> Result<O::Response> {
         self.recover().await?;
         self.interrupted = true;
+        self.memory.use_reserve(false);
         let response = self.object.execute(&mut self.memory, operation).await?;
         self.memory.finish().await?;
         self.interrupted = false;
@@ -116,6 +124,7 @@ impl<O: Object, L: Link> Process<O, L> {
     pub async fn recover(&mut self) -> Result<()> {
         if self.interrupted {
             self.memory.abandon();
+            self.memory.use_reserve(true);
             self.object.recover(&mut self.memory).await?;
             self.memory.finish().await?;
             self.interrupted = false;

@@ -131,6 +131,7 @@ impl Object for Array {
         memory: &mut impl Memory,
         operation: &Self::Operation,
     ) -> Result<Option<u64>> {
+        memory.use_reserve(*operation == RegisterOperation::Read);
         match *operation {
             RegisterOperation::Write(value) => self.write(memory, value, ()).await.map(|()| None),
             RegisterOperation::Read => Ok(Some(self.read(memory).await?.0)),

@@ -1,5 +1,7 @@
 //! `call`, `read`, `write`, `control` and help.
 
+use rand::rngs::StdRng;
+use rand::{Rng, SeedableRng};
 use serde_json::json;
 use slmem_objects::catalog::{Call, Kind, Spec};
 use slmem_objects::types::Sequential;
@@ -27,6 +29,31 @@ fn a_loop_of_calls_works_on_every_object() {
             );
             assert_eq!(ended.json(0)["value"], model.apply(process, &call), "{spec}: {call}");
         }
+    }
+}
+
+#[test]
+fn a_value_comes_back_as_it_was_typed_or_is_refused() {
+    let server = Daemon::start("slmem serve");
+    let objects = [
+        ("register", "write", "read"),
+        ("aba", "write", "read"),
+        ("snapshot", "update", "scan"),
+        ("map", "put 1", "get 1"),
+    ];
+    let rng = &mut StdRng::seed_from_u64(0);
+    for (kind, change, read) in objects {
+        let url = &server.url;
+        let call = |rest: String| {
+            sh!("slmem call --server {url} --object {kind} --name {kind} --processes 1 {rest}")
+        };
+        let floats: Vec<f64> = (0..200).map(|_| rng.random()).collect();
+        let text = json!([floats, u64::MAX, i64::MIN, 0.9856906946328695]).to_string();
+        call(format!("{change} {text}")).expect(0, "ok");
+        for inexact in ["1180591620717411303425", "[0.12345678901234567890]"] {
+            call(format!("{change} {inexact}")).expect(2, "cannot be kept");
+        }
+        call(read.into()).expect(0, &text);
     }
 }
 

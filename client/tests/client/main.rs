@@ -1,9 +1,11 @@
 //! The client, against a server and a proxy in this process.
 
+mod full;
 mod gateway;
 mod handles;
 mod proxy;
 mod rig;
 mod round_trips;
 mod shards;
+mod values;
 mod wait_requests;

@@ -20,7 +20,7 @@ async fn last_cost(spec: &str, calls: &[(usize, &Call)]) -> u32 {
 }
 
 #[tokio::test]
-async fn the_snapshot_and_its_counter_take_one_three_and_two() {
+async fn the_snapshot_and_its_counter_take_one_when_quiet_and_otherwise_two() {
     let objects = [
         ("snapshot", Call::new("update", 1), Call::bare("scan")),
         ("counter", Call::bare("inc"), Call::bare("read")),
@@ -34,7 +34,7 @@ async fn the_snapshot_and_its_counter_take_one_three_and_two() {
         );
         assert_eq!(
             last_cost(spec, &[(1, change), (0, look)]).await,
-            3,
+            2,
             "{spec}, after another's change"
         );
         assert_eq!(last_cost(spec, &[(1, change), (0, change)]).await, 2, "{spec}, a change");
@@ -42,8 +42,16 @@ async fn the_snapshot_and_its_counter_take_one_three_and_two() {
 }
 
 #[tokio::test]
-async fn the_general_construction_takes_three_alone_and_six_after_another_process() {
-    let inc = &Call::bare("inc");
-    assert_eq!(last_cost("counter:general", &[(1, inc), (0, inc), (0, inc)]).await, 3);
-    assert_eq!(last_cost("counter:general", &[(1, inc), (0, inc)]).await, 6);
+async fn a_general_read_takes_one_or_three_and_a_change_three_or_four() {
+    let objects = [
+        ("counter:general", Call::bare("inc"), Call::bare("read")),
+        ("map", Call::new("put", [1, 2]), Call::new("get", 1)),
+    ];
+    for (spec, change, read) in &objects {
+        assert_eq!(last_cost(spec, &[(1, change), (0, read), (0, read)]).await, 1, "{spec}");
+        assert_eq!(last_cost(spec, &[(1, change), (0, change), (0, read)]).await, 1, "{spec}");
+        assert_eq!(last_cost(spec, &[(1, change), (0, read)]).await, 3, "{spec}");
+        assert_eq!(last_cost(spec, &[(1, change), (0, change), (0, change)]).await, 3, "{spec}");
+        assert_eq!(last_cost(spec, &[(1, change), (0, change)]).await, 4, "{spec}");
+    }
 }

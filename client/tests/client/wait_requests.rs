@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use slmem_client::objects::{Memory, Object, Result};
+
 use crate::rig::Rig;
 
 #[tokio::test]
@@ -35,4 +37,33 @@ async fn an_updater_that_finds_a_request_pauses_before_its_next_change() {
     updater.update(&1).await.unwrap();
     updater.update(&2).await.unwrap();
     assert!(started.elapsed() >= pause, "{:?}", started.elapsed());
+}
+
+/// Writes the register that it is given, and reads it back until the client has
+/// asked others to wait.
+#[derive(Clone)]
+struct Slow;
+
+impl Object for Slow {
+    type Operation = &'static str;
+    type Response = bool;
+
+    async fn execute(&mut self, memory: &mut impl Memory, key: &&'static str) -> Result<bool> {
+        let key = (*key).into();
+        memory.write(&key, Some("mine".into())).await?;
+        for _ in 0..20 {
+            memory.read(&key).await?;
+        }
+        Ok(memory.read(&key).await? == Some("mine".into()))
+    }
+}
+
+#[tokio::test]
+async fn a_request_leaves_an_algorithms_own_registers_alone() {
+    let rig = Rig::new("").await;
+    let mut slow = rig.direct.join("s", 1).custom("slow", |_| Slow).await.unwrap();
+    assert!(slow.call(&"wait").await.unwrap());
+    assert!(rig.direct.read("s", "slmem:wait").await.unwrap().is_some());
+    assert!(slow.call(&"slmem:wait").await.unwrap_err().message.contains("is reserved"));
+    assert!(slow.call(&"other").await.unwrap());
 }

@@ -6,5 +6,6 @@ mod expected;
 mod explorer;
 mod formats;
 mod games;
+mod general;
 mod mutants;
 mod reductions;

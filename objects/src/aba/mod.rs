@@ -45,6 +45,11 @@ pub trait Detecting<V>: Hash + Send + Sync {
     /// The plain read that a read takes when nothing has changed, as a
     /// [hint](Memory::expect).
     fn quiet_read(&self) -> Option<Key>;
+
+    /// The register itself, if it is a [`Strong`], whose steps can be taken apart.
+    fn tagged(&mut self) -> Option<&mut Strong<V>> {
+        None
+    }
 }
 
 /// Makes an [`Object`](crate::Object) of a register with `read`, `write` and `recover`.
@@ -60,6 +65,7 @@ macro_rules! impl_object {
                 operation: &Self::Operation,
             ) -> Result<Self::Response> {
                 use $crate::types::RegisterOperation::{Read, Write};
+                memory.use_reserve(matches!(operation, Read));
                 match operation {
                     Write(value) => self.write(memory, value.clone()).await.map(|()| None),
                     Read => self.read(memory).await.map(Some),

@@ -25,6 +25,9 @@ pub struct Strong<V> {
     next_number: usize,
 }
 
+/// A tag that a reader has seen and not yet announced.
+pub(crate) struct Change(Option<Tag>);
+
 impl<V: Data> Strong<V> {
     /// A register whose keys begin with `prefix`.
     pub fn new(prefix: &str, processes: usize) -> Self {
@@ -67,11 +70,50 @@ impl<V: Data> Strong<V> {
     /// that would ignore the flag anyway.
     pub async fn write_seen(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
         let entry = memory.anchor();
-        let tag = self.tags.write_numbered(memory, value, self.next_number).await?;
-        self.announce(memory, Some(tag)).await?;
-        self.next_number = self.tags.next_number(memory).await?;
+        self.start_write_seen(memory, value).await?;
+        self.finish_write(memory).await?;
         memory.mark(entry, self);
         Ok(())
+    }
+
+    /// The writes of [`Self::write_seen`]. Reads of the register may come before
+    /// [`Self::finish_write`], and another write may not.
+    pub(crate) async fn start_write_seen(
+        &mut self,
+        memory: &mut impl Memory,
+        value: V,
+    ) -> Result<()> {
+        let tag = self.tags.write_numbered(memory, value, self.next_number).await?;
+        self.announce(memory, Some(tag)).await
+    }
+
+    /// The read that ends a write.
+    pub(crate) async fn finish_write(&mut self, memory: &mut impl Memory) -> Result<()> {
+        self.next_number = self.tags.next_number(memory).await?;
+        Ok(())
+    }
+
+    /// The one register that [`Self::finish_write`] reads.
+    pub(crate) fn finishing_read(&self) -> Key {
+        self.tags.next_announcement()
+    }
+
+    /// The first step of a read. If it finds no change, it is a whole read.
+    pub(crate) async fn glance(
+        &self,
+        memory: &mut impl Memory,
+    ) -> Result<(Option<V>, Option<Change>)> {
+        let (value, tag) = untag(self.tags.current.read(memory).await?);
+        Ok((value, (tag != self.announced).then_some(Change(tag))))
+    }
+
+    /// The second step of that read. The next read may then not report the change.
+    pub(crate) async fn acknowledge(
+        &mut self,
+        memory: &mut impl Memory,
+        change: Change,
+    ) -> Result<()> {
+        self.announce(memory, change.0).await
     }
 
     /// See [`Object::recover`](crate::Object::recover).
@@ -107,6 +149,10 @@ impl<V: Data> super::Detecting<V> for Strong<V> {
 
     fn quiet_read(&self) -> Option<Key> {
         Some(Self::quiet_read(self))
+    }
+
+    fn tagged(&mut self) -> Option<&mut Self> {
+        Some(self)
     }
 }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::types::Data;
-use crate::{Memory, Result, Shared};
+use crate::{Key, Memory, Result, Shared};
 
 /// The paper's (p, s). The number is at most 2n + 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -114,6 +114,11 @@ impl<V: Data> Tags<V> {
             stayed: first == second,
             value: first.0,
         })
+    }
+
+    /// The one register that [`Self::next_number`] reads.
+    pub fn next_announcement(&self) -> Key {
+        self.announcements[self.cursor].key()
     }
 
     /// `GetSeq`: looks at one announcement, and chooses a number.

@@ -96,6 +96,11 @@ snapshots! {
             .over_another()
             .listed_as(&["strong", "strong/double-collect"]),
         |name, prefix, n| snapshot::Strong::over(name.build_inner(prefix, n), prefix, n);
+    Shortcut(snapshot::Strong<AnySnapshot>):
+        SnapshotEntry::new("shortcut", Strong).over_another().listed_as(&[]),
+        |name, prefix, n| {
+            snapshot::Strong::over(name.build_inner(prefix, n), prefix, n).with_shortcuts()
+        };
     Versioned(snapshot::Versioned):
         SnapshotEntry::new("versioned", Strong),
         |_, prefix, n| snapshot::Versioned::new(prefix, n);
@@ -126,6 +131,13 @@ snapshots! {
             name.build_inner(prefix, n),
             AtomicAba::new(&format!("{prefix}R/")),
         );
+    ShortcutOverIdealRegister(snapshot::Strong<AnySnapshot, AtomicAba<View>>):
+        SnapshotEntry::new("shortcut+atomic", Strong).over_another().ideal(),
+        |name, prefix, n| snapshot::Strong::with_register(
+            name.build_inner(prefix, n),
+            AtomicAba::new(&format!("{prefix}R/")),
+        )
+        .with_shortcuts();
     FlaggedOverIdealRegister(weak::Flagged<AtomicAba<()>>):
         SnapshotEntry::new("flagged+atomic", Linearizable).ideal(),
         |_, prefix, n| {

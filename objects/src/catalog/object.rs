@@ -57,6 +57,10 @@ macro_rules! objects {
                     match &mut self.0 { $(Chosen::$variant(own) => own.take_laggard()),* }
                 }
 
+                fn holds_others_back(&self) -> bool {
+                    match &self.0 { $(Chosen::$variant(own) => own.holds_others_back()),* }
+                }
+
                 fn view(&self) -> &[u64] {
                     match &self.0 { $(Chosen::$variant(own) => own.view()),* }
                 }

@@ -9,7 +9,7 @@ use super::Promise;
 use super::entries::{ChosenSnapshot, SNAPSHOTS};
 use super::entry::SnapshotEntry;
 use crate::snapshot::{Snapshot, View};
-use crate::{Key, Memory, Result};
+use crate::{Key, Memory, Result, aba};
 
 /// How many snapshots may be built one over another.
 const DEPTH_LIMIT: usize = 4;
@@ -101,12 +101,15 @@ macro_rules! snapshots {
             use $crate::{Key, Memory};
 
             impl ChosenSnapshot {
-                pub fn update<'a>(
+                pub fn update_expecting<'a>(
                     &'a mut self,
                     memory: &'a mut impl Memory,
                     value: Bytes,
+                    reads: Vec<Key>,
                 ) -> Boxed<'a, ()> {
-                    match self { $(Self::$variant(own) => Box::pin(own.update(memory, value))),* }
+                    match self {
+                        $(Self::$variant(own) => Box::pin(own.update_expecting(memory, value, reads))),*
+                    }
                 }
 
                 pub fn scan<'a>(&'a mut self, memory: &'a mut impl Memory) -> Boxed<'a, View> {
@@ -115,6 +118,26 @@ macro_rules! snapshots {
 
                 pub fn recover<'a>(&'a mut self, memory: &'a mut impl Memory) -> Boxed<'a, ()> {
                     match self { $(Self::$variant(own) => Box::pin(own.recover(memory))),* }
+                }
+
+                pub fn recheck<'a>(&'a mut self, memory: &'a mut impl Memory) -> Boxed<'a, bool> {
+                    match self { $(Self::$variant(own) => Box::pin(own.recheck(memory))),* }
+                }
+
+                pub fn quiet_recheck(&self) -> Option<Key> {
+                    match self { $(Self::$variant(own) => own.quiet_recheck()),* }
+                }
+
+                pub fn rescan<'a>(
+                    &'a mut self,
+                    memory: &'a mut impl Memory,
+                    reads: Vec<Key>,
+                ) -> Boxed<'a, View> {
+                    match self { $(Self::$variant(own) => Box::pin(own.rescan(memory, reads))),* }
+                }
+
+                pub fn flag(&mut self) -> Option<&mut $crate::aba::Strong<()>> {
+                    match self { $(Self::$variant(own) => own.flag()),* }
                 }
 
                 pub fn quiet_scan(&self) -> Vec<Key> {
@@ -128,7 +151,7 @@ pub(super) use snapshots;
 
 impl Snapshot for AnySnapshot {
     async fn update(&mut self, memory: &mut impl Memory, value: Bytes) -> Result<()> {
-        self.0.update(memory, value).await
+        self.0.update_expecting(memory, value, Vec::new()).await
     }
 
     async fn scan(&mut self, memory: &mut impl Memory) -> Result<View> {
@@ -141,5 +164,30 @@ impl Snapshot for AnySnapshot {
 
     fn quiet_scan(&self) -> Vec<Key> {
         self.0.quiet_scan()
+    }
+
+    async fn update_expecting(
+        &mut self,
+        memory: &mut impl Memory,
+        value: Bytes,
+        reads: Vec<Key>,
+    ) -> Result<()> {
+        self.0.update_expecting(memory, value, reads).await
+    }
+
+    async fn recheck(&mut self, memory: &mut impl Memory) -> Result<bool> {
+        self.0.recheck(memory).await
+    }
+
+    fn quiet_recheck(&self) -> Option<Key> {
+        self.0.quiet_recheck()
+    }
+
+    async fn rescan(&mut self, memory: &mut impl Memory, reads: Vec<Key>) -> Result<View> {
+        self.0.rescan(memory, reads).await
+    }
+
+    fn flag(&mut self) -> Option<&mut aba::Strong<()>> {
+        self.0.flag()
     }
 }

@@ -3,16 +3,20 @@
 //! Each process saves its own, since a stalled writer of a shared one could put
 //! an old replica over a new. A replica may outgrow a register, so it is cut into
 //! chunks. These go to one of two slots in turn, and then a head names the slot.
+//!
+//! Chunks are written in rising order and freed in falling order. So whatever a
+//! crash leaves in a slot begins at chunk 0, where it can be found.
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::node::size;
 use super::replica::Replica;
 use crate::memory::REGISTER_LIMIT;
 use crate::types::SimpleType;
-use crate::{Key, Memory, Result, Shared, cbor};
+use crate::{Key, Memory, Result, Shared};
 
 /// The registers `checkpoint/p` and `checkpoint/p/SLOT/CHUNK`.
 #[derive(Clone, Debug, Hash)]
@@ -21,9 +25,10 @@ pub(super) struct Checkpoints {
 }
 
 /// Describes one process's checkpoint. Its view only grows, so it never repeats.
+/// One that has been freed keeps its head, with an empty view and no bytes.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) struct Head {
-    view: Vec<u64>,
+    pub view: Vec<u64>,
     /// The replica's floor. The next pruner frees the nodes in it.
     pub floor: Vec<u64>,
     /// The nodes that had been freed when this was written.
@@ -40,16 +45,58 @@ impl Head {
         saved.max_by_key(|(_, head)| size(&head.view))
     }
 
-    fn chunks(&self, process: usize) -> impl Iterator<Item = Key> + Send + use<> {
-        let slot = u8::from(self.slot);
-        (0..self.bytes.div_ceil(REGISTER_LIMIT as u64))
-            .map(move |chunk| format!("checkpoint/{process}/{slot}/{chunk}").into())
+    /// The head of the checkpoint that its process saves after `previous`.
+    pub fn after(
+        previous: Option<&Self>,
+        view: Vec<u64>,
+        floor: Vec<u64>,
+        freed: Vec<u64>,
+        bytes: usize,
+    ) -> Self {
+        Self { view, floor, freed, bytes: bytes as u64, slot: spare_slot(previous) }
     }
+
+    fn chunks(&self) -> usize {
+        self.bytes.div_ceil(REGISTER_LIMIT as u64) as usize
+    }
+}
+
+/// The chunks of a checkpoint that have been read so far.
+#[derive(Clone, Debug, Hash)]
+pub(super) struct Download {
+    process: usize,
+    head: Head,
+    chunks: Vec<Bytes>,
 }
 
 /// The most bytes in one encoded replica. A larger one is not saved, and then no
 /// more nodes are freed.
-const CHECKPOINT_LIMIT: u64 = 1 << 30;
+pub(super) const CHECKPOINT_LIMIT: u64 = 1 << 30;
+
+/// The slot that a process writes next.
+fn spare_slot(head: Option<&Head>) -> bool {
+    head.is_some_and(|head| !head.slot)
+}
+
+fn chunk_key(process: usize, slot: bool, chunk: usize) -> Key {
+    format!("checkpoint/{process}/{}/{chunk}", u8::from(slot)).into()
+}
+
+async fn free(memory: &mut impl Memory, process: usize, slot: bool, chunks: usize) -> Result<()> {
+    for chunk in (0..chunks).rev() {
+        memory.write(&chunk_key(process, slot, chunk), None).await?;
+    }
+    Ok(())
+}
+
+/// Frees whatever is in a slot that no head describes.
+async fn free_leftovers(memory: &mut impl Memory, process: usize, slot: bool) -> Result<()> {
+    let mut chunks = 0;
+    while memory.read(&chunk_key(process, slot, chunks)).await?.is_some() {
+        chunks += 1;
+    }
+    free(memory, process, slot, chunks).await
+}
 
 impl Checkpoints {
     pub fn new(processes: usize) -> Self {
@@ -73,67 +120,109 @@ impl Checkpoints {
         Ok(heads)
     }
 
+    pub async fn write_head(&self, memory: &mut impl Memory, head: &Head) -> Result<()> {
+        self.heads[memory.process()].write(memory, head).await
+    }
+
     /// Replaces our `previous` checkpoint.
-    pub async fn save<T: SimpleType>(
+    pub async fn save(
         &self,
         memory: &mut impl Memory,
         previous: Option<&Head>,
-        replica: &Replica<T>,
-        freed: Vec<u64>,
+        head: &Head,
+        mut bytes: Bytes,
     ) -> Result<()> {
         let me = memory.process();
-        let mut bytes = cbor::encode(replica)?;
-        let head = Head {
-            view: replica.view(),
-            floor: replica.floor().to_vec(),
-            freed,
-            bytes: bytes.len() as u64,
-            slot: previous.is_some_and(|head| !head.slot),
-        };
-        if head.bytes > CHECKPOINT_LIMIT {
-            return Ok(());
-        }
-        for key in head.chunks(me) {
+        free_leftovers(memory, me, head.slot).await?;
+        for index in 0..head.chunks() {
             let chunk = bytes.split_to(bytes.len().min(REGISTER_LIMIT));
-            memory.write(&key, Some(chunk)).await?;
+            memory.write(&chunk_key(me, head.slot, index), Some(chunk)).await?;
         }
-        self.heads[me].write(memory, &head).await?;
-        if let Some(previous) = previous {
-            for key in previous.chunks(me) {
-                memory.write(&key, None).await?;
+        self.write_head(memory, head).await?;
+        free(memory, me, !head.slot, previous.map_or(0, Head::chunks)).await
+    }
+
+    /// Frees what an interrupted save of ours has left.
+    pub async fn recover(&self, memory: &mut impl Memory) -> Result<()> {
+        let me = memory.process();
+        let head = self.heads[me].read(memory).await?;
+        free_leftovers(memory, me, spare_slot(head.as_ref())).await
+    }
+
+    /// Frees every chunk but those of our own checkpoint. Nobody may be saving.
+    pub async fn free_others(
+        &self,
+        memory: &mut impl Memory,
+        heads: &[Option<Head>],
+    ) -> Result<()> {
+        let mut slots = Vec::new();
+        for (process, head) in heads.iter().enumerate() {
+            let saved = head.as_ref().filter(|head| head.bytes > 0);
+            if let Some(head) = saved.filter(|_| process != memory.process()) {
+                // The head changes first, so that a process which is loading starts again.
+                let empty = Head { view: vec![0; heads.len()], bytes: 0, ..head.clone() };
+                self.heads[process].write(memory, &empty).await?;
+                free(memory, process, head.slot, head.chunks()).await?;
             }
+            let others = [false, true].into_iter();
+            let others = others.filter(|&slot| saved.is_none_or(|head| head.slot != slot));
+            slots.extend(others.map(|slot| (process, slot)));
+        }
+        memory.expect(slots.iter().map(|&(process, slot)| chunk_key(process, slot, 0)));
+        for (process, slot) in slots {
+            free_leftovers(memory, process, slot).await?;
         }
         Ok(())
     }
 
-    /// Loads the newest checkpoint, if it is newer than `view`.
+    /// Loads the newest checkpoint, if it is newer than `view`. What has been read
+    /// stays in `download` if this is cut short.
     pub async fn load<T: SimpleType>(
         &self,
         memory: &mut impl Memory,
         view: &[u64],
+        download: &mut Option<Download>,
     ) -> Result<Option<Replica<T>>> {
         let entry = memory.anchor();
         loop {
-            memory.mark(entry, &());
-            let heads = self.heads(memory).await?;
-            let newest = Head::newest(&heads).filter(|(_, head)| size(&head.view) > size(view));
-            let Some((process, head)) = newest else {
-                return Ok(None);
-            };
-            let register = &self.heads[process];
-            memory.expect([register.key()]);
-            let mut bytes = Vec::new();
-            for key in head.chunks(process) {
-                bytes.extend_from_slice(&memory.read(&key).await?.unwrap_or_default());
+            memory.mark(entry, download);
+            if download.as_ref().is_none_or(|begun| size(&begun.head.view) <= size(view)) {
+                *download = self.find_newer(memory, view).await?;
+            }
+            let Some(Download { process, head, chunks }) = download else { return Ok(None) };
+            let register = &self.heads[*process];
+            while chunks.len() < head.chunks() {
+                if chunks.len() + 1 == head.chunks() {
+                    memory.expect([register.key()]);
+                }
+                let chunk = memory.read(&chunk_key(*process, head.slot, chunks.len())).await?;
+                chunks.push(chunk.unwrap_or_default());
             }
             // A slot is left alone while the head names it.
-            if register.read(memory).await?.as_ref() == Some(head) {
-                let replica: Replica<T> = cbor::decode(&register.key(), &bytes)?;
-                if !replica.is_well_formed(heads.len()) || replica.view() != head.view {
+            let unchanged = register.read(memory).await?.as_ref() == Some(head);
+            if let Some(Download { head, chunks, .. }) = download.take().filter(|_| unchanged) {
+                let replica = Replica::decode(&register.key(), &chunks.concat(), view.len())?;
+                if replica.view() != head.view {
                     return Err(register.undecodable("its replica does not match it"));
                 }
                 return Ok(Some(replica));
             }
+        }
+    }
+
+    async fn find_newer(&self, memory: &mut impl Memory, view: &[u64]) -> Result<Option<Download>> {
+        let mut earlier = None;
+        loop {
+            let heads = self.heads(memory).await?;
+            let newest = Head::newest(&heads).filter(|(_, head)| size(&head.view) > size(view));
+            if let Some((process, head)) = newest {
+                return Ok(Some(Download { process, head: head.clone(), chunks: Vec::new() }));
+            }
+            // One collect can miss both a new checkpoint and the old one that it freed.
+            if earlier.as_ref() == Some(&heads) {
+                return Ok(None);
+            }
+            earlier = Some(heads);
         }
     }
 }

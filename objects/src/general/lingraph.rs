@@ -23,10 +23,10 @@ pub fn state_at<T: SimpleType>(nodes: &[Vec<Node<T::Operation>>], view: &[u64]) 
     let operation = |i: usize| (ids[i].process, &node(ids[i]).operation);
     for i in 0..ids.len() {
         for j in i + 1..ids.len() {
-            if dominates::<T>(operation(i), operation(j)) {
+            if dominates(T::overwrites, operation(i), operation(j)) {
                 graph.add_unless_cycle(j, i);
             }
-            if dominates::<T>(operation(j), operation(i)) {
+            if dominates(T::overwrites, operation(j), operation(i)) {
                 graph.add_unless_cycle(i, j);
             }
         }

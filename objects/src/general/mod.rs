@@ -1,7 +1,7 @@
 //! Any [simple type](SimpleType) from a snapshot: Aspnes and Herlihy's
 //! construction, the paper's `gen`.
 //!
-//! Every operation becomes a [`Node`], which records the operations that its
+//! Every change becomes a [`Node`], which records the changes that its
 //! scan saw. The snapshot `root` holds each process's number of nodes, so a view
 //! names a whole precedence graph, and that graph determines the state.
 //!
@@ -10,44 +10,69 @@
 //! that applies only new nodes, and frees the nodes that nobody can need again.
 
 mod checkpoint;
+mod collection;
+mod decoded;
+mod follower;
 pub mod lingraph;
 mod node;
+mod pins;
 mod pruning;
 mod replica;
 
-use std::collections::VecDeque;
-
+use checkpoint::Checkpoints;
+use decoded::Operation;
+use follower::Follower;
+use node::NodeId;
 pub use node::{Node, OPERATION_LIMIT};
-use pruning::Pruner;
-use replica::Replica;
+use pins::{Pins, Purpose};
+use pruning::Schedule;
+use replica::Kept;
 
-use crate::snapshot::{self, Snapshot, scan_numbers, update_number};
+use crate::snapshot::{self, Snapshot, number_entry, numbers, scan_numbers};
 use crate::types::SimpleType;
 use crate::unhashed::Unhashed;
-use crate::{Error, Key, Memory, Object, Result};
-
-/// How many nodes are fetched in one list.
-const FETCH_LIMIT: usize = 128;
+use crate::{Memory, Object, Result, cbor};
 
 /// An object of the simple type `T`, as strong as the snapshot `S`.
 ///
-/// An operation takes effect at its update of `root`, or earlier, just before an
-/// operation that dominates it and took effect since its scan. It is lock-free.
+/// A [read](SimpleType::is_read) takes effect at its last scan of `root`. A change takes
+/// effect at its update of `root`, or earlier, just before a change that dominates
+/// it and took effect since its scan. It is lock-free.
 ///
 /// Departures from the paper's `gen`:
 ///
+/// - A read publishes no node.
 /// - A node's address is its process and its number, and it stores no response.
-/// - The state comes from a replica, not from `lingraph`.
+/// - The state comes from a replica, not from `lingraph`. A change whose response
+///   is [fixed](SimpleType::fixed_response) publishes its node without the state.
 /// - Old nodes are freed. A process that finds one gone loads a checkpoint and
-///   scans again, which is safe because it has published nothing yet.
+///   scans again. Only a scan whose nodes are already in hand counts.
 #[derive(Clone, Debug, Hash)]
 pub struct General<T: SimpleType, S = snapshot::Strong> {
     root: S,
-    replica: Replica<T>,
-    /// Our latest node, until a scan brings it into the replica.
-    published: Option<Node<T::Operation>>,
-    pruner: Pruner,
+    pins: Pins,
+    checkpoints: Checkpoints,
+    follower: Follower<T>,
+    schedule: Schedule,
+    /// Our last scan of `root`.
+    scanned: Vec<u64>,
+    /// How many nodes we have published.
+    published: u64,
+    /// Whether our pin may be live.
+    pinned: bool,
+    laggard: Unhashed<Option<usize>>,
     view: Unhashed<Vec<u64>>,
+}
+
+/// Whether a state reads back from a checkpoint as itself.
+pub(crate) fn survives_a_checkpoint<T: SimpleType>(state: &T) -> bool {
+    // A checkpoint holds the state one level down, and a decoder limits the depth.
+    cbor::convert::<[T; 1]>(&[state]).is_some_and(|[decoded]| decoded == *state)
+}
+
+/// Whether an operation reads back from its node as itself.
+pub(crate) fn survives_a_node<T: SimpleType>(operation: &T::Operation) -> bool {
+    !matches!(node::admit(operation), Err(crate::Error::Invalid(_)))
 }
 
 impl<T: SimpleType> General<T> {
@@ -62,80 +87,143 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
     pub fn over(root: S, processes: usize) -> Self {
         Self {
             root,
-            replica: Replica::new(processes),
-            published: None,
-            pruner: Pruner::new(processes),
+            pins: Pins::new(processes),
+            checkpoints: Checkpoints::new(processes),
+            follower: Follower::new(processes),
+            schedule: Schedule::new(),
+            scanned: vec![0; processes],
+            published: 0,
+            pinned: false,
+            laggard: Unhashed::default(),
             view: Unhashed::default(),
         }
     }
 
-    /// Prunes once in so many operations of all processes, in place of 256.
+    /// Prunes once in so many changes of all processes, in place of 256.
+    ///
+    /// If clients of version 0.1 share the object, theirs must not be smaller.
     #[must_use]
     pub fn prune_every(mut self, operations: u64) -> Self {
-        self.pruner.set_interval(operations);
+        self.schedule.interval = operations.max(1);
         self
     }
 
-    /// The state as of this process's last scan.
+    /// The state as of the last scan whose nodes this process has applied.
     pub fn state(&self) -> &T {
-        self.replica.state()
+        self.follower.replica.state().typed()
     }
 
     /// How many nodes this process holds in memory.
     pub fn nodes_kept(&self) -> usize {
-        self.replica.nodes_kept()
+        self.follower.replica.load().nodes as usize
     }
 
-    /// Scans `root`, and brings the replica to that view.
+    async fn read(
+        &mut self,
+        memory: &mut impl Memory,
+        operation: &T::Operation,
+    ) -> Result<T::Response> {
+        memory.use_reserve(true);
+        self.trim_if_due(memory).await?;
+        self.scan_with_state(memory).await?;
+        self.view.0.clone_from(&self.scanned);
+        self.follower.replica.state().peek(operation)
+    }
+
+    async fn change(
+        &mut self,
+        memory: &mut impl Memory,
+        operation: &T::Operation,
+    ) -> Result<T::Response> {
+        self.pin(memory, Purpose::Change).await?;
+        let response = match T::fixed_response(operation) {
+            Some(response) => self.scan(memory).await.map(|()| response)?,
+            None => {
+                self.scan_with_state(memory).await?;
+                self.follower.replica.state().peek(operation)?
+            }
+        };
+
+        let id = NodeId { process: memory.process(), number: self.scanned[memory.process()] + 1 };
+        let node = Node { view: self.scanned.clone(), operation: operation.clone() };
+        let bytes = node.encode()?;
+        let kept = Kept::new(node.view, Operation::exact(node.operation), bytes.len());
+        memory.write(&id.key(), Some(bytes)).await?;
+        let reads = self.follower.reads_if_near(&self.scanned).unwrap_or_default();
+        self.root.update_expecting(memory, number_entry(id.number), reads).await?;
+        self.published = id.number;
+        self.follower.remember(id, kept);
+
+        // Pruning needs the state, so we keep up when that takes no round trip.
+        self.follower.advance_if_near(memory, &self.scanned).await?;
+        memory.flush().await?;
+        self.pinned = false;
+        self.view.0.clone_from(&self.scanned);
+        self.view.0[id.process] = id.number;
+        Ok(response)
+    }
+
+    async fn pin(&mut self, memory: &mut impl Memory, purpose: Purpose) -> Result<()> {
+        self.pinned = true;
+        self.pins.set(memory, purpose, self.published + 1, &self.scanned).await
+    }
+
+    async fn scan(&mut self, memory: &mut impl Memory) -> Result<()> {
+        let entry = memory.anchor();
+        self.scanned = scan_numbers(&mut self.root, memory).await?;
+        memory.mark(entry, self);
+        Ok(())
+    }
+
+    /// Ends with a scan of `root` at whose view the replica stands.
+    ///
+    /// The nodes must be in hand before that scan takes effect. Were they fetched
+    /// after it, a scheduler could wait, and then choose between this view and a
+    /// later one by having them freed. So a fetch is followed by a check that the
+    /// view still holds, which is the scan that counts.
+    async fn scan_with_state(&mut self, memory: &mut impl Memory) -> Result<()> {
+        let entry = memory.anchor();
+        self.scan(memory).await?;
+        let mut guesses = Vec::new();
+        while !self.follower.advance_if_held(&self.scanned) {
+            let earlier = self.follower.replica.view();
+            self.follower.fetch_guesses(memory, &guesses, &self.scanned).await?;
+            memory.expect(self.root.quiet_recheck());
+            if !self.follower.advance(memory, &self.checkpoints, &self.scanned).await? {
+                guesses.clear();
+                memory.expect_nothing();
+                memory.mark(entry, self);
+                self.scan(memory).await?;
+                continue;
+            }
+            if self.root.recheck(memory).await? {
+                break;
+            }
+            // Among busy writers a view holds only until the end of its own list,
+            // so the nodes must travel in that list too.
+            guesses = if memory.has_latency() { self.follower.guess(&earlier) } else { Vec::new() };
+            memory.expect_nothing();
+            memory.mark(entry, &(&self, &guesses));
+            let reads =
+                guesses.iter().map(|id| id.key()).chain(self.root.quiet_recheck()).collect();
+            self.scanned = numbers(self.root.rescan(memory, reads).await?)?;
+            memory.mark(entry, &(&self, &guesses));
+        }
+        memory.expect_nothing();
+        memory.mark(entry, self);
+        Ok(())
+    }
+
+    /// Brings the replica to the view of some scan. No response may depend on it.
     async fn catch_up(&mut self, memory: &mut impl Memory) -> Result<()> {
         let entry = memory.anchor();
         loop {
-            let view = scan_numbers(&mut self.root, memory).await?;
-            let missing = match self.fetch(memory, &view).await? {
-                Ok(nodes) => {
-                    self.replica.advance(nodes);
-                    memory.mark(entry, self);
-                    return Ok(());
-                }
-                Err(missing) => missing,
-            };
-            let held = self.replica.view();
-            let newer = self.pruner.checkpoints.load(memory, &held).await?;
-            self.replica = newer.ok_or_else(|| {
-                Error::undecodable(&missing, "it is gone, and no checkpoint covers it")
-            })?;
-            memory.mark(entry, self);
-        }
-    }
-
-    /// Reads each process's nodes up to `view`, or names one that has been freed.
-    async fn fetch(
-        &mut self,
-        memory: &mut impl Memory,
-        view: &[u64],
-    ) -> Result<Result<Vec<Vec<Node<T::Operation>>>, Key>> {
-        let mut held = self.replica.view();
-        let mut nodes = vec![Vec::new(); view.len()];
-        let me = memory.process();
-        if let Some(own) = self.published.take().filter(|own| own.view[me] == held[me]) {
-            nodes[me].push(own);
-            held[me] += 1;
-        }
-        let mut wanted = node::between(&held, view);
-        let mut batch = VecDeque::new();
-        loop {
-            if batch.is_empty() {
-                batch.extend(wanted.by_ref().take(FETCH_LIMIT).map(|id| (id, id.key())));
-                memory.expect(batch.iter().map(|(_, key)| key.clone()));
+            self.scan(memory).await?;
+            let reached = self.follower.advance(memory, &self.checkpoints, &self.scanned).await?;
+            memory.mark(entry, &(&self, reached));
+            if reached {
+                return Ok(());
             }
-            let Some((id, key)) = batch.pop_front() else {
-                return Ok(Ok(nodes));
-            };
-            let Some(bytes) = memory.read(&key).await? else {
-                memory.expect_nothing();
-                return Ok(Err(key));
-            };
-            nodes[id.process].push(Node::decode(&key, &bytes, view.len())?);
         }
     }
 }
@@ -150,38 +238,51 @@ impl<T: SimpleType, S: Snapshot> Object for General<T, S> {
         operation: &T::Operation,
     ) -> Result<T::Response> {
         node::admit(operation)?;
-        let me = memory.process();
-        let before = self.replica.view();
-        let number = before[me] + u64::from(self.published.is_some()) + 1;
-        memory.expect(self.root.quiet_scan());
-        self.pruner.pin(memory, number, &before).await?;
-        let survey = self.pruner.survey(memory, before).await?;
-
-        self.catch_up(memory).await?;
-        let response = self.replica.state().peek(operation);
-        if let Some(survey) = survey {
-            self.pruner.prune(memory, survey, &mut self.replica).await?;
+        if T::is_read(operation) {
+            return self.read(memory, operation).await;
         }
-
-        let node = Node { view: self.replica.view(), operation: operation.clone() };
-        let id = node.id(me);
-        memory.write(&id.key(), Some(node.encode()?)).await?;
-        update_number(&mut self.root, memory, id.number).await?;
-        self.view.0.clone_from(&node.view);
-        self.view.0[me] = id.number;
-        self.published = Some(node);
+        // Pruning comes before a change, so that a failure leaves it undone. One
+        // that clears the state goes first instead, since it makes the room.
+        let clears = T::clears(operation);
+        memory.use_reserve(clears);
+        if !clears {
+            Box::pin(self.prune_if_due(memory, false)).await?;
+        }
+        let response = self.change(memory, operation).await?;
+        if clears {
+            Box::pin(self.prune_if_due(memory, true)).await?;
+        }
         Ok(response)
     }
 
     async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {
-        self.published = None;
+        let me = memory.process();
+        memory.expect([self.pins.key(me)]);
         Snapshot::recover(&mut self.root, memory).await?;
-        self.catch_up(memory).await?;
-        self.pruner.unpin(memory).await
+        let pin = self.pins.own(memory).await?;
+        // After this scan an interrupted update has taken effect, or never will.
+        self.scan(memory).await?;
+        self.published = self.scanned[me];
+        self.follower.forget_beyond(&self.scanned);
+        if let Some(pin) = pin.filter(|pin| pin.is_live_at(&self.scanned)) {
+            let unpublished = NodeId { process: me, number: self.published.saturating_add(1) };
+            memory.write(&unpublished.key(), None).await?;
+            if pin.purpose != Purpose::Change {
+                self.checkpoints.recover(memory).await?;
+            }
+            self.pins.withdraw(memory).await?;
+            memory.flush().await?;
+        }
+        self.pinned = false;
+        Ok(())
     }
 
     fn take_laggard(&mut self) -> Option<usize> {
-        self.pruner.take_laggard()
+        self.laggard.0.take()
+    }
+
+    fn holds_others_back(&self) -> bool {
+        self.pinned
     }
 
     fn view(&self) -> &[u64] {

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::types::{Data, SimpleType};
+use crate::types::Data;
 use crate::{Error, Key, Result, cbor};
 
 /// The most bytes in one encoded operation of a simple type.
@@ -22,7 +22,7 @@ pub struct Node<O> {
 }
 
 /// The address of a node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(super) struct NodeId {
     pub process: usize,
     pub number: u64,
@@ -50,10 +50,6 @@ impl<O: Data> Node<O> {
 
     pub(super) fn encode(&self) -> Result<Bytes> {
         cbor::encode(&(&self.view, &self.operation))
-    }
-
-    pub(super) fn id(&self, process: usize) -> NodeId {
-        NodeId { process, number: self.view[process] + 1 }
     }
 }
 
@@ -85,9 +81,10 @@ pub(super) fn size(view: &[u64]) -> u64 {
 
 /// The paper's dominance: `a` overwrites `b`, and if that is mutual, `a` belongs
 /// to the higher process.
-pub(super) fn dominates<T: SimpleType>(
-    (p, a): (usize, &T::Operation),
-    (q, b): (usize, &T::Operation),
+pub(super) fn dominates<O>(
+    overwrites: impl Fn(&O, &O) -> bool,
+    (p, a): (usize, &O),
+    (q, b): (usize, &O),
 ) -> bool {
-    T::overwrites(a, b) && (p > q || !T::overwrites(b, a))
+    overwrites(a, b) && (p > q || !overwrites(b, a))
 }

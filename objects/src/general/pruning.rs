@@ -1,144 +1,245 @@
-//! Freeing the nodes that nobody can need again.
+//! Freeing the nodes and checkpoints that nobody can need again.
 //!
-//! A node matters to the replica only while a node that is concurrent with it
-//! may still arrive, and only an operation in progress can make one. So each
-//! operation first writes a **pin**: the number of the node it will publish, and
-//! a view that its scan will include. The pin lapses once `root` shows that node.
-//! An idle process or a free seat has no live pin, and holds nothing back.
-//!
-//! A pruner starts from its last view, reads every pin, and then scans. A node
-//! that this scan misses either had its pin read, or was pinned later and so saw
-//! the pruner's last view. The least of those views is the **floor**.
+//! A node matters to a replica only while a node that is concurrent with it may
+//! still arrive, and only a change in progress can make one. So a pruner starts
+//! from its last view, reads every [pin](super::pins), and then scans. A node that
+//! this scan misses either had its pin read, or was pinned later and so saw the
+//! pruner's last view. The least of those views is the **floor**. The pruner saves
+//! a checkpoint, which replaces the nodes in the floor.
 //!
 //! A process that stops between its pin and its update holds the floor where it
-//! is. Until it goes on, or its seat is recovered, every later operation leaves
-//! one node on the server and in each replica. Nothing waits for it.
+//! is. Until it goes on, or its seat is recovered, every later change leaves one
+//! node on the server and in each replica. Nothing waits for it.
 
-use std::sync::Arc;
-
-use serde::{Deserialize, Serialize};
-
-use super::checkpoint::{Checkpoints, Head};
+use super::General;
+use super::checkpoint::Head;
 use super::node::{between, size};
-use super::replica::Replica;
+use super::pins::{Pin, Purpose};
+use super::replica::{Load, Replica};
+use crate::snapshot::Snapshot;
 use crate::types::SimpleType;
-use crate::{Memory, Result, Shared};
+use crate::{Memory, Result};
 
-/// How many operations, of all processes, pass between two prunings.
+/// How many nodes, of all processes, a small state is checkpointed after.
 const INTERVAL: u64 = 256;
 
-/// A checkpoint waits for one operation for so many of its bytes, which keeps
-/// its cost for each operation constant however large the state grows.
-const CHECKPOINT_BYTES_PER_OPERATION: u64 = 256;
+/// It is also checkpointed once its new nodes take this many bytes.
+const INTERVAL_BYTES: u64 = 256 << 10;
 
-/// One process's part in pruning.
+/// A large state waits for one node for so many of its bytes, or for half as many
+/// bytes as it has. That keeps the cost for each change constant as the state grows.
+const CHECKPOINT_BYTES_PER_NODE: u64 = 256;
+
+/// An object that takes this many bytes is pruned as soon as it is cleared.
+const WORTH_CLEARING_BYTES: u64 = 64 << 10;
+
+/// When a process prunes.
 #[derive(Clone, Debug, Hash)]
-pub(super) struct Pruner {
-    pins: Arc<[Shared<Pin>]>,
-    pub checkpoints: Checkpoints,
-    interval: u64,
-    /// The size of our view when we last pruned.
-    pruned_at: u64,
-    laggard: Option<usize>,
+pub(super) struct Schedule {
+    pub interval: u64,
+    /// The load below which a change does not try again, after an attempt that
+    /// freed nothing.
+    pruning_waits_for: Load,
+    /// The same for reads, which must not put off the changes' attempts.
+    trimming_waits_for: Load,
 }
 
-#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
-struct Pin {
-    number: u64,
-    view: Vec<u64>,
+impl Schedule {
+    pub fn new() -> Self {
+        let none = Load::default();
+        Self { interval: INTERVAL, pruning_waits_for: none, trimming_waits_for: none }
+    }
+
+    /// The load of nodes that calls for a new checkpoint.
+    fn budget<T: SimpleType>(&self, replica: &Replica<T>) -> Load {
+        let saved = replica.saved_bytes();
+        let nodes = self.interval.max(saved / CHECKPOINT_BYTES_PER_NODE);
+        Load { nodes, bytes: INTERVAL_BYTES.max(saved / 2) }
+    }
+
+    fn is_over_budget<T: SimpleType>(&self, replica: &Replica<T>) -> bool {
+        replica.load().reaches(self.budget(replica))
+    }
+
+    /// The load at which to try again.
+    fn later<T: SimpleType>(&self, replica: &Replica<T>) -> Load {
+        replica.load() + self.budget(replica).part(4)
+    }
+
+    fn stop_waiting(&mut self) {
+        (self.pruning_waits_for, self.trimming_waits_for) = Default::default();
+    }
 }
 
-/// What a pruner reads before its scan.
-pub(super) struct Survey {
-    last_view: Vec<u64>,
-    pins: Vec<Option<Pin>>,
-    heads: Vec<Option<Head>>,
+fn is_large<T: SimpleType>(replica: &Replica<T>) -> bool {
+    replica.saved_bytes() + replica.load().bytes >= WORTH_CLEARING_BYTES
 }
 
-impl Pruner {
-    pub fn new(processes: usize) -> Self {
-        Self {
-            pins: Shared::array("pin", processes),
-            checkpoints: Checkpoints::new(processes),
-            interval: INTERVAL,
-            pruned_at: 0,
-            laggard: None,
+fn was_cleared<T: SimpleType>(replica: &Replica<T>) -> bool {
+    replica.first_clear().is_some() && is_large(replica)
+}
+
+impl<T: SimpleType, S: Snapshot> General<T, S> {
+    fn is_due(&self, waits_for: Load) -> bool {
+        let replica = &self.follower.replica;
+        self.schedule.is_over_budget(replica) && replica.load().reaches(waits_for)
+    }
+
+    /// A reader's part in pruning: it forgets nodes, and writes nothing.
+    pub(super) async fn trim_if_due(&mut self, memory: &mut impl Memory) -> Result<()> {
+        if self.is_due(self.schedule.trimming_waits_for) && !self.trim(memory).await? {
+            self.schedule.trimming_waits_for = self.schedule.later(&self.follower.replica);
         }
+        Ok(())
     }
 
-    pub fn set_interval(&mut self, operations: u64) {
-        self.interval = operations.max(1);
-    }
-
-    pub fn take_laggard(&mut self) -> Option<usize> {
-        self.laggard.take()
-    }
-
-    /// Says, before the scan, that our node `number` will have seen `view`.
-    pub async fn pin(&self, memory: &mut impl Memory, number: u64, view: &[u64]) -> Result<()> {
-        let pin = Pin { number, view: view.to_vec() };
-        self.pins[memory.process()].write(memory, &pin).await
-    }
-
-    /// Withdraws the pin of an operation that will never publish its node.
-    pub async fn unpin(&self, memory: &mut impl Memory) -> Result<()> {
-        self.pins[memory.process()].unset(memory).await
-    }
-
-    /// Reads the pins and the checkpoints' heads, if it is time to prune.
-    pub async fn survey(
-        &self,
-        memory: &mut impl Memory,
-        last_view: Vec<u64>,
-    ) -> Result<Option<Survey>> {
-        if size(&last_view).saturating_sub(self.pruned_at) < self.interval {
-            return Ok(None);
-        }
-        memory.expect(self.checkpoints.head_keys());
-        let pins = Shared::collect(&self.pins, memory).await?;
+    /// Forgets the nodes that the newest checkpoint replaces, and says whether
+    /// that was enough.
+    async fn trim(&mut self, memory: &mut impl Memory) -> Result<bool> {
+        let (entry, replica) = (memory.anchor(), &mut self.follower.replica);
         let heads = self.checkpoints.heads(memory).await?;
-        Ok(Some(Survey { last_view, pins, heads }))
+        if let Some((_, head)) = Head::newest(&heads) {
+            // Until we have reached its view, a node below its floor may still matter.
+            let reached = size(&head.view) <= size(&replica.view());
+            replica.note_checkpoint(if reached { &head.floor } else { &[] }, head.bytes);
+        }
+        let enough = !self.schedule.is_over_budget(replica);
+        if enough {
+            self.schedule.stop_waiting();
+        }
+        memory.mark(entry, self);
+        Ok(enough)
     }
 
-    /// Trims a replica that has caught up since the survey, and the server too if
-    /// nobody has lately.
-    pub async fn prune<T: SimpleType>(
+    /// Prunes if the nodes have outgrown their budget, or a large object was cleared.
+    /// `clearing` says that our own last change cleared it.
+    pub(super) async fn prune_if_due(
         &mut self,
         memory: &mut impl Memory,
-        Survey { last_view, pins, heads }: Survey,
-        replica: &mut Replica<T>,
+        clearing: bool,
     ) -> Result<()> {
-        let view = replica.view();
-        self.pruned_at = size(&view);
-        let mut floor = last_view;
-        for (process, pin) in pins.into_iter().enumerate() {
-            let live = pin.filter(|pin| pin.number > view[process]);
-            if let Some(pin) = live.filter(|pin| size(&pin.view) < size(&floor)) {
-                if size(&view).saturating_sub(size(&pin.view)) > self.interval.saturating_mul(2) {
-                    self.laggard = Some(process);
-                }
-                floor = pin.view;
-            }
+        let entry = memory.anchor();
+        if self.follower.is_behind(&self.scanned) || clearing && is_large(&self.follower.replica) {
+            self.catch_up(memory).await?;
         }
-        replica.raise_floor(&floor);
-
-        let newest = Head::newest(&heads).map(|(_, head)| head);
-        let (covered, bytes) = newest.map_or((0, 0), |head| (size(&head.floor), head.bytes));
-        let due = self.interval.max(bytes / CHECKPOINT_BYTES_PER_OPERATION);
-        if size(replica.floor()).saturating_sub(covered) < due {
+        if !self.schedule.is_over_budget(&self.follower.replica) {
+            self.schedule.stop_waiting();
+        }
+        if !self.is_due(self.schedule.pruning_waits_for) && !was_cleared(&self.follower.replica) {
             return Ok(());
         }
+        let enough = self.trim(memory).await?;
+        let cleared = was_cleared(&self.follower.replica);
+        if enough && !cleared {
+            return Ok(());
+        }
+        self.schedule.pruning_waits_for = self.schedule.later(&self.follower.replica);
+        memory.use_reserve(clearing || cleared);
+        // The floor cannot pass our last view, so that should be fresh.
+        self.catch_up(memory).await?;
+        self.pin(memory, Purpose::Pruning).await?;
+        self.prune(memory, cleared).await?;
+        self.pins.withdraw(memory).await?;
+        memory.flush().await?;
+        self.pinned = false;
+        memory.use_reserve(clearing);
+        memory.mark(entry, self);
+        Ok(())
+    }
+
+    /// Saves a checkpoint and frees what it replaces, unless a pin is in the way.
+    async fn prune(&mut self, memory: &mut impl Memory, cleared: bool) -> Result<()> {
+        let last_view = self.scanned.clone();
+        memory.expect(self.checkpoints.head_keys().chain(self.root.quiet_scan()));
+        let pins = self.pins.of_others(memory).await?;
+        if let Some(rival) = pins.iter().find(|pin| pin.purpose == Purpose::Pruning) {
+            memory.expect_nothing();
+            self.blame(rival, cleared);
+            return Ok(());
+        }
+        let heads = self.checkpoints.heads(memory).await?;
+        self.catch_up(memory).await?;
+
+        let (view, replica) = (self.scanned.clone(), &mut self.follower.replica);
+        let newest = Head::newest(&heads).map(|(_, head)| head);
+        if let Some(head) = newest {
+            replica.note_checkpoint(&head.floor, head.bytes);
+        }
+        let live = pins.iter().filter(|pin| pin.is_live_at(&view));
+        let slowest = live.min_by_key(|pin| size(&pin.view));
+        let slowest = slowest.filter(|pin| size(&pin.view) < size(&last_view));
+        let floor = replica.floor_raised_to(slowest.map_or(&last_view, |pin| &pin.view));
+        let clears = cleared && replica.first_clear().is_some_and(|id| id.is_in(&floor));
+        let gains = replica.load_within(&floor).reaches(self.schedule.budget(replica).part(2));
+        if !(clears || gains && !cleared) {
+            slowest.inspect(|pin| self.blame(pin, cleared));
+            return Ok(());
+        }
+        // Heads are ordered by their views, so ours would not count as the newest.
+        if newest.is_some_and(|head| size(&head.view) >= size(&view)) {
+            return Ok(());
+        }
+        let Some(bytes) = replica.encode(&floor)? else {
+            replica.forget_clear();
+            return Ok(());
+        };
+
         // Freeing runs one checkpoint behind, so that a process which is only a
         // little behind still finds its nodes. It comes before our own head, which
         // records it, so that a crash in between leaks nothing.
         let mut freed = vec![0; view.len()];
         if let Some(head) = newest {
             freed = head.floor.iter().zip(&view).map(|(a, b)| *a.min(b)).collect();
-            for id in between(&head.freed, &freed) {
-                memory.write(&id.key(), None).await?;
-            }
+            free_nodes(memory, &head.freed, &freed).await?;
         }
         let previous = heads[memory.process()].as_ref();
-        self.checkpoints.save(memory, previous, replica, freed).await
+        let mut head = Head::after(previous, view, floor, freed, bytes.len());
+        self.checkpoints.save(memory, previous, &head, bytes).await?;
+        if clears {
+            free_nodes(memory, &head.freed, &head.floor).await?;
+            head.freed.clone_from(&head.floor);
+            self.checkpoints.write_head(memory, &head).await?;
+        }
+        self.free_older_checkpoints(memory, &head).await?;
+        self.follower.replica.note_checkpoint(&head.floor, head.bytes);
+        self.schedule.stop_waiting();
+        Ok(())
     }
+
+    /// Frees the checkpoints that `ours` replaces, if nobody can write one meanwhile.
+    ///
+    /// A process reuses its chunks' keys, so a late write of ours could otherwise
+    /// destroy a newer checkpoint. Our pin stops every process that states its
+    /// purpose. A client of version 0.1 saves only when its floor is an interval
+    /// above the newest checkpoint's, and our pin keeps every floor within our view.
+    /// That leaves only its changes that have already read the heads.
+    async fn free_older_checkpoints(&self, memory: &mut impl Memory, ours: &Head) -> Result<()> {
+        memory.expect(self.checkpoints.head_keys());
+        let pins = self.pins.of_others(memory).await?;
+        let heads = self.checkpoints.heads(memory).await?;
+        let saving = |pin: &Pin| pin.purpose == Purpose::Unstated && pin.is_live_at(&ours.view);
+        let newer = |head: &Head| head != ours && size(&head.view) >= size(&ours.view);
+        if size(&ours.view) - size(&ours.floor) >= self.schedule.interval
+            || pins.iter().any(saving)
+            || heads.iter().flatten().any(newer)
+        {
+            return Ok(());
+        }
+        self.checkpoints.free_others(memory, &heads).await
+    }
+
+    /// Names the holder of a pin that is in the way, unless it may just be busy.
+    fn blame(&mut self, pin: &Pin, cleared: bool) {
+        let replica = &self.follower.replica;
+        if cleared || replica.load().part(2).reaches(self.schedule.budget(replica)) {
+            self.laggard.0 = Some(pin.process);
+        }
+    }
+}
+
+async fn free_nodes(memory: &mut impl Memory, above: &[u64], within: &[u64]) -> Result<()> {
+    for id in between(above, within) {
+        memory.write(&id.key(), None).await?;
+    }
+    Ok(())
 }

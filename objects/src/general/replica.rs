@@ -11,47 +11,184 @@
 //! of z is in x's view.
 
 use std::collections::VecDeque;
+use std::ops::Add;
 
+use bytes::Bytes;
+use ciborium::Value;
 use serde::{Deserialize, Serialize};
 
+use super::checkpoint::CHECKPOINT_LIMIT;
+use super::decoded::{Operation, State};
 use super::node::{Node, NodeId, between, dominates, size};
 use crate::types::SimpleType;
+use crate::{Error, Key, Result, cbor};
 
-/// The state at some view, and the nodes that a later node may be concurrent with.
-#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
-#[serde(bound = "")]
+/// About what a server spends on a node beyond its own bytes.
+const NODE_OVERHEAD: u64 = 144;
+
+/// The state at some view, and the nodes that no checkpoint is known to replace.
+#[derive(Clone, Debug, Hash)]
 pub(super) struct Replica<T: SimpleType> {
-    state: T,
+    state: State<T>,
     /// Every node still to come has at least this view.
     floor: Vec<u64>,
     /// Each process's nodes above the floor.
-    window: Vec<VecDeque<Kept<T::Operation>>>,
+    window: Vec<VecDeque<Kept<T>>>,
+    /// What the window's nodes take on the server.
+    window_bytes: u64,
+    /// The size of the newest checkpoint that we know of.
+    saved_bytes: u64,
+    /// The first node of the window that clears the state.
+    first_clear: Option<NodeId>,
 }
 
-#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
-struct Kept<O> {
-    node: Node<O>,
+/// A node that a replica holds.
+#[derive(Clone, Debug, Hash)]
+pub(super) struct Kept<T: SimpleType> {
+    node: Node<Operation<T>>,
+    bytes: u64,
     /// Its first killer from each process that had one when it arrived. Any that
-    /// arrives later is seen only by nodes that also see this one. `None` only
-    /// during `advance`.
+    /// arrives later is seen only by nodes that also see this one. `None` until
+    /// `advance` has applied it.
     killers: Option<Vec<NodeId>>,
+}
+
+/// A replica as a checkpoint holds it.
+#[derive(Serialize, Deserialize)]
+struct Saved<S, O> {
+    state: S,
+    floor: Vec<u64>,
+    window: Vec<Vec<SavedNode<O>>>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedNode<O> {
+    node: Node<O>,
+    killers: Vec<NodeId>,
+}
+
+/// A number of nodes, and the bytes that they take on the server.
+#[derive(Clone, Copy, Debug, Default, Hash)]
+pub(super) struct Load {
+    pub nodes: u64,
+    pub bytes: u64,
+}
+
+impl Load {
+    /// Whether either count is as large as the limit's.
+    pub fn reaches(self, limit: Self) -> bool {
+        self.nodes >= limit.nodes || self.bytes >= limit.bytes
+    }
+
+    /// One of so many equal parts, rounded up.
+    pub fn part(self, parts: u64) -> Self {
+        Self { nodes: self.nodes.div_ceil(parts), bytes: self.bytes.div_ceil(parts) }
+    }
+}
+
+impl Add for Load {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { nodes: self.nodes + other.nodes, bytes: self.bytes + other.bytes }
+    }
+}
+
+impl<T: SimpleType> Kept<T> {
+    /// A node whose register holds this many bytes.
+    pub fn new(view: Vec<u64>, operation: Operation<T>, bytes: usize) -> Self {
+        Self { node: Node { view, operation }, bytes: bytes as u64 + NODE_OVERHEAD, killers: None }
+    }
+
+    /// Decodes the node that was read from `key`.
+    pub fn read(key: &Key, bytes: &[u8], processes: usize) -> Result<Self> {
+        if let Ok(node) = Node::<T::Operation>::decode(key, bytes, processes)
+            && node.encode().is_ok_and(|ours| ours == bytes)
+        {
+            return Ok(Self::new(node.view, Operation::exact(node.operation), bytes.len()));
+        }
+        let (view, stored): (Vec<u64>, Value) = cbor::decode(key, bytes)?;
+        if view.len() != processes {
+            return Err(Error::undecodable(key, "its view has the wrong length"));
+        }
+        Ok(Self::new(view, Operation::read(key, stored)?, bytes.len()))
+    }
 }
 
 impl<T: SimpleType> Replica<T> {
     pub fn new(processes: usize) -> Self {
         Self {
-            state: T::default(),
+            state: State::exact(T::default()),
             floor: vec![0; processes],
             window: vec![VecDeque::new(); processes],
+            window_bytes: 0,
+            saved_bytes: 0,
+            first_clear: None,
         }
     }
 
-    pub fn state(&self) -> &T {
-        &self.state
+    /// Decodes the checkpoint whose head is `key`.
+    pub fn decode(key: &Key, bytes: &[u8], processes: usize) -> Result<Self> {
+        let mut replica = match cbor::decode::<Saved<T, T::Operation>>(key, bytes) {
+            Ok(saved) if cbor::encode(&saved).is_ok_and(|ours| ours == bytes) => {
+                Self::restore(saved, |state| Ok(State::exact(state)), |o| Ok(Operation::exact(o)))?
+            }
+            _ => Self::restore(
+                cbor::decode(key, bytes)?,
+                |state| State::read(key, state),
+                |operation| Operation::read(key, operation),
+            )?,
+        };
+        let well_formed = (replica.floor.len(), replica.window.len()) == (processes, processes)
+            && replica.floor.iter().all(|&count| count < u64::MAX / 2)
+            && replica.window.iter().flatten().all(|kept| kept.node.view.len() == processes);
+        if !well_formed {
+            return Err(Error::undecodable(key, "its replica has the wrong shape"));
+        }
+        replica.saved_bytes = bytes.len() as u64;
+        Ok(replica)
     }
 
-    pub fn floor(&self) -> &[u64] {
-        &self.floor
+    fn restore<S, O: Serialize>(
+        saved: Saved<S, O>,
+        read_state: impl FnOnce(S) -> Result<State<T>>,
+        read_operation: impl Fn(O) -> Result<Operation<T>>,
+    ) -> Result<Self> {
+        let mut replica = Self::new(saved.window.len());
+        (replica.state, replica.floor) = (read_state(saved.state)?, saved.floor);
+        for (process, nodes) in saved.window.into_iter().enumerate() {
+            let floor = replica.floor.get(process).copied().unwrap_or(0);
+            for (SavedNode { node, killers }, place) in nodes.into_iter().zip(1..) {
+                let bytes = cbor::encode(&(&node.view, &node.operation))?.len();
+                let kept = Kept::new(node.view, read_operation(node.operation)?, bytes);
+                let id = NodeId { process, number: floor.saturating_add(place) };
+                replica.push(id, Kept { killers: Some(killers), ..kept });
+            }
+        }
+        Ok(replica)
+    }
+
+    /// The checkpoint that replaces the nodes in `floor`, unless it would not read
+    /// back as the true state, or is too large.
+    pub fn encode(&self, floor: &[u64]) -> Result<Option<Bytes>> {
+        if !self.state.can_be_saved() {
+            return Ok(None);
+        }
+        let above = |process: usize| {
+            let nodes = self.window[process].range(self.count_within(process, floor)..);
+            let saved = nodes.map(|Kept { node, killers, .. }| SavedNode {
+                node: Node { view: node.view.clone(), operation: &node.operation },
+                killers: killers.clone().unwrap_or_default(),
+            });
+            saved.collect()
+        };
+        let window = (0..floor.len()).map(above).collect();
+        let bytes = cbor::encode(&Saved { state: &self.state, floor: floor.to_vec(), window })?;
+        Ok(Some(bytes).filter(|bytes| bytes.len() as u64 <= CHECKPOINT_LIMIT))
+    }
+
+    pub fn state(&self) -> &State<T> {
+        &self.state
     }
 
     /// The nodes that the state includes.
@@ -60,24 +197,56 @@ impl<T: SimpleType> Replica<T> {
         counts.map(|(floor, kept)| floor + kept.len() as u64).collect()
     }
 
-    pub fn nodes_kept(&self) -> usize {
-        self.window.iter().map(VecDeque::len).sum()
+    pub fn saved_bytes(&self) -> u64 {
+        self.saved_bytes
     }
 
-    /// Whether a decoded replica can be used without a panic.
-    pub fn is_well_formed(&self, processes: usize) -> bool {
-        let mut kept = self.window.iter().flatten();
-        (self.floor.len(), self.window.len()) == (processes, processes)
-            && self.floor.iter().all(|&count| count < u64::MAX / 2)
-            && kept.all(|kept| kept.node.view.len() == processes && kept.killers.is_some())
+    pub fn first_clear(&self) -> Option<NodeId> {
+        self.first_clear
     }
 
-    /// Applies each process's new nodes, which must bring it to a view of `root`.
-    pub fn advance(&mut self, nodes: Vec<Vec<Node<T::Operation>>>) {
-        let mut done = self.view();
-        for (kept, nodes) in self.window.iter_mut().zip(nodes) {
-            kept.extend(nodes.into_iter().map(|node| Kept { node, killers: None }));
+    pub fn forget_clear(&mut self) {
+        self.first_clear = None;
+    }
+
+    /// The load of the whole window.
+    pub fn load(&self) -> Load {
+        let nodes = self.window.iter().map(|kept| kept.len() as u64).sum();
+        Load { nodes, bytes: self.window_bytes }
+    }
+
+    /// The load of the window's nodes that are in `view`.
+    pub fn load_within(&self, view: &[u64]) -> Load {
+        let within =
+            |process: usize| self.window[process].range(..self.count_within(process, view));
+        let nodes = (0..view.len()).flat_map(within);
+        nodes.fold(Load::default(), |load, kept| load + Load { nodes: 1, bytes: kept.bytes })
+    }
+
+    /// The larger of our floor and `floor`, as far as our view goes.
+    pub fn floor_raised_to(&self, floor: &[u64]) -> Vec<u64> {
+        let raised = |process| self.floor[process] + self.count_within(process, floor) as u64;
+        (0..self.floor.len()).map(raised).collect()
+    }
+
+    fn count_within(&self, process: usize, view: &[u64]) -> usize {
+        let above = view[process].saturating_sub(self.floor[process]);
+        above.min(self.window[process].len() as u64) as usize
+    }
+
+    fn push(&mut self, id: NodeId, kept: Kept<T>) {
+        if kept.node.operation.clears() {
+            self.first_clear.get_or_insert(id);
         }
+        self.window_bytes += kept.bytes;
+        self.window[id.process].push_back(kept);
+    }
+
+    /// Applies new nodes, each process's in order, which must bring it to a view
+    /// of `root`.
+    pub fn advance(&mut self, nodes: impl IntoIterator<Item = (NodeId, Kept<T>)>) {
+        let mut done = self.view();
+        nodes.into_iter().for_each(|(id, kept)| self.push(id, kept));
         let target = self.view();
         let new: Vec<NodeId> = between(&done, &target).collect();
         for &id in &new {
@@ -90,7 +259,7 @@ impl<T: SimpleType> Replica<T> {
         views.sort_by_cached_key(|view| size(view));
         for view in views.into_iter().chain([&target]) {
             for id in between(&done, view).take_while(|id| id.is_in(&target)) {
-                let Kept { node, killers } = kept(&self.floor, &self.window, id);
+                let Kept { node, killers, .. } = kept(&self.floor, &self.window, id);
                 if !killers.iter().flatten().any(|killer| killer.is_in(&done)) {
                     self.state.apply(&node.operation);
                 }
@@ -99,13 +268,23 @@ impl<T: SimpleType> Replica<T> {
         }
     }
 
-    /// Forgets the nodes in `floor`, which every node still to come must have seen.
-    pub fn raise_floor(&mut self, floor: &[u64]) {
-        for ((own, kept), &floor) in self.floor.iter_mut().zip(&mut self.window).zip(floor) {
-            let below = floor.saturating_sub(*own).min(kept.len() as u64);
-            kept.drain(..below as usize);
+    /// Notes a checkpoint of this size, and forgets the nodes in `floor`, which
+    /// every node still to come must have seen.
+    pub fn note_checkpoint(&mut self, floor: &[u64], bytes: u64) {
+        self.saved_bytes = bytes;
+        self.window_bytes -= self.load_within(floor).bytes;
+        for process in 0..floor.len() {
+            let below = self.count_within(process, floor);
+            let kept = &mut self.window[process];
+            kept.drain(..below);
             kept.shrink_to(2 * kept.len().max(1024));
-            *own += below;
+            self.floor[process] += below as u64;
+        }
+        if self.first_clear.is_some_and(|id| id.is_in(floor)) {
+            let node = |id| &kept(&self.floor, &self.window, id).node;
+            let clears =
+                between(&self.floor, &self.view()).filter(|&id| node(id).operation.clears());
+            self.first_clear = clears.min_by_key(|&id| size(&node(id).view));
         }
     }
 
@@ -137,7 +316,8 @@ impl<T: SimpleType> Replica<T> {
             let unseen = window.range(seen as usize..).zip(floor + seen + 1..);
             for (z, number) in unseen.take_while(|(z, _)| !x.is_in(&z.node.view)) {
                 let id = NodeId { process, number };
-                if !dominates::<T>((process, &z.node.operation), (x.process, &victim.operation)) {
+                let (above, below) = ((process, &z.node.operation), (x.process, &victim.operation));
+                if !dominates(Operation::overwrites, above, below) {
                     continue;
                 }
                 // Only a wrong `overwrites` leads back to a node that is waiting.
@@ -155,6 +335,10 @@ impl<T: SimpleType> Replica<T> {
 }
 
 /// Takes the fields apart, so that the state can change while a node is borrowed.
-fn kept<'a, O>(floor: &[u64], window: &'a [VecDeque<Kept<O>>], id: NodeId) -> &'a Kept<O> {
+fn kept<'a, T: SimpleType>(
+    floor: &[u64],
+    window: &'a [VecDeque<Kept<T>>],
+    id: NodeId,
+) -> &'a Kept<T> {
     &window[id.process][(id.number - floor[id.process] - 1) as usize]
 }

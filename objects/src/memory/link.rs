@@ -46,6 +46,15 @@ pub trait Link: Send {
         true
     }
 
+    /// Whether a round trip costs far more than a step, so that an algorithm should
+    /// take extra steps to save one. Only speed may depend on this.
+    fn has_latency(&self) -> bool {
+        false
+    }
+
+    /// See [`Memory::use_reserve`](super::Memory::use_reserve).
+    fn use_reserve(&mut self, _allowed: bool) {}
+
     /// What this process has seen, if the link keeps track. Such a link records
     /// each reply as it is received, and marks rewrite the trail in between.
     fn trail(&mut self) -> Option<&mut Trail> {

@@ -77,6 +77,16 @@ pub trait Memory: Send {
         async { Ok(()) }
     }
 
+    /// Says whether the writes from here on may use the room that a full server keeps
+    /// in reserve. That is for operations that leave no more stored than they found.
+    /// It is off when an operation starts, and on during a recovery.
+    fn use_reserve(&mut self, _allowed: bool) {}
+
+    /// See [`Link::has_latency`].
+    fn has_latency(&self) -> bool {
+        false
+    }
+
     /// Hints that these reads come next, ahead of any hinted earlier.
     ///
     /// A right hint saves round trips, and a wrong one costs only wasted reads.

@@ -157,6 +157,14 @@ impl<L: Link> Memory for Pipeline<L> {
         self.finish().await
     }
 
+    fn use_reserve(&mut self, allowed: bool) {
+        self.link.use_reserve(allowed);
+    }
+
+    fn has_latency(&self) -> bool {
+        self.link.has_latency()
+    }
+
     fn expect(&mut self, keys: impl IntoIterator<Item = Key>) {
         let mut keys = VecDeque::from_iter(keys);
         // A caller may already have hinted its callee's reads along with its own.

@@ -77,4 +77,8 @@ impl<F: Detecting<()>> Snapshot for Flagged<F> {
     fn quiet_scan(&self) -> Vec<Key> {
         self.flag.quiet_read().into_iter().chain(self.quiet_round()).collect()
     }
+
+    fn flag(&mut self) -> Option<&mut aba::Strong<()>> {
+        self.flag.tagged()
+    }
 }

@@ -7,6 +7,7 @@
 pub(crate) mod collects;
 pub(crate) mod double_collect;
 pub(crate) mod flagged;
+mod shortcuts;
 mod strong;
 mod versioned;
 
@@ -19,7 +20,7 @@ pub use versioned::Versioned;
 
 use crate::memory::REGISTER_LIMIT;
 use crate::types::SnapshotOperation;
-use crate::{Error, Key, Memory, Object, Result};
+use crate::{Error, Key, Memory, Object, Result, aba};
 
 /// The result of a scan: one entry for each process.
 pub type View = Vec<Option<Bytes>>;
@@ -45,6 +46,51 @@ pub trait Snapshot: Hash + Send + Sync {
 
     /// The reads of a scan that meets no update, as a [hint](Memory::expect).
     fn quiet_scan(&self) -> Vec<Key>;
+
+    /// An update, and a [hint](Memory::expect) of the reads that follow it, which
+    /// can then travel in the update's last list.
+    fn update_expecting(
+        &mut self,
+        memory: &mut impl Memory,
+        value: Bytes,
+        reads: Vec<Key>,
+    ) -> impl Future<Output = Result<()>> + Send {
+        async {
+            self.update(memory, value).await?;
+            memory.expect(reads);
+            Ok(())
+        }
+    }
+
+    /// Tries to repeat, in fewer steps, the scan that was this process's last
+    /// operation. `true` counts as a new scan with the same view.
+    fn recheck(&mut self, _memory: &mut impl Memory) -> impl Future<Output = Result<bool>> + Send {
+        async { Ok(false) }
+    }
+
+    /// The read of a [`recheck`](Self::recheck), as a hint.
+    fn quiet_recheck(&self) -> Option<Key> {
+        None
+    }
+
+    /// A scan after a failed [`recheck`](Self::recheck), with a hint of the reads
+    /// that follow it.
+    fn rescan(
+        &mut self,
+        memory: &mut impl Memory,
+        reads: Vec<Key>,
+    ) -> impl Future<Output = Result<View>> + Send {
+        memory.expect(reads);
+        self.scan(memory)
+    }
+
+    /// The ABA-detecting flag that its scans watch, if they watch one.
+    ///
+    /// An algorithm above may read or write it between two operations, to make the
+    /// next scan quiet. That costs others a retry at worst.
+    fn flag(&mut self) -> Option<&mut aba::Strong<()>> {
+        None
+    }
 }
 
 impl<S: Snapshot> Object for S {
@@ -56,6 +102,7 @@ impl<S: Snapshot> Object for S {
         memory: &mut impl Memory,
         operation: &Self::Operation,
     ) -> Result<Option<View>> {
+        memory.use_reserve(*operation == SnapshotOperation::Scan);
         match operation {
             SnapshotOperation::Update(value) => {
                 self.update(memory, value.clone()).await.map(|()| None)
@@ -84,6 +131,11 @@ pub(crate) async fn scan_numbers(
     snapshot: &mut impl Snapshot,
     memory: &mut impl Memory,
 ) -> Result<Vec<u64>> {
+    numbers(snapshot.scan(memory).await?)
+}
+
+/// The numbers in a view.
+pub(crate) fn numbers(view: View) -> Result<Vec<u64>> {
     let decode = |(process, entry): (usize, Option<Bytes>)| match entry {
         None => Ok(0),
         Some(bytes) => bytes[..].try_into().map(u64::from_le_bytes).map_err(|_| {
@@ -91,7 +143,6 @@ pub(crate) async fn scan_numbers(
             Error::undecodable(&key, "it is not a number of 8 bytes")
         }),
     };
-    let view = snapshot.scan(memory).await?;
     view.into_iter().enumerate().map(decode).collect()
 }
 
@@ -101,6 +152,10 @@ pub(crate) async fn update_number(
     memory: &mut impl Memory,
     number: u64,
 ) -> Result<()> {
-    let bytes = Bytes::copy_from_slice(&number.to_le_bytes());
-    snapshot.update(memory, bytes).await
+    snapshot.update(memory, number_entry(number)).await
+}
+
+/// A number as an entry.
+pub(crate) fn number_entry(number: u64) -> Bytes {
+    Bytes::copy_from_slice(&number.to_le_bytes())
 }

@@ -3,6 +3,7 @@
 use bytes::Bytes;
 
 use super::flagged::Flagged;
+use super::shortcuts::{Claimed, Opening, Stage};
 use super::{Snapshot, View, entry_limit};
 use crate::aba::Detecting;
 use crate::{Error, Key, Memory, Result, aba};
@@ -22,12 +23,19 @@ use crate::{Error, Key, Memory, Result, aba};
 ///
 /// Departure from the paper's `slss`: a process's own write of R counts as seen
 /// by it. Only the flag of a round's first read changes, and that is not used.
+///
+/// On a link with [latency](crate::Link::has_latency) a round may open with the
+/// shortcuts of `snapshot/shortcuts.rs`, which save round trips under contention.
 #[derive(Clone, Debug, Hash)]
 pub struct Strong<S = Flagged, R = aba::Strong<View>> {
     /// S.
-    inner: S,
+    pub(super) inner: S,
     /// R.
-    published: R,
+    pub(super) published: R,
+    /// Whether scans take shortcuts on a link without latency too.
+    shortcuts: bool,
+    /// What our last claim found in S, until we see that there has been an update.
+    pub(super) claimed: Option<Claimed>,
 }
 
 impl Strong {
@@ -47,10 +55,55 @@ impl<S: Snapshot> Strong<S> {
 impl<S: Snapshot, R: Detecting<View>> Strong<S, R> {
     /// A snapshot over `inner` and any strongly linearizable ABA-detecting register.
     pub fn with_register(inner: S, published: R) -> Self {
-        Self { inner, published }
+        Self { inner, published, shortcuts: false, claimed: None }
     }
 
-    async fn read_published(&mut self, memory: &mut impl Memory) -> Result<(View, bool)> {
+    /// Takes the shortcuts on every link, which lets the explorer check them.
+    #[must_use]
+    pub fn with_shortcuts(self) -> Self {
+        Self { shortcuts: true, ..self }
+    }
+
+    /// The paper's scan. `first` matters only with shortcuts, and `then` is a hint.
+    async fn scan_from(
+        &mut self,
+        memory: &mut impl Memory,
+        first: Stage,
+        then: &[Key],
+    ) -> Result<View> {
+        let entry = memory.anchor();
+        let mut stage = (self.shortcuts || memory.has_latency()).then_some(first);
+        memory.expect(then.iter().cloned());
+        self.expect_round(memory, stage);
+        loop {
+            memory.mark(entry, &(&self, stage));
+            let before = match self.open_round(memory, &mut stage, then).await? {
+                Opening::Read(before) => before,
+                Opening::Claimed(view) => return Ok(view),
+            };
+            memory.mark(entry, &(&self, stage, &before));
+            let view = self.inner.scan(memory).await?;
+            self.note_progress(&view);
+            let agreed = before == view;
+            memory.mark(entry, &(&self, stage, &view, agreed));
+            let (after, changed) = self.read_published(memory).await?;
+            let helps = !(agreed && view == after);
+            if !helps && !changed {
+                memory.mark(entry, &(&self, &view));
+                return Ok(view);
+            }
+            self.expect_round(memory, stage);
+            if helps {
+                memory.mark(entry, &(&self, stage, &view));
+                self.published.write_seen(memory, view).await?;
+            }
+        }
+    }
+
+    pub(super) async fn read_published(
+        &mut self,
+        memory: &mut impl Memory,
+    ) -> Result<(View, bool)> {
         let (view, changed) = self.published.read(memory).await?;
         let view = view.unwrap_or_else(|| vec![None; memory.processes()]);
         Ok((view, changed))
@@ -59,11 +112,22 @@ impl<S: Snapshot, R: Detecting<View>> Strong<S, R> {
 
 impl<S: Snapshot, R: Detecting<View>> Snapshot for Strong<S, R> {
     async fn update(&mut self, memory: &mut impl Memory, value: Bytes) -> Result<()> {
+        self.update_expecting(memory, value, Vec::new()).await
+    }
+
+    async fn update_expecting(
+        &mut self,
+        memory: &mut impl Memory,
+        value: Bytes,
+        reads: Vec<Key>,
+    ) -> Result<()> {
         Error::check_size(value.len(), entry_limit(memory.processes()))?;
         let entry = memory.anchor();
+        self.claimed = None;
         memory.expect(self.inner.quiet_scan());
         self.inner.update(memory, value).await?;
         let view = self.inner.scan(memory).await?;
+        memory.expect(reads);
         memory.mark(entry, &(&self, &view));
         self.published.write_seen(memory, view).await?;
         memory.mark(entry, self);
@@ -71,24 +135,20 @@ impl<S: Snapshot, R: Detecting<View>> Snapshot for Strong<S, R> {
     }
 
     async fn scan(&mut self, memory: &mut impl Memory) -> Result<View> {
-        let entry = memory.anchor();
-        loop {
-            memory.expect(self.quiet_scan());
-            memory.mark(entry, self);
-            let (before, _) = self.read_published(memory).await?;
-            memory.mark(entry, &(&self, &before));
-            let view = self.inner.scan(memory).await?;
-            let agreed = before == view;
-            memory.mark(entry, &(&self, &view, agreed));
-            let (after, changed) = self.read_published(memory).await?;
-            if !(agreed && view == after) {
-                memory.mark(entry, &(&self, &view));
-                self.published.write_seen(memory, view).await?;
-            } else if !changed {
-                memory.mark(entry, &(&self, &view));
-                return Ok(view);
-            }
-        }
+        self.scan_from(memory, Stage::First, &[]).await
+    }
+
+    /// The last scan's round goes on to one more read of R.
+    async fn recheck(&mut self, memory: &mut impl Memory) -> Result<bool> {
+        self.is_undisturbed(memory).await
+    }
+
+    fn quiet_recheck(&self) -> Option<Key> {
+        self.published.quiet_read()
+    }
+
+    async fn rescan(&mut self, memory: &mut impl Memory, reads: Vec<Key>) -> Result<View> {
+        self.scan_from(memory, Stage::DisturbedTwice, &reads).await
     }
 
     async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {

@@ -61,4 +61,12 @@ impl SimpleType for Clock {
     fn overwrites(_later: &ClockOperation, earlier: &ClockOperation) -> bool {
         *earlier == ClockOperation::Read
     }
+
+    fn is_read(operation: &ClockOperation) -> bool {
+        matches!(operation, ClockOperation::Read)
+    }
+
+    fn fixed_response(operation: &ClockOperation) -> Option<Self::Response> {
+        (!Self::is_read(operation)).then_some(None)
+    }
 }

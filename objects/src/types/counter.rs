@@ -40,4 +40,12 @@ impl SimpleType for Counter {
     fn overwrites(later: &CounterOperation, earlier: &CounterOperation) -> bool {
         *later == CounterOperation::Reset || *earlier == CounterOperation::Read
     }
+
+    fn is_read(operation: &CounterOperation) -> bool {
+        matches!(operation, CounterOperation::Read)
+    }
+
+    fn fixed_response(operation: &CounterOperation) -> Option<Self::Response> {
+        (!Self::is_read(operation)).then_some(None)
+    }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Data, Scalar, SimpleType};
+use super::{Collection, Data, Scalar, SimpleType};
 
 /// A map in which each key holds what was last put there.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -33,6 +33,7 @@ impl<K: Ord, V> Default for Map<K, V> {
 
 impl<K: Data + Ord, V: Data> SimpleType for Map<K, V> {
     const NAME: &'static str = "map";
+    const COLLECTION: Option<Collection> = Some(Collection::Map);
     type Operation = MapOperation<K, V>;
     type Response = Option<V>;
 
@@ -60,5 +61,17 @@ impl<K: Data + Ord, V: Data> SimpleType for Map<K, V> {
             MapOperation::Get(key) => self.0.get(key).cloned(),
             _ => None,
         }
+    }
+
+    fn is_read(operation: &Self::Operation) -> bool {
+        matches!(operation, MapOperation::Get(_))
+    }
+
+    fn fixed_response(operation: &Self::Operation) -> Option<Self::Response> {
+        (!Self::is_read(operation)).then_some(None)
+    }
+
+    fn clears(operation: &Self::Operation) -> bool {
+        matches!(operation, MapOperation::Clear)
     }
 }

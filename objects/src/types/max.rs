@@ -26,4 +26,12 @@ impl SimpleType for Max {
     fn overwrites(_later: &Self::Operation, earlier: &Self::Operation) -> bool {
         *earlier == RegisterOperation::Read
     }
+
+    fn is_read(operation: &Self::Operation) -> bool {
+        matches!(operation, RegisterOperation::Read)
+    }
+
+    fn fixed_response(operation: &Self::Operation) -> Option<Self::Response> {
+        (!Self::is_read(operation)).then_some(None)
+    }
 }

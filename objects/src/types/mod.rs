@@ -114,6 +114,40 @@ pub trait SimpleType: Data + Default {
     fn peek(&self, operation: &Self::Operation) -> Self::Response {
         SimpleType::apply(&mut self.clone(), operation)
     }
+
+    /// Whether `operation` leaves every state as it is.
+    ///
+    /// A read takes one round trip when nothing has changed, stores nothing, and
+    /// works on a full server.
+    fn is_read(_operation: &Self::Operation) -> bool {
+        false
+    }
+
+    /// The response to `operation`, if that is the same in every state.
+    ///
+    /// Such a change need not wait for the state, which saves a round trip.
+    fn fixed_response(_operation: &Self::Operation) -> Option<Self::Response> {
+        None
+    }
+
+    /// Whether `operation` takes every state back to the initial one.
+    ///
+    /// It then works on a full server, and frees the object's space at once.
+    fn clears(_operation: &Self::Operation) -> bool {
+        false
+    }
+
+    /// Set by [`Set`] and [`Map`], whose entries can be kept without their types.
+    #[doc(hidden)]
+    const COLLECTION: Option<Collection> = None;
+}
+
+/// Which of the two collections a type is.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Collection {
+    Set,
+    Map,
 }
 
 impl<T: SimpleType> Sequential for T {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Data, Scalar, SimpleType};
+use super::{Collection, Data, Scalar, SimpleType};
 
 /// A set that grows one element at a time and is emptied all at once.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -45,6 +45,7 @@ impl<T: Ord> Default for Set<T> {
 
 impl<T: Data + Ord> SimpleType for Set<T> {
     const NAME: &'static str = "set";
+    const COLLECTION: Option<Collection> = Some(Collection::Set);
     type Operation = SetOperation<T>;
     type Response = SetResponse<T>;
 
@@ -68,5 +69,17 @@ impl<T: Data + Ord> SimpleType for Set<T> {
             SetOperation::Contains(element) => SetResponse::Contains(self.0.contains(element)),
             SetOperation::Read => SetResponse::Elements(self.0.iter().cloned().collect()),
         }
+    }
+
+    fn is_read(operation: &SetOperation<T>) -> bool {
+        matches!(operation, SetOperation::Contains(_) | SetOperation::Read)
+    }
+
+    fn fixed_response(operation: &SetOperation<T>) -> Option<Self::Response> {
+        (!Self::is_read(operation)).then_some(SetResponse::Done)
+    }
+
+    fn clears(operation: &SetOperation<T>) -> bool {
+        matches!(operation, SetOperation::Clear)
     }
 }

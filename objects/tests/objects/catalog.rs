@@ -14,6 +14,7 @@ use crate::world::World;
 
 fn survives(spec: &Spec, seed: u64) -> bool {
     let mut simulation = Simulation::new(spec.build(3), 3);
+    simulation.world.state().has_latency = seed % 2 == 1;
     mix(&mut simulation, spec, &[0, 1, 2], 500, &mut seeded(seed));
     (0..3).for_each(|process| simulation.finish(process));
     is_linearizable(&simulation, spec)

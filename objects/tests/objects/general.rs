@@ -10,7 +10,7 @@ use slmem_objects::atomic::AtomicSnapshot;
 use slmem_objects::general::{General, Node, lingraph};
 use slmem_objects::snapshot::{self, Snapshot};
 use slmem_objects::types::{Counter, CounterOperation, Set, SetOperation, SetResponse, SimpleType};
-use slmem_objects::{Process, Step};
+use slmem_objects::{Object, Process, Step};
 
 use crate::laws::{clock_samples, counter_samples, map_samples, max_samples, set_samples};
 use crate::simulation::{Simulation, Stop};
@@ -96,18 +96,20 @@ struct Trial<'a, T: SimpleType> {
 }
 
 impl<T: SimpleType<Response: Clone> + 'static> Trial<'_, T> {
-    /// Compares each operation's replica with `lingraph` at the view of its node.
+    /// Compares each operation's replica with `lingraph` at the view of its scan.
     fn run<S: Snapshot + Clone + 'static>(&self, root: S, reached: &mut Reached) {
         let object = General::<T, S>::over(root, self.n).prune_every(self.prune_every);
         let mut simulation = Simulation::new(object, self.n);
+        simulation.world.state().has_latency = self.seed % 2 == 1;
         let (rng, everyone) = (&mut seeded(self.seed), Vec::from_iter(0..self.n));
         let mut next = |simulation: &mut Simulation<General<T, S>>, process, rng: &mut _| {
             let last = simulation.history.iter().rfind(|record| record.process == process);
             let state = simulation.object(process).state().clone();
             if last.is_some_and(|record| record.ended.is_some()) {
                 let nodes = nodes::<T>(&simulation.world);
-                let expected =
-                    lingraph::state_at::<T>(&nodes, &nodes[process].last().unwrap().view);
+                let mut view = simulation.object(process).view().to_vec();
+                view[process] -= u64::from(!T::is_read(&last.unwrap().operation));
+                let expected = lingraph::state_at::<T>(&nodes, &view);
                 assert_eq!(state, expected, "seed {}, stop {:?}", self.seed, self.stop);
                 reached.comparisons += 1;
             }
@@ -198,15 +200,21 @@ fn only_an_unfinished_operation_holds_pruning_back() {
         (0..300).for_each(|turn| _ = simulation.call(turn % 2, CounterOperation::Inc));
         (simulation.world.size().0, simulation.object(0).nodes_kept())
     };
+    let pins_a_change = |step: &Step| match step {
+        Step::Write(key, Some(pin)) => key.as_str() == "pin/2" && pin[1] == 5,
+        _ => false,
+    };
     // Process 2 is idle, and seat 3 was never taken.
     simulation.call(2, CounterOperation::Inc);
     assert!(matches!(work(&mut simulation), (..60, ..20)));
 
     simulation.call(2, CounterOperation::Inc);
-    simulation.begin(2, CounterOperation::Read);
-    simulation.step(2);
+    simulation.begin(2, CounterOperation::Inc);
+    while !simulation.world.state().log.last().is_some_and(pins_a_change) {
+        simulation.step(2);
+    }
     assert!(matches!(work(&mut simulation), (290..360, 290..320)));
-    assert_eq!(slmem_objects::Object::take_laggard(&mut simulation.object(0)), Some(2));
+    assert_eq!(simulation.object(0).take_laggard(), Some(2));
 
     simulation.stop(2, Stop::Kill);
     assert_eq!(simulation.call(2, CounterOperation::Read), Some(602));
@@ -230,13 +238,11 @@ fn a_state_larger_than_a_register_is_checkpointed_in_chunks() {
     let join = |p| Process::new(General::<Set<String>>::new(2).prune_every(40), world.link(p));
     let mut writer = join(0);
     let element = |index: usize| format!("{index}{}", " ".repeat(60_000));
-    for index in 0..10_000 {
-        let operation = match index {
-            ..40 => SetOperation::Insert(element(index)),
-            _ => SetOperation::Contains(String::new()),
-        };
-        block_on(writer.call(&operation)).unwrap();
+    for index in 0..40 {
+        block_on(writer.call(&SetOperation::Insert(element(index)))).unwrap();
     }
+    let is_second_chunk = |key: &str| key.starts_with("checkpoint/0/") && key.ends_with("/1");
+    assert!(world.state().registers.keys().any(|key| is_second_chunk(key.as_str())));
     assert!(!world.state().registers.contains_key(&"node/0/1".into()));
     let found = block_on(join(1).call(&SetOperation::Read)).unwrap();
     assert!(matches!(found, SetResponse::Elements(elements) if elements.len() == 40));

@@ -121,3 +121,34 @@ fn a_wrong_peek_is_rejected() {
     );
     assert_eq!(check::<Nosy>(&[1]).unwrap_err().law, Law::Peek);
 }
+
+#[test]
+fn a_wrong_claim_about_one_operation_is_rejected() {
+    claimed_simple!(
+        Loud(u8),
+        store,
+        |_, _| true,
+        fn is_read(_: &u8) -> bool {
+            true
+        }
+    );
+    claimed_simple!(
+        Sticky(u8),
+        store,
+        |_, _| true,
+        fn clears(_: &u8) -> bool {
+            true
+        }
+    );
+    claimed_simple!(
+        Sure(u8),
+        store,
+        |_, _| true,
+        fn fixed_response(_: &u8) -> Option<Option<u8>> {
+            Some(Some(0))
+        }
+    );
+    assert_eq!(check::<Loud>(&[1]).unwrap_err().law, Law::Read);
+    assert_eq!(check::<Sticky>(&[1]).unwrap_err().law, Law::Clear);
+    assert_eq!(check::<Sure>(&[1]).unwrap_err().law, Law::FixedResponse);
+}

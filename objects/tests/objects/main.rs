@@ -2,10 +2,13 @@
 
 mod bounds;
 mod catalog;
+mod contention;
 mod general;
 mod json;
 mod laws;
 mod restarts;
 mod simulation;
+mod space;
+mod upgrades;
 mod workload;
 mod world;

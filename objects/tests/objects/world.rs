@@ -16,6 +16,7 @@ pub struct State {
     pub lanes: Vec<Lane>,
     /// Every step that ran, unless steps run at once.
     pub log: Vec<Step>,
+    pub has_latency: bool,
     at_once: bool,
 }
 
@@ -53,6 +54,11 @@ impl World {
 }
 
 impl State {
+    /// Drops the steps of `process` that have not run, as fencing does.
+    pub fn cut(&mut self, process: usize) {
+        self.lanes[process] = Lane::default();
+    }
+
     /// Runs the next step of `process`, if it has one.
     pub fn step(&mut self, process: usize) -> Option<Step> {
         let lane = &mut self.lanes[process];
@@ -87,6 +93,10 @@ impl Link for Seat {
 
     fn processes(&self) -> usize {
         self.world.state().lanes.len()
+    }
+
+    fn has_latency(&self) -> bool {
+        self.world.state().has_latency
     }
 
     fn send(&mut self, steps: Vec<Step>) {

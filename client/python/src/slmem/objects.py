@@ -113,8 +113,25 @@ class _Handle:
         self.leave()
 
 
+def _json(value: object) -> str:
+    """The value as JSON. The gateway refuses a number that it cannot keep."""
+    text = json.dumps(value)
+    parts = [value]
+    while parts:
+        part = parts.pop()
+        if isinstance(part, dict):
+            for key in part:
+                if not isinstance(key, str):
+                    message = f"the dictionary key {key!r} would come back as a string"
+                    raise transport.Error(message, "REASON_INVALID", False)
+            parts.extend(part.values())
+        elif isinstance(part, list | tuple):
+            parts.extend(part)
+    return text
+
+
 def _value(value: object) -> pb.ValueRequest:
-    return pb.ValueRequest(value=json.dumps(value))
+    return pb.ValueRequest(value=_json(value))
 
 
 class Snapshot(_Handle):
@@ -197,7 +214,7 @@ class Map(_Handle):
 
     def put(self, key: Scalar, value: object) -> None:
         """Sets a key."""
-        self._call("Put", pb.MapPutRequest(key=json.dumps(key), value=json.dumps(value)), pb.Done)
+        self._call("Put", pb.MapPutRequest(key=_json(key), value=_json(value)), pb.Done)
 
     def remove(self, key: Scalar) -> None:
         """Removes a key."""

@@ -1,0 +1,73 @@
+//! General objects on a server with little room.
+
+use slmem_client::objects::types::{Counter, CounterOperation};
+use slmem_client::{Client, Reason};
+use slmem_proto::listen::Listener;
+use slmem_proxy::Verb;
+use slmem_server::{Config, Server};
+use tokio_util::sync::CancellationToken;
+
+use crate::rig::{LONG, Rig, eventually};
+
+async fn small_server(bytes: u64) -> Client {
+    let (mut config, listener) = (Config::default(), Listener::local().await.unwrap());
+    config.max_stored_bytes = bytes;
+    let (server, url) = (Server::open(config).await.unwrap(), listener.address().to_string());
+    tokio::spawn(async move { server.serve(listener, CancellationToken::new()).await });
+    Client::connect(&url).await.unwrap()
+}
+
+#[tokio::test]
+async fn on_a_full_server_reads_work_and_clear_gets_the_space_back() {
+    let client = small_server(2 << 20).await;
+    let join = || client.join("m", 3).deadline(LONG).map::<u32, String>();
+    let mut writer = join().await.unwrap();
+    let mut snapshot = client.join("s", 2).snapshot::<u8>().await.unwrap();
+    snapshot.update(&1).await.unwrap();
+
+    // Ever smaller values leave no room even for the smallest write.
+    let mut key = 0;
+    for bytes in [60_000, 5000, 400, 0] {
+        let mut refusals = 0;
+        while refusals < 3 {
+            key += 1;
+            assert!(key < 2000, "the server never filled");
+            if let Err(error) = writer.put(key, "x".repeat(bytes)).await {
+                assert_eq!(error.reason, Reason::Exhausted, "{error}");
+                refusals += 1;
+            }
+        }
+    }
+    let mut newcomer = join().await.unwrap();
+    assert_eq!(newcomer.get(1).await.unwrap().unwrap().len(), 60_000);
+    let mut scanner = client.join("s", 2).snapshot::<u8>().await.unwrap();
+    assert_eq!(scanner.scan().await.unwrap(), [Some(1), None]);
+    assert_eq!(newcomer.put(0, "x".repeat(5000)).await.unwrap_err().reason, Reason::Exhausted);
+
+    join().await.unwrap().clear().await.unwrap();
+    let registers = client.inspect("m").await.unwrap().registers;
+    assert!(registers.iter().map(|register| register.bytes).sum::<u32>() < 1000);
+    writer.put(1, "x".repeat(60_000)).await.unwrap();
+    assert_eq!(newcomer.get(2).await.unwrap(), None);
+}
+
+#[tokio::test]
+async fn a_cancelled_call_on_an_idle_handle_holds_nothing_back() {
+    let rig = Rig::new("").await;
+    let mut idle = rig.proxied.join("g", 2).stepwise().simple::<Counter>().await.unwrap();
+    let pinned = async || {
+        let registers = rig.direct.inspect("g").await.unwrap().registers;
+        registers.iter().any(|register| register.key == "pin/0")
+    };
+    rig.act(Verb::Hold).await;
+    tokio::select! {
+        _ = idle.call(&CounterOperation::Inc) => panic!("it was held"),
+        _ = rig.controller.advance("g", 0, LONG) => {}
+    }
+    assert!(pinned().await);
+    rig.act(Verb::Cut).await;
+    rig.act(Verb::Release).await;
+    eventually(async || (!pinned().await).then_some(())).await;
+    assert!(rig.direct.inspect("g").await.unwrap().seats[0].held);
+    assert_eq!(idle.call(&CounterOperation::Read).await.unwrap(), Some(0));
+}
