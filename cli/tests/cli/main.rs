@@ -13,6 +13,7 @@ mod histories;
 mod languages;
 mod limits;
 mod objects;
+mod own_games;
 mod pages;
 mod processes;
 mod programs;

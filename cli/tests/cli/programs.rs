@@ -76,18 +76,51 @@ fn a_schedule_replays_only_with_a_command_that_the_user_gives() {
 }
 
 #[test]
-fn a_scheduler_does_not_stay_with_a_process_that_waits_for_another() {
+fn an_algorithms_coins_follow_from_the_seed_and_are_replayed() {
+    let folder = tempfile::tempdir().unwrap();
+    let cases = r#"*) ask '{"flip": 1000}' && ask "{\"read\": \"$v\"}" && ret null;;"#;
+    let (command, out) = (script(folder.path(), "coins", cases), folder.path().display());
+    let schedule = |seed| {
+        sh!("slmem run --object register --command {command} --program 'read; read; restart; read' --scheduler random --seed {seed} --out {out}")
+            .expect(0, "linearizable");
+        fs::read_to_string(folder.path().join("schedule.txt")).unwrap()
+    };
+    let (other, first) = (schedule(1), schedule(2));
+    assert!(first == schedule(2) && first != other && first.contains(" of 1000"), "{first}");
+    sh!("slmem run --schedule {out}/schedule.txt --command {command}").expect(0, "same steps");
+}
+
+/// A write that is cut short by a crash leaves the register's two copies different.
+#[test]
+fn a_witness_with_a_crash_replays() {
+    let folder = tempfile::tempdir().unwrap();
+    let cases = r#"*'"write"'*) ask '{"write": "A", "value": 1}' && ask '{"write": "B", "value": 1}' && ret null;;
+        *) ask '{"read": "A"}' && a=$v && ask '{"read": "B"}' && if [ "$a" = "$v" ]; then ret "$v"; else ret 0; fi;;"#;
+    let (command, file) = (script(folder.path(), "torn", cases), folder.path().join("witness"));
+    let explore =
+        format!("slmem explore --object register --command {command} --program 'write 1; read'");
+    sh!("{explore}").expect(0, "strong");
+    sh!("{explore} --crashes 1 --witness {}", file.display()).expect(1, "not-linearizable");
+    sh!("slmem run --schedule {} --command {command}", file.display()).expect(1, "read → 0");
+}
+
+#[test]
+fn a_process_that_waits_for_another_holds_up_no_scheduler_and_no_replay() {
     let folder = tempfile::tempdir().unwrap();
     let waiting = script(
         folder.path(),
         "waiting",
         r#"*'"write"'*) ask '{"write": "X", "value": 1}' && ret null;;
-           *) while ask '{"read": "X"}'; do [ "$v" = null ] || { ret "$v"; break; }; done;;"#,
+           *) while say '{"mark": 0}'; ask '{"read": "X"}'; do [ "$v" = null ] || { ret "$v"; break; }; done;;"#,
     );
     for program in ["read | write 1", "write 1 | read"] {
         sh!("slmem run --object register --command {waiting} --program '{program}' --scheduler pct --depth 1")
             .expect(0, "linearizable");
     }
+    let file = folder.path().join("stuck");
+    fs::write(&file, "slmem-schedule 2\nobject register:command\nprogram read\n0 read X").unwrap();
+    let replayed = sh!("slmem run --schedule {} --command {waiting} --json", file.display());
+    assert_eq!(replayed.json(0)["unfinished"], 1);
 }
 
 #[test]
@@ -158,7 +191,9 @@ fn a_bad_command_ends_a_run_with_one_message() {
 /// The program and its child hold a named pipe, which closes only when both have gone.
 #[test]
 fn nothing_that_a_hanging_command_started_outlives_slmem() {
-    for verb in ["run --object register --program read"] {
+    let object = "--object register --program read";
+    let game = "game --processes 1 --maximize moves".to_owned();
+    for verb in [format!("run {object}"), format!("explore {object}"), game] {
         for signal in [Signal::SIGINT, Signal::SIGKILL] {
             let folder = tempfile::tempdir().unwrap();
             let pipe = folder.path().join("pipe");

@@ -14,10 +14,13 @@
 //! | `table` | Every transition seen so far, with tests of marks and of determinism |
 //! | `object`, `prefixed` | Taking the program's steps |
 //! | `model` | The program's own sequential type |
+//! | `game`, `narration` | The program as a game, and a strategy in its terms |
 
 mod child;
+mod game;
 mod line;
 mod model;
+mod narration;
 mod object;
 pub(crate) mod prefixed;
 mod protocol;
@@ -34,6 +37,7 @@ use slmem_check::text::excerpt;
 use slmem_objects::catalog::{Call, Kind};
 
 use crate::{Error, Result};
+pub use game::Objective;
 pub use line::CommandLine;
 pub use model::CommandModel;
 pub use object::{CommandObject, Revealed, Steering};

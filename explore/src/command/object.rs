@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use slmem_check::text::excerpt;
@@ -14,6 +16,7 @@ use super::Command;
 use super::prefixed::Prefixed;
 use super::protocol::{Input, Request};
 use crate::coin;
+use crate::schedule::Action;
 
 /// The most calls in a row that take no step. No scheduler could interrupt them.
 const STEPLESS_CALLS: u32 = 100_000;
@@ -31,7 +34,12 @@ pub struct CommandObject {
     /// Its local state in the table, once it has been started. A live process has 0.
     node: Option<usize>,
     objects: Vec<AnyObject>,
+    /// Kept only for a narration.
+    pub(super) journal: Option<Journal>,
 }
+
+/// A process's requests, each with its reply once it has one.
+pub(super) type Journal = Vec<(Arc<Request>, Option<Value>)>;
 
 /// What a live process does for a scheduler that holds its steps at a proxy.
 ///
@@ -46,6 +54,8 @@ pub struct Steering {
     pub reveals_returns: Vec<String>,
     /// The sides that its first coins show, when a schedule is replayed.
     pub sides: VecDeque<u32>,
+    /// What its later coins follow from, in place of the operating system's randomness.
+    pub seed: Option<u64>,
 }
 
 /// What a live process has revealed.
@@ -58,8 +68,10 @@ pub enum Revealed {
 }
 
 impl Revealed {
-    /// What a read of `key` reveals, if anything.
-    pub fn by(key: &str) -> Option<Self> {
+    /// What a step reveals, if anything.
+    pub fn by(step: &Action) -> Option<Self> {
+        let Action::Read(key) = step else { return None };
+        let key = key.as_str();
         match key.strip_prefix(FLIPPED) {
             Some(side) => side.parse().ok().map(Self::Side),
             None => (key == RETURNED).then_some(Self::Return),
@@ -83,7 +95,7 @@ fn failed(error: crate::Error) -> Error {
 impl CommandObject {
     pub(super) fn new(command: Command, live: Option<Steering>) -> Self {
         let objects = command.uses.iter().map(|used| used.spec.build(command.processes)).collect();
-        Self { command, live, node: None, objects }
+        Self { command, live, node: None, objects, journal: None }
     }
 
     /// Gives the program an input, and gets its next request.
@@ -105,12 +117,19 @@ impl CommandObject {
         });
         let (node, request) = advanced.map_err(failed)?;
         self.node = Some(node);
+        if let Some(journal) = &mut self.journal {
+            journal.push((request.clone(), None));
+        }
         Ok(request)
     }
 
     async fn flip(&mut self, memory: &mut impl Memory, sides: u32) -> Result<u32> {
-        let drawn = coin::flip(memory, sides).await?;
+        let mut drawn = coin::flip(memory, sides).await?;
         let Some(steering) = &mut self.live else { return Ok(drawn) };
+        if let Some(seed) = &mut steering.seed {
+            let mut random = ChaCha8Rng::seed_from_u64(*seed);
+            (drawn, *seed) = (random.random_range(0..sides), random.random());
+        }
         let side = steering.sides.pop_front().filter(|&side| side < sides).unwrap_or(drawn);
         if steering.reveals_coins {
             memory.read(&Revealed::Side(side).key()).await?;
@@ -135,7 +154,7 @@ impl Object for CommandObject {
             let request = self.advance(memory.process(), input)?;
             memory.mark(Trail::default(), self);
             let mut stepped = true;
-            input = Input::Reply(match &*request {
+            let reply = match &*request {
                 Request::Return(result) => return Ok(result.clone()),
                 Request::Flip(sides) => self.flip(memory, *sides).await?.into(),
                 Request::Read(key) => match memory.read(key).await? {
@@ -158,7 +177,16 @@ impl Object for CommandObject {
                     }
                     result
                 }
-            });
+            };
+            // Queued writes and reads sent ahead would be part of the next mark, and keep
+            // equal states apart. A live run keeps them, which saves round trips.
+            if self.live.is_none() {
+                memory.flush().await?;
+            }
+            if let Some((_, noted)) = self.journal.as_mut().and_then(|journal| journal.last_mut()) {
+                *noted = Some(reply.clone());
+            }
+            input = Input::Reply(reply);
             stepless = if stepped { 0 } else { stepless + 1 };
             if stepless > STEPLESS_CALLS {
                 let cause = format!("hangs: it made {STEPLESS_CALLS} calls that take no step");

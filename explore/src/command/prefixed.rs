@@ -52,6 +52,10 @@ impl<M: Memory> Memory for Prefixed<'_, M> {
         self.memory.read_exclusive(&key).await
     }
 
+    async fn flush(&mut self) -> Result<()> {
+        self.memory.flush().await
+    }
+
     fn expect(&mut self, keys: impl IntoIterator<Item = Key>) {
         self.memory.expect(keys.into_iter().map(|key| within(self.name, &key)));
     }

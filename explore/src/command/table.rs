@@ -27,6 +27,9 @@ use super::protocol::{Answer, Conversation, Input, Request};
 
 /// How far a history that has just reached a known mark is followed beyond it.
 const CONTINUATION: usize = 8;
+/// A history that ends in a return is replayed at once if it is no longer than this. Of
+/// longer ones a sample is, at the same mean cost.
+const RECHECKED: usize = 32;
 /// The longest random walk through the table.
 const WALK: usize = 256;
 /// The most inputs that each of the two final tests sends.
@@ -130,7 +133,9 @@ impl Table {
         } else if to != fresh {
             self.wander(&mut history, to, CONTINUATION);
             self.check(program, process, &history)?;
-        } else if matches!(*heard.request, Request::Return(_)) {
+        } else if matches!(*heard.request, Request::Return(_))
+            && self.random.random_range(0..history.len()) < RECHECKED
+        {
             // No later replay need pass this way and notice another result.
             self.interrupt();
             self.check(program, process, &history)?;

@@ -52,6 +52,13 @@ impl Page {
         })
     }
 
+    /// Adds labels, each with its value.
+    pub fn facts(&mut self, rows: &[[String; 2]]) -> &mut Self {
+        self.add(
+            html! { dl.facts { @for [label, value] in rows { dt { (label) } dd { (value) } } } },
+        )
+    }
+
     /// Adds plots, side by side. Those without points are left out.
     pub fn plots(&mut self, plots: &[Plot]) -> &mut Self {
         self.add(html! { div.plots { @for svg in plots.iter().filter_map(Plot::svg) { (PreEscaped(svg)) } } })

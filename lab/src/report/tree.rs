@@ -4,10 +4,33 @@ use maud::{Markup, html};
 
 use crate::schedule::{Move, Tree};
 
+/// The first branches stand side by side. Deeper ones have no room for that, so they
+/// unfold one below the other.
 pub fn draw(tree: &Tree, processes: usize) -> Markup {
     html! {
-        div.part {
-            h3 { (tree.title) }
+        div.part { h3 { (tree.title) } (moves(tree, processes)) }
+        @if !tree.branches.is_empty() {
+            div.branches {
+                @for branch in &tree.branches {
+                    div { div.part { h3 { (branch.title) } (unfolding(branch, processes, true)) } }
+                }
+            }
+        }
+    }
+}
+
+fn unfolding(tree: &Tree, processes: usize, open: bool) -> Markup {
+    html! {
+        (moves(tree, processes))
+        @for branch in &tree.branches {
+            details open[open] { summary { (branch.title) } (unfolding(branch, processes, false)) }
+        }
+    }
+}
+
+fn moves(tree: &Tree, processes: usize) -> Markup {
+    html! {
+        @if !tree.moves.is_empty() {
             div.moves style={ "grid-template-columns: repeat(" (processes) ", 1fr)" } {
                 @for process in 0..processes { div.who { "process " (process) } }
                 @for (row, run) in tree.runs().enumerate() {
@@ -17,15 +40,12 @@ pub fn draw(tree: &Tree, processes: usize) -> Markup {
                         style={ "grid-area: " (row + 2) " / " (process + 1) }
                     {
                         b { @if !invokes { "… " } (operation) }
-                        small { (run.iter().map(|one| &*one.step).collect::<Vec<_>>().join(" · ")) }
+                        small { (run.iter().map(Move::step_with_value).collect::<Vec<_>>().join(" · ")) }
                         @if let Some(shown) = returns { em { "→ " (shown) } }
                     }
                 }
             }
-            p.remark { (tree.remark) }
         }
-        @if !tree.branches.is_empty() {
-            div.branches { @for branch in &tree.branches { div { (draw(branch, processes)) } } }
-        }
+        p.remark { (tree.remark) }
     }
 }

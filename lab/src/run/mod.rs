@@ -26,6 +26,7 @@ use crate::schedule::{Schedule, Scheduler, Tree};
 use crate::{Error, Result};
 use driver::{Driver, Record};
 pub use recording::Recording;
+pub(crate) use stepper::{STEP_TIMEOUT, action_of, held_seat};
 pub use stepper::{Stepper, Stepper as Conductor};
 use subject::Subject;
 pub use summary::Summary;
@@ -260,7 +261,7 @@ impl Run {
         let (program, started) =
             (self.workload.written_out(self.subject(), self.faults.seed), Instant::now());
         let mut stepper = Stepper::of(testbed, self.subject(), &program).await?;
-        stepper.begin().await?;
+        stepper.begin_seeded(self.faults.seed).await?;
         let tree = Tree::of(stepper.obey_until(scheduler, stop, progress).await?);
         let recording = Recording::new(stepper.end().await?, started);
         let mut schedule = Schedule::new(self.spec.clone(), program.clone(), tree);
@@ -276,7 +277,7 @@ pub async fn replay(testbed: &Testbed, schedule: &Schedule) -> Result<Vec<Record
     let mut recordings = Vec::new();
     for path in schedule.tree.paths() {
         let started = Instant::now();
-        stepper.begin().await?;
+        stepper.begin_replay(&path).await?;
         stepper.follow(&path).await?;
         recordings.push(Recording::new(stepper.end().await?, started));
     }

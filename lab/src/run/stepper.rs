@@ -1,13 +1,18 @@
 //! Real client processes, moved one step at a time through the proxy.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use serde_json::Value;
-use slmem_explore::command::Steering;
+use slmem_explore::coin;
+use slmem_explore::command::{Revealed, Steering};
 use slmem_objects::catalog::Spec;
 use slmem_proto::v1::Step;
+use slmem_proto::v1::host_request::Signal;
 use slmem_proxy::{Controller, Target, Verb};
 use tokio_util::sync::CancellationToken;
 
@@ -19,12 +24,14 @@ use crate::schedule::{Action, Move, Scheduler};
 use crate::{Error, Result};
 
 /// How long a process may take to come up with its next step.
-const STEP_TIMEOUT: Duration = Duration::from_secs(30);
+pub(crate) const STEP_TIMEOUT: Duration = Duration::from_secs(30);
 /// A held operation waits for as long as the schedule likes, up to this.
 const OPERATION_DEADLINE: Duration = Duration::from_secs(3600);
 /// A user's command may wait for another process. So at every multiple of this many
 /// steps of one operation, another process moves next.
 const SPINNING_STEPS: u32 = 128;
+/// After a schedule, such an operation gets this many turns of that length to finish in.
+const FINISHING_TURNS: u32 = 8;
 /// An operation of a user's command is taken never to end after this many steps.
 const OPERATION_STEPS: u32 = 20_000;
 
@@ -38,6 +45,8 @@ pub struct Stepper<'a> {
     space: String,
     positions: Vec<Position>,
     coin: Option<bool>,
+    /// What a command's coins follow from, where no schedule says what they show.
+    seed: Option<ChaCha8Rng>,
     history: History,
     /// Whether moves that are followed are sure to say where operations end.
     trusting: bool,
@@ -52,11 +61,52 @@ struct Position {
     running: Option<usize>,
     /// How many steps that has taken.
     steps: u32,
+    /// The sides that a schedule has fixed for its next coins.
+    sides: VecDeque<u32>,
     /// Whether the proxy holds a read of it, and whether it withholds a reply.
     reading: bool,
     withheld: bool,
     /// A wait for its next step, kept from one operation to the next.
     watch: Option<BoxFuture<'static, Result<Step>>>,
+}
+
+/// A seat whose client sends only the algorithm's own steps, and waits while they are held.
+pub(crate) fn held_seat(
+    testbed: &Testbed,
+    space: &str,
+    (process, processes): (usize, usize),
+    spec: impl ToString,
+) -> Seat {
+    Seat {
+        server: testbed.address(process).into(),
+        spec: spec.to_string(),
+        command: None,
+        space: space.into(),
+        processes,
+        process,
+        stepwise: true,
+        deadline: OPERATION_DEADLINE,
+        connect_timeout: STEP_TIMEOUT,
+    }
+}
+
+/// What a step at the proxy is, in a schedule.
+pub(crate) fn action_of(step: Step) -> Action {
+    match coin::sides(&step.key) {
+        _ if step.is_write() => Action::Write(step.key.into()),
+        Some(sides) => Action::Flip { sides, shows: None },
+        None => Action::Read(step.key.into()),
+    }
+}
+
+/// Whether a step is as planned. A plan may leave a coin's side open.
+fn is_as_planned(planned: Action, made: Action) -> bool {
+    match (planned, made) {
+        (Action::Flip { sides, shows: None }, Action::Flip { sides: actual, .. }) => {
+            sides == actual
+        }
+        (planned, made) => planned == made,
+    }
 }
 
 async fn next_step(controller: Controller, target: Target) -> Result<Step> {
@@ -92,6 +142,7 @@ impl<'a> Stepper<'a> {
             space: String::new(),
             positions: Vec::new(),
             coin: None,
+            seed: None,
             history,
             trusting: false,
         })
@@ -106,9 +157,27 @@ impl<'a> Stepper<'a> {
 
     /// Begins the program in a fresh space.
     pub async fn begin(&mut self) -> Result<()> {
+        self.begin_replay(&[]).await
+    }
+
+    /// Begins the program, with a command's coins following from a seed.
+    pub(super) async fn begin_seeded(&mut self, seed: u64) -> Result<()> {
+        // The scheduler and the workload draw from other streams of the same seed.
+        self.seed.insert(ChaCha8Rng::seed_from_u64(seed)).set_stream(1 << 32);
+        self.begin().await
+    }
+
+    /// Begins the program, with a command's coins showing what these moves say.
+    pub(super) async fn begin_replay(&mut self, moves: &[Move]) -> Result<()> {
         (self.space, self.coin) = (self.testbed.fresh_space(), None);
         self.history.operations.clear();
         self.positions = self.agents.iter().map(|_| Position::default()).collect();
+        for planned in moves {
+            if let Some(Action::Flip { shows, .. }) = planned.action() {
+                // A side that no coin has leaves this one to chance.
+                self.positions[planned.process].sides.push_back(shows.unwrap_or(u32::MAX));
+            }
+        }
         self.testbed.act(Verb::Hold, &self.space, None).await?;
         (0..self.agents.len()).for_each(|process| self.join(process));
         for process in 0..self.agents.len() {
@@ -118,18 +187,14 @@ impl<'a> Stepper<'a> {
         Ok(())
     }
 
-    fn join(&self, process: usize) {
-        self.agents[process].order(&Order::Join(Seat {
-            server: self.testbed.address(process).into(),
-            spec: self.subject.to_string(),
-            command: self.subject.command(Steering::default()),
-            space: self.space.clone(),
-            processes: self.agents.len(),
-            process,
-            stepwise: true,
-            deadline: OPERATION_DEADLINE,
-            connect_timeout: STEP_TIMEOUT,
-        }));
+    fn join(&mut self, process: usize) {
+        let mut steering = Steering::default();
+        (steering.reveals_coins, steering.sides) = (true, self.positions[process].sides.clone());
+        steering.seed = self.seed.as_mut().map(Rng::random);
+        let mut seat =
+            held_seat(self.testbed, &self.space, (process, self.agents.len()), self.subject);
+        seat.command = self.subject.command(steering);
+        self.agents[process].order(&Order::Join(seat));
     }
 
     /// What the coin showed, once it has been flipped.
@@ -142,9 +207,16 @@ impl<'a> Stepper<'a> {
         for (number, planned) in (1..).zip(moves) {
             let ends = self.trusting.then_some(planned.returns.is_some());
             let local = self.trusting.then_some(planned.action() == Some(Action::Local));
-            let made = self.advance(planned.process, (local, ends)).await?;
+            let made = match planned.action() {
+                Some(Action::Crash) => self.crash(planned.process).await?,
+                _ => self.advance(planned.process, (local, ends)).await?,
+            };
             let (process, wanted, actual) = (made.process, planned.result(), made.result());
-            if planned.action().is_some_and(|action| Some(action) != made.action()) {
+            if planned
+                .action()
+                .zip(made.action())
+                .is_some_and(|(planned, made)| !is_as_planned(planned, made))
+            {
                 let cause = format!(
                     "process {process} was to `{}`, but its step is `{}`",
                     planned.step, made.step
@@ -201,9 +273,9 @@ impl<'a> Stepper<'a> {
     }
 
     /// Lets the operations that have begun finish, clears the space away, and gives
-    /// the history.
+    /// the history. An operation of a command that keeps waiting is left pending.
     pub async fn end(&mut self) -> Result<History> {
-        while self.positions.iter().any(|position| position.running.is_some()) {
+        for _ in 0..FINISHING_TURNS {
             for process in 0..self.positions.len() {
                 while self.positions[process].running.is_some() {
                     self.advance(process, (None, None)).await?;
@@ -211,6 +283,11 @@ impl<'a> Stepper<'a> {
                         break;
                     }
                 }
+            }
+        }
+        for process in 0..self.positions.len() {
+            if self.positions[process].running.is_some() {
+                self.crash(process).await?;
             }
         }
         self.agents.iter().for_each(|agent| agent.order(&Order::Leave));
@@ -285,10 +362,49 @@ impl<'a> Stepper<'a> {
             let sent = self.testbed.clock.now() - operation.start;
             operation.cost.get_or_insert_default().trace.push((sent, step.to_string()));
         }
+        let mut action = action_of(step);
+        if let Action::Flip { shows, .. } = &mut action {
+            *shows = self.learn_side(process).await?;
+        }
         self.positions[process].withheld = withhold;
         let returns = if withhold { None } else { self.settle(process, ends).await? };
-        let action = if step.is_write() { Action::Write } else { Action::Read };
-        Ok(made(action(step.key.into()), returns))
+        Ok(made(action, returns))
+    }
+
+    /// Takes the step by which a process that has just flipped reveals its coin.
+    async fn learn_side(&mut self, process: usize) -> Result<Option<u32>> {
+        self.positions[process].sides.pop_front();
+        let controller = self.testbed.controller(process)?;
+        let (step, _) = controller.advance(&self.space, process as u32, STEP_TIMEOUT).await?;
+        Ok(if let Some(Revealed::Side(side)) = Revealed::by(&action_of(step)) {
+            Some(side)
+        } else {
+            None
+        })
+    }
+
+    /// Kills a process, and starts another in its seat. Its operation, if it has one
+    /// running, stays pending.
+    async fn crash(&mut self, process: usize) -> Result<Move> {
+        let position = &mut self.positions[process];
+        position.item += usize::from(position.running.take().is_some());
+        (position.watch, position.reading) = (None, false);
+        self.agents[process].signal(Signal::Kill);
+        while self.agents[process].event().await?.is_some() {}
+        self.testbed.act(Verb::Cut, &self.space, Some(process)).await?;
+        if std::mem::take(&mut self.positions[process].withheld) {
+            self.testbed.act(Verb::Deliver, &self.space, Some(process)).await?;
+        }
+        self.restart(process).await?;
+        self.agents[process].answer().await?;
+        self.skip_to_move(process).await?;
+        Ok(Move::new(process, &Action::Crash, "crash"))
+    }
+
+    async fn restart(&mut self, process: usize) -> Result<()> {
+        self.agents[process] = self.testbed.host(process).spawn(self.testbed.clock).await?;
+        self.join(process);
+        Ok(())
     }
 
     /// Breaks the links on which a reply is withheld.
@@ -320,7 +436,7 @@ impl<'a> Stepper<'a> {
         let (result, mut cost) = loop {
             tokio::select! {
                 step = &mut *watch, if ends.is_none() => {
-                    (position.reading, position.watch) = (!step?.is_write(), None);
+                    (position.reading, position.watch) = (matches!(action_of(step?), Action::Read(_)), None);
                     return Ok(None);
                 }
                 event = self.agents[process].answer() => {
@@ -351,11 +467,7 @@ impl<'a> Stepper<'a> {
         loop {
             match self.program.0[process].get(self.positions[process].item) {
                 Some(Item::Flip) => self.agents[process].order(&Order::Flip),
-                Some(Item::Restart) => {
-                    self.agents[process] =
-                        self.testbed.host(process).spawn(self.testbed.clock).await?;
-                    self.join(process);
-                }
+                Some(Item::Restart) => self.restart(process).await?,
                 _ => return Ok(()),
             }
             if let Event::Flipped(coin) = self.agents[process].answer().await? {

@@ -1,5 +1,7 @@
 //! `game`: the best adversary, computed and then played.
 
+mod own;
+
 use std::path::PathBuf;
 
 use clap::Args;
@@ -13,32 +15,41 @@ use slmem_objects::catalog::{Promise, Spec};
 use crate::exit::{Failure, Finding, Outcome};
 use crate::flags::{Machines, SearchLimits};
 use crate::output::{Progress, say};
+use own::OwnGame;
 
 pub const COLUMNS: [&str; 5] =
     ["implementation", "promise", "exact chance", "won over gRPC", "95% interval"];
 
 /// Compute the best adversary of a coin-flipping game, and let it play
 #[derive(Args)]
-#[command(
-    after_help = "Examples:\n  slmem game snapshot\n  slmem game aba --impl linearizable --trials 200"
-)]
+#[command(after_help = "Examples:
+  slmem game snapshot
+  slmem game aba --impl linearizable --trials 200
+  slmem game --command 'python3 examples/walk.py' --processes 2 --input 2 \\
+      --use counter=counter:atomic --maximize disagree --play-on strong")]
 pub struct Game {
     /// counter, aba, snapshot, helping, max or retry
-    name: game::Game,
+    #[arg(required_unless_present = "command", conflicts_with_all = ["command", "objective", "uses", "processes", "input", "play_on", "export"])]
+    name: Option<game::Game>,
     /// One implementation, whose strategy is then shown. Without it, they are compared
-    #[arg(long = "impl", value_name = "I")]
+    #[arg(long = "impl", value_name = "I", conflicts_with = "command")]
     implementation: Option<String>,
     /// How many games to play. With 0 the chance is only computed
     #[arg(long, value_name = "K", default_value_t = 200, value_parser = clap::value_parser!(u32).range(..=1_000_000))]
     trials: u32,
-    /// Write a page that draws both sides of the coin
+    /// Write a page that draws the strategy
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    own: Box<OwnGame>,
+    #[command(flatten)]
     limits: SearchLimits,
+    /// Stop after this many states. A program of your own then gets bounds
+    #[arg(long, value_name = "N", default_value_t = Limits::default().states)]
+    max_states: u32,
     #[command(flatten)]
     machines: Machines,
 }
@@ -138,8 +149,21 @@ fn line(cells: &[impl AsRef<str>]) -> String {
 }
 
 impl Game {
+    fn limits(&self) -> Limits {
+        let mut limits = self.limits.limits();
+        limits.states = self.max_states;
+        limits
+    }
+
     pub async fn run(self) -> Outcome {
-        let game = self.name;
+        match (self.own.program.launch.line(), self.name) {
+            (Some(line), _) => self.own.run(line, &self).await,
+            (_, Some(game)) => self.built_in(game).await,
+            _ => Err(Failure::input("name a game, or give --command")),
+        }
+    }
+
+    async fn built_in(&self, game: game::Game) -> Outcome {
         let names =
             self.implementation.as_deref().map_or(game.implementations.to_vec(), |one| vec![one]);
         let specs = names.into_iter().map(|name| game.spec(name)).collect::<Result<Vec<_>, _>>()?;
@@ -149,9 +173,7 @@ impl Game {
         }
         let mut matches = Vec::new();
         for spec in specs {
-            match Match::play(&testbed, game, spec.clone(), self.trials, self.limits.limits())
-                .await?
-            {
+            match Match::play(&testbed, game, spec.clone(), self.trials, self.limits()).await? {
                 Ok(held) if self.json => matches.push(held),
                 Ok(held) => {
                     say!("{}", line(&held.cells()));

@@ -1,7 +1,8 @@
-//! A strategy, played through the proxy against real client processes.
+//! The built-in games, which have one coin, played against real client processes.
 
-pub use slmem_explore::game::*;
+use slmem_explore::game::Strategy;
 
+use super::tally::wilson;
 use crate::run::{Stepper, Testbed};
 use crate::{Error, Result};
 
@@ -28,12 +29,7 @@ impl Played {
 
     /// Wilson's 95% confidence interval for its chance.
     pub fn interval(&self) -> (f64, f64) {
-        const Z: f64 = 1.96;
-        let (wins, trials) = (f64::from(self.wins()), f64::from(self.trials().max(1)));
-        let spread = Z * (wins * (trials - wins) / trials + Z * Z / 4.0).sqrt();
-        let bound =
-            |sign: f64| ((wins + Z * Z / 2.0 + sign * spread) / (trials + Z * Z)).clamp(0.0, 1.0);
-        (bound(-1.0), bound(1.0))
+        wilson(self.wins().into(), self.trials())
     }
 }
 

@@ -1,0 +1,13 @@
+//! Computed adversaries, played through the proxy against real client processes.
+//!
+//! [`play`] is for the built-in games, and [`CommandGame`] for a user's program.
+
+mod command;
+mod one_coin;
+mod tally;
+mod trial;
+
+pub use command::{CommandGame, PlayedOn};
+pub use one_coin::{Played, play};
+pub use slmem_explore::game::*;
+pub use tally::Tally;
