@@ -3,6 +3,7 @@
 //
 // It is the tree of switches of Aspnes, Attiya and Censor, "Max Registers, Counters, and
 // Monotone Circuits". Each switch says whether a value has reached the upper half below it.
+// The explorer shows that it is linearizable, but not strongly.
 //
 //	go build -o max_register examples/max_register/main.go
 //	slmem explore --object max --command ./max_register --program 'write 1 | write 2 | read'
