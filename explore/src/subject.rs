@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use serde_json::Value;
 use slmem_objects::types::Sequential;
-use slmem_objects::{Object, Process, Trail};
+use slmem_objects::{Link, Object, Process, Trail};
 
 use crate::numbered::Numbered;
 use crate::replay::{Halt, Script, Scripted, poll_once};
@@ -62,7 +62,10 @@ where
     /// Without marks, equal locals that were reached differently stay apart.
     fn keep(&mut self, object: O, restarted: bool, history: Trail) -> u32 {
         let mut name = if self.explorer.marks { Trail::default() } else { history };
-        name.record(&(&object, restarted));
+        if restarted {
+            name.record(&"restarted");
+        }
+        let name = name.toggled(&object);
         let entry = self.locals.entry(name);
         let number = entry.index() as u32;
         entry.or_insert((object, restarted));
@@ -85,7 +88,14 @@ where
         let link = Scripted::new((process, self.processes), script, trail, explorer.marks);
         let start = if *restarted { Process::rejoin } else { Process::new };
         let mut process = start(object.clone(), link);
-        let polled = poll_once(process.call(operation));
+        let polled = poll_once(async {
+            if *restarted && explorer.marks {
+                process.recover().await?;
+                let locals = Trail::default().toggled(process.object());
+                process.link_mut().trail().into_iter().for_each(|trail| *trail = locals);
+            }
+            process.call(operation).await
+        });
         let (object, link) = process.into_parts();
         link.halt(
             polled,

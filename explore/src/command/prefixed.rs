@@ -71,4 +71,12 @@ impl<M: Memory> Memory for Prefixed<'_, M> {
     fn mark(&mut self, since: Trail, state: &impl Hash) {
         self.memory.mark(since, state);
     }
+
+    fn anchor_of(&mut self, own: &impl Hash) -> Trail {
+        self.memory.anchor_of(own)
+    }
+
+    fn mark_before(&mut self, since: Trail, state: &impl Hash, callee: &impl Hash) {
+        self.memory.mark_before(since, state, callee);
+    }
 }

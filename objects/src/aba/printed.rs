@@ -21,7 +21,7 @@ impl<V: Data> Printed<V> {
 
     /// `DRead`: the value, and whether there was a write since our last read.
     pub async fn read(&mut self, memory: &mut impl Memory) -> Result<(Option<V>, bool)> {
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         let mut changed = false;
         loop {
             let seen = self.tags.observe(memory).await?;

@@ -41,7 +41,7 @@ impl<V: Data> Strong<V> {
 
     /// `DRead`: the value, and whether there was a write since our last read.
     pub async fn read(&mut self, memory: &mut impl Memory) -> Result<(Option<V>, bool)> {
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         let mut changed = false;
         loop {
             let (value, tag) = untag(self.tags.current.read(memory).await?);
@@ -57,8 +57,9 @@ impl<V: Data> Strong<V> {
 
     /// `DWrite`.
     pub async fn write(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         self.tags.write_numbered(memory, value, self.next_number).await?;
+        memory.mark(entry, self);
         self.next_number = self.tags.next_number(memory).await?;
         memory.mark(entry, self);
         Ok(())
@@ -69,8 +70,9 @@ impl<V: Data> Strong<V> {
     /// That read is then one step if nobody else writes. It suits an algorithm
     /// that would ignore the flag anyway.
     pub async fn write_seen(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         self.start_write_seen(memory, value).await?;
+        memory.mark(entry, self);
         self.finish_write(memory).await?;
         memory.mark(entry, self);
         Ok(())

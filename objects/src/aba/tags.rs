@@ -2,9 +2,11 @@
 //! `GetSeq` and `DWrite` of the paper's `linaba`.
 
 use std::collections::VecDeque;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use crate::types::Data;
 use crate::{Key, Memory, Result, Shared};
@@ -39,7 +41,7 @@ pub(crate) struct Observation<V> {
 }
 
 /// The shared registers, and what one writer knows of the tags in use.
-#[derive(Clone, Debug, Hash)]
+#[derive(Clone, Debug)]
 pub(crate) struct Tags<V> {
     /// X.
     pub current: Shared<Tagged<V>>,
@@ -52,6 +54,26 @@ pub(crate) struct Tags<V> {
     recent: VecDeque<Option<usize>>,
     /// `c`: the announcement to look at next.
     cursor: usize,
+}
+
+/// All that `announced` and `recent` can change is for how many more choices each number
+/// is passed over. Only that is hashed, so that the explorer merges writers which agree
+/// on it.
+impl<V> Hash for Tags<V> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let readers = self.announced.len();
+        let until_looked_at = (0..readers).map(|reader| (reader + readers - self.cursor) % readers);
+        let mut passed_over = SmallVec::<[usize; 16]>::new();
+        for (number, choices) in
+            self.announced.iter().zip(until_looked_at).chain(self.recent.iter().zip(1..))
+        {
+            if let (Some(number), 1..) = (*number, choices) {
+                passed_over.resize(passed_over.len().max(number + 1), 0);
+                passed_over[number] = passed_over[number].max(choices);
+            }
+        }
+        (self.cursor, self.recent.len(), passed_over).hash(state);
+    }
 }
 
 impl<V: Data> Tags<V> {
@@ -72,7 +94,7 @@ impl<V: Data> Tags<V> {
 
     /// `DWrite` as printed: two steps.
     pub async fn write(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         let number = self.next_number(memory).await?;
         self.write_numbered(memory, value, number).await?;
         memory.mark(entry, self);

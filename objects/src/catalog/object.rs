@@ -29,9 +29,16 @@ macro_rules! objects {
             },
         )),*];
 
-        #[derive(Clone, Debug, Hash)]
+        #[derive(Clone, Debug)]
         pub(super) enum Chosen {
             $($variant($type)),*
+        }
+
+        /// As the object itself, which `Memory::anchor_of` relies on to merge states.
+        impl std::hash::Hash for Chosen {
+            fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+                match self { $(Self::$variant(own) => own.hash(state)),* }
+            }
         }
 
         const _: () = {

@@ -90,9 +90,16 @@ macro_rules! snapshots {
             },
         )),*];
 
-        #[derive(Clone, Debug, Hash)]
+        #[derive(Clone, Debug)]
         pub(super) enum ChosenSnapshot {
             $($variant($type)),*
+        }
+
+        /// As the snapshot itself, which `Memory::anchor_of` relies on to merge states.
+        impl std::hash::Hash for ChosenSnapshot {
+            fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+                match self { $(Self::$variant(own) => own.hash(state)),* }
+            }
         }
 
         const _: () = {

@@ -19,6 +19,8 @@ mod pins;
 mod pruning;
 mod replica;
 
+use std::hash::Hash;
+
 use checkpoint::Checkpoints;
 use decoded::Operation;
 use follower::Follower;
@@ -31,7 +33,7 @@ use replica::Kept;
 use crate::snapshot::{self, Snapshot, number_entry, numbers, scan_numbers};
 use crate::types::SimpleType;
 use crate::unhashed::Unhashed;
-use crate::{Memory, Object, Result, cbor};
+use crate::{Memory, Object, Result, Trail, cbor};
 
 /// An object of the simple type `T`, as strong as the snapshot `S`.
 ///
@@ -135,6 +137,7 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
         memory: &mut impl Memory,
         operation: &T::Operation,
     ) -> Result<T::Response> {
+        let entry = memory.anchor_of(self);
         self.pin(memory, Purpose::Change).await?;
         let response = match T::fixed_response(operation) {
             Some(response) => self.scan(memory).await.map(|()| response)?,
@@ -150,6 +153,8 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
         let kept = Kept::new(node.view, Operation::exact(node.operation), bytes.len());
         memory.write(&id.key(), Some(bytes)).await?;
         let reads = self.follower.reads_if_near(&self.scanned).unwrap_or_default();
+        // The node and the response follow from the operation and our locals.
+        self.mark_before_root(memory, entry, &());
         self.root.update_expecting(memory, number_entry(id.number), reads).await?;
         self.published = id.number;
         self.follower.remember(id, kept);
@@ -163,13 +168,33 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
         Ok(response)
     }
 
+    /// A mark of all our locals and `state`, before an operation on `root`.
+    #[track_caller]
+    fn mark_before_root(&self, memory: &mut impl Memory, entry: Trail, state: &impl Hash) {
+        let Self {
+            root,
+            pins,
+            checkpoints,
+            follower,
+            schedule,
+            scanned,
+            published,
+            pinned,
+            laggard: _,
+            view: _,
+        } = self;
+        let others = (pins, checkpoints, follower, schedule, scanned, published, pinned);
+        memory.mark_before(entry, &(others, state), root);
+    }
+
     async fn pin(&mut self, memory: &mut impl Memory, purpose: Purpose) -> Result<()> {
         self.pinned = true;
         self.pins.set(memory, purpose, self.published + 1, &self.scanned).await
     }
 
     async fn scan(&mut self, memory: &mut impl Memory) -> Result<()> {
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
+        self.mark_before_root(memory, entry, &());
         self.scanned = scan_numbers(&mut self.root, memory).await?;
         memory.mark(entry, self);
         Ok(())
@@ -182,7 +207,7 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
     /// later one by having them freed. So a fetch is followed by a check that the
     /// view still holds, which is the scan that counts.
     async fn scan_with_state(&mut self, memory: &mut impl Memory) -> Result<()> {
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         self.scan(memory).await?;
         let mut guesses = Vec::new();
         while !self.follower.advance_if_held(&self.scanned) {
@@ -203,9 +228,9 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
             // so the nodes must travel in that list too.
             guesses = if memory.has_latency() { self.follower.guess(&earlier) } else { Vec::new() };
             memory.expect_nothing();
-            memory.mark(entry, &(&self, &guesses));
             let reads =
                 guesses.iter().map(|id| id.key()).chain(self.root.quiet_recheck()).collect();
+            self.mark_before_root(memory, entry, &guesses);
             self.scanned = numbers(self.root.rescan(memory, reads).await?)?;
             memory.mark(entry, &(&self, &guesses));
         }
@@ -216,7 +241,7 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
 
     /// Brings the replica to the view of some scan. No response may depend on it.
     async fn catch_up(&mut self, memory: &mut impl Memory) -> Result<()> {
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         loop {
             self.scan(memory).await?;
             let reached = self.follower.advance(memory, &self.checkpoints, &self.scanned).await?;

@@ -107,6 +107,21 @@ pub trait Memory: Send {
     /// variable out of `state` hides bugs. Over a network this does nothing.
     #[track_caller]
     fn mark(&mut self, since: Trail, state: &impl Hash);
+
+    /// An [`anchor`](Self::anchor) for a method whose marks all name `own`.
+    ///
+    /// A plain anchor also stands for what `own` was on entry, and so keeps executions
+    /// apart long after that is forgotten. This one does not, if the method is a whole
+    /// operation or was called after [`mark_before`](Self::mark_before).
+    fn anchor_of(&mut self, _own: &impl Hash) -> Trail {
+        self.anchor()
+    }
+
+    /// A [`mark`](Self::mark) of `state` and `callee`, just before a method of `callee`.
+    #[track_caller]
+    fn mark_before(&mut self, since: Trail, state: &impl Hash, callee: &impl Hash) {
+        self.mark(since, &(state, callee));
+    }
 }
 
 /// The name of a register within its object. Cheap to clone.

@@ -185,13 +185,26 @@ impl<L: Link> Memory for Pipeline<L> {
     fn mark(&mut self, since: Trail, state: &impl Hash) {
         if let Some(trail) = self.link.trail() {
             *trail = since;
-            trail.record(&(Location::caller(), state, &self.ahead, &self.expected));
+            // Hints change no step that the algorithm sees, so they are left out.
+            trail.record(&(Location::caller(), state));
             if !self.queued.is_empty() {
                 let mut landed = *trail;
                 landed.record(&"landed");
                 self.landed = Some(landed);
                 trail.record(&self.queued);
             }
+        }
+    }
+
+    fn anchor_of(&mut self, own: &impl Hash) -> Trail {
+        self.link.trail().map(|trail| trail.toggled(own)).unwrap_or_default()
+    }
+
+    fn mark_before(&mut self, since: Trail, state: &impl Hash, callee: &impl Hash) {
+        self.mark(since, state);
+        if let Some(trail) = self.link.trail() {
+            *trail = trail.toggled(callee);
+            self.landed = self.landed.map(|landed| landed.toggled(callee));
         }
     }
 }

@@ -19,6 +19,15 @@ impl Trail {
         (self.0, event).hash(&mut bytes);
         self.0 = xxh3_128(&bytes.0);
     }
+
+    /// Adds an object's locals to the trail, or takes them out again if they were the
+    /// last thing added.
+    #[must_use]
+    pub fn toggled(self, locals: &impl Hash) -> Self {
+        let mut fingerprint = Self::default();
+        fingerprint.record(locals);
+        Self(self.0 ^ fingerprint.0)
+    }
 }
 
 /// Gathers what `Hash` feeds it, since `Hasher` itself yields only 64 bits.

@@ -47,19 +47,22 @@ impl<F: Detecting<()>> Flagged<F> {
 
 impl<F: Detecting<()>> Snapshot for Flagged<F> {
     async fn update(&mut self, memory: &mut impl Memory, value: Bytes) -> Result<()> {
+        let entry = memory.anchor_of(self);
         self.entries[memory.process()].write(memory, &value).await?;
+        memory.mark_before(entry, &(), &self.flag);
         self.flag.write_seen(memory, ()).await
     }
 
     async fn scan(&mut self, memory: &mut impl Memory) -> Result<View> {
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         memory.expect(self.quiet_scan());
+        memory.mark_before(entry, &(), &self.flag);
         self.flag.read(memory).await?;
         loop {
             memory.expect(self.quiet_round());
             memory.mark(entry, self);
             let agreed = collect_twice(&self.entries, memory).await?;
-            memory.mark(entry, &(&self, &agreed));
+            memory.mark_before(entry, &agreed, &self.flag);
             let (_, changed) = self.flag.read(memory).await?;
             if let (Some(view), false) = (agreed, changed) {
                 return Ok(view);

@@ -71,13 +71,15 @@ impl<S: Snapshot, R: Detecting<View>> Strong<S, R> {
         let Some(stage) = stage else {
             return Ok(Opening::Read(self.read_published(memory).await?.0));
         };
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         loop {
+            memory.mark(entry, &(&self, *stage));
             let may_claim = self.claimed.as_ref().is_none_or(|claimed| !claimed.repeated);
             if *stage == Stage::DisturbedTwice && may_claim {
                 *stage = Stage::HasClaimed;
                 memory.expect_nothing();
                 memory.expect(then.iter().cloned());
+                memory.mark_before(entry, &(), self);
                 if let Some(view) = self.claim(memory).await? {
                     memory.mark(entry, &(&self, &view));
                     return Ok(Opening::Claimed(view));
@@ -98,7 +100,6 @@ impl<S: Snapshot, R: Detecting<View>> Strong<S, R> {
             memory.expect_nothing();
             memory.expect(then.iter().cloned());
             self.expect_round(memory, Some(*stage));
-            memory.mark(entry, &(&self, *stage));
         }
     }
 
@@ -136,7 +137,7 @@ impl<S: Snapshot, R: Detecting<View>> Strong<S, R> {
 
     /// What S holds, if R stays as we wrote it for as long as S takes to scan.
     async fn claim(&mut self, memory: &mut impl Memory) -> Result<Option<View>> {
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         let mut reads = self.inner.quiet_scan();
         match self.published.tagged() {
             Some(published) => {
@@ -149,13 +150,15 @@ impl<S: Snapshot, R: Detecting<View>> Strong<S, R> {
         if let Some(flag) = self.inner.flag() {
             flag.write_seen(memory, ()).await?;
         }
+        self.mark_before_s(memory, entry, &());
         let view = self.inner.scan(memory).await?;
         self.note_progress(&view);
         self.claimed = Some(Claimed { view: view.clone(), repeated: self.claimed.is_some() });
+        memory.mark(entry, self);
         if let Some(published) = self.published.tagged() {
             published.finish_write(memory).await?;
         }
-        memory.mark(entry, self);
+        self.mark_before_r(memory, entry, &());
         let (_, changed) = self.published.read(memory).await?;
         Ok((!changed).then_some(view))
     }

@@ -1,12 +1,14 @@
 //! The paper's `slss`.
 
+use std::hash::Hash;
+
 use bytes::Bytes;
 
 use super::flagged::Flagged;
 use super::shortcuts::{Claimed, Opening, Stage};
 use super::{Snapshot, View, entry_limit};
 use crate::aba::Detecting;
-use crate::{Error, Key, Memory, Result, aba};
+use crate::{Error, Key, Memory, Result, Trail, aba};
 
 /// The strongly linearizable snapshot, over any linearizable snapshot `S`.
 ///
@@ -71,21 +73,24 @@ impl<S: Snapshot, R: Detecting<View>> Strong<S, R> {
         first: Stage,
         then: &[Key],
     ) -> Result<View> {
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         let mut stage = (self.shortcuts || memory.has_latency()).then_some(first);
         memory.expect(then.iter().cloned());
         self.expect_round(memory, stage);
         loop {
-            memory.mark(entry, &(&self, stage));
+            match stage {
+                Some(_) => memory.mark_before(entry, &(), self),
+                None => self.mark_before_r(memory, entry, &()),
+            }
             let before = match self.open_round(memory, &mut stage, then).await? {
                 Opening::Read(before) => before,
                 Opening::Claimed(view) => return Ok(view),
             };
-            memory.mark(entry, &(&self, stage, &before));
+            self.mark_before_s(memory, entry, &(stage, &before));
             let view = self.inner.scan(memory).await?;
             self.note_progress(&view);
             let agreed = before == view;
-            memory.mark(entry, &(&self, stage, &view, agreed));
+            self.mark_before_r(memory, entry, &(stage, &view, agreed));
             let (after, changed) = self.read_published(memory).await?;
             let helps = !(agreed && view == after);
             if !helps && !changed {
@@ -94,10 +99,24 @@ impl<S: Snapshot, R: Detecting<View>> Strong<S, R> {
             }
             self.expect_round(memory, stage);
             if helps {
-                memory.mark(entry, &(&self, stage, &view));
+                self.mark_before_r(memory, entry, &(stage, &view));
                 self.published.write_seen(memory, view).await?;
             }
         }
+    }
+
+    /// A mark of all our locals and `state`, before an operation on S.
+    #[track_caller]
+    pub(super) fn mark_before_s(&self, memory: &mut impl Memory, entry: Trail, state: &impl Hash) {
+        let Self { inner, published, shortcuts, claimed } = self;
+        memory.mark_before(entry, &(published, shortcuts, claimed, state), inner);
+    }
+
+    /// The same, before an operation on R.
+    #[track_caller]
+    pub(super) fn mark_before_r(&self, memory: &mut impl Memory, entry: Trail, state: &impl Hash) {
+        let Self { inner, published, shortcuts, claimed } = self;
+        memory.mark_before(entry, &(inner, shortcuts, claimed, state), published);
     }
 
     pub(super) async fn read_published(
@@ -122,13 +141,15 @@ impl<S: Snapshot, R: Detecting<View>> Snapshot for Strong<S, R> {
         reads: Vec<Key>,
     ) -> Result<()> {
         Error::check_size(value.len(), entry_limit(memory.processes()))?;
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         self.claimed = None;
         memory.expect(self.inner.quiet_scan());
+        self.mark_before_s(memory, entry, &value);
         self.inner.update(memory, value).await?;
+        self.mark_before_s(memory, entry, &());
         let view = self.inner.scan(memory).await?;
         memory.expect(reads);
-        memory.mark(entry, &(&self, &view));
+        self.mark_before_r(memory, entry, &view);
         self.published.write_seen(memory, view).await?;
         memory.mark(entry, self);
         Ok(())

@@ -39,7 +39,7 @@ impl<S: Snapshot> Snapshot for NoAba<S> {
     }
 
     async fn scan(&mut self, memory: &mut impl Memory) -> Result<View> {
-        let entry = memory.anchor();
+        let entry = memory.anchor_of(self);
         loop {
             memory.expect(self.quiet_scan());
             memory.mark(entry, self);
