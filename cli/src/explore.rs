@@ -82,10 +82,7 @@ impl Explore {
             Implementation::Command(line, role) => {
                 role.validate(&program)?;
                 let command = Command::start(line, program.0.len(), &role.uses)?;
-                let found = self.search(
-                    Explorer::of_calls(command.object(), command.model(role.kind)),
-                    &program,
-                );
+                let found = self.search(Explorer::of_command(&command, role.kind), &program);
                 command.confirm()?;
                 let mut found = found?;
                 found.trees_mut().for_each(|tree| tree.show_json_values(&|key| role.owns(key)));

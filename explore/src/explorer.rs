@@ -8,9 +8,10 @@ use std::sync::Arc;
 use serde_json::Value;
 use slmem_check::budget::Budget;
 use slmem_objects::Object;
-use slmem_objects::catalog::{AnyModel, AnyObject, Call, Spec};
+use slmem_objects::catalog::{AnyModel, AnyObject, Call, Kind, Spec};
 use slmem_objects::types::Sequential;
 
+use crate::command::{Command, CommandModel, CommandObject};
 use crate::graph::{Graph, Settings};
 use crate::orders::Orders;
 use crate::plan::Plan;
@@ -18,7 +19,7 @@ use crate::program::Program;
 use crate::schedule::Tree;
 use crate::solver::Solver;
 use crate::stop::Stop;
-use crate::subject::Typed;
+use crate::subject::{Subject, Typed};
 use crate::{Limits, Reductions, Result, Verdict, progress, witness};
 
 /// An object, and the sequential type that it should be.
@@ -31,7 +32,16 @@ pub struct Explorer<O: Object, S> {
     pub(crate) settings: Settings,
     crashes: u32,
     resends: bool,
+    /// Chosen by the constructor, so that slmem's own objects are compiled for replay
+    /// once, with this crate's optimization, and not again in each crate that explores.
+    subject: MakeSubject<O, S>,
 }
+
+type MakeSubject<O, S> = for<'a> fn(
+    &'a Explorer<O, S>,
+    &'a [&'a <O as Object>::Operation],
+    usize,
+) -> Box<dyn Subject + 'a>;
 
 /// How an object's operations and responses are shown.
 pub(crate) struct Notation<O: Object> {
@@ -70,14 +80,21 @@ impl Explorer<AnyObject, AnyModel> {
     }
 }
 
+impl Explorer<CommandObject, CommandModel> {
+    /// An explorer of a user's program, as an object of this kind or with `None` of its
+    /// own type. Call [`Command::confirm`] before trusting what it finds.
+    pub fn of_command(command: &Command, kind: Option<Kind>) -> Self {
+        Self::of_calls(command.object(), command.model(kind))
+    }
+}
+
 impl<O, S> Explorer<O, S>
 where
     O: Object<Operation = Call, Response = Value> + Clone + Hash,
     S: Sequential<Operation = Call, Response = Value>,
 {
-    /// As [`new`](Self::new), for an object that is spoken to in JSON. Its witnesses
-    /// can be saved as schedules.
-    pub fn of_calls(object: O, model: S) -> Self {
+    /// As [`new`](Self::new), for an object that is spoken to in JSON.
+    fn of_calls(object: O, model: S) -> Self {
         let notation = Notation::<O> {
             operation: ToString::to_string,
             response: ToString::to_string,
@@ -104,7 +121,9 @@ where
             is_mere_ending: |_, _| false,
         };
         let settings = Settings::default();
-        Self { object, model, notation, marks: true, settings, crashes: 0, resends: true }
+        let subject: MakeSubject<O, S> =
+            |explorer, operations, processes| Box::new(Typed::new(explorer, operations, processes));
+        Self { object, model, notation, marks: true, settings, crashes: 0, resends: true, subject }
     }
 
     /// Sets when to give up.
@@ -166,7 +185,7 @@ where
         operations: &'a [&'a O::Operation],
         budget: &'a RefCell<Budget>,
     ) -> Result<Graph<'a>, Stop> {
-        let subject = Typed::new(self, operations, plan.processes());
+        let subject = (self.subject)(self, operations, plan.processes());
         let plan = Plan { crashes: self.crashes, resends: self.resends, ..plan };
         Graph::new(subject, plan, &self.settings, budget)
     }

@@ -76,7 +76,7 @@ impl<'a> Graph<'a> {
     pub const START: u32 = 0;
 
     pub fn new(
-        subject: impl Subject + 'a,
+        subject: Box<dyn Subject + 'a>,
         plan: Plan,
         settings: &'a Settings,
         budget: &'a RefCell<Budget>,
@@ -84,7 +84,7 @@ impl<'a> Graph<'a> {
         let mut reductions = settings.reductions;
         reductions.symmetry &= plan.scored.is_some();
         let mut graph = Self {
-            system: System::new(Automata::new(Box::new(subject), plan), reductions)?,
+            system: System::new(Automata::new(subject, plan), reductions)?,
             settings,
             budget,
             allowance: u32::MAX,

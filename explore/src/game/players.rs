@@ -118,7 +118,7 @@ where
         let limits = self.settings.limits;
         let budget = RefCell::new(Budget::new(limits));
         let subject = Main { players: self, outputs: Numbered::default() };
-        let mut graph = match Graph::new(subject, plan, &self.settings, &budget) {
+        let mut graph = match Graph::new(Box::new(subject), plan, &self.settings, &budget) {
             Ok(graph) => graph,
             Err(stop) => return Err(Error::Input(stop.limit()?)),
         };
