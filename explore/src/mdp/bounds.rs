@@ -168,9 +168,13 @@ impl Problem<'_> {
     fn bound_moves_from_above(&self, bounds: &mut Bounds) {
         let open =
             || (0..self.mdp.states()).filter(|&state| self.settled[state as usize].is_none());
-        let residual = open()
-            .map(|state| self.best(state, &bounds.lower, 1.0).1 - bounds.lower[state as usize])
-            .fold(0.0, f64::max);
+        let mut residual = 0.0_f64;
+        for state in open() {
+            // Staying for ever is never best now, so any best choice will do.
+            let (choice, worth) = self.best(state, &bounds.lower, 1.0);
+            bounds.policy[state as usize] = choice;
+            residual = residual.max(worth - bounds.lower[state as usize]);
+        }
         if residual < 0.5 {
             let scale = (1.0 + 8.0 * f64::EPSILON) / (1.0 - residual);
             open().for_each(|state| {
