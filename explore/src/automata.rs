@@ -268,7 +268,7 @@ impl<'a> Automata<'a> {
         if script.len() > OPERATION_STEPS as usize {
             let name = name(&*self.subject);
             return Err(Stop::Undecided(format!(
-                "a schedule never ends: {name} took {OPERATION_STEPS} steps without returning"
+                "a schedule never ends: {name} took {OPERATION_STEPS} steps without returning. A loop that waits needs a mark"
             )));
         }
 

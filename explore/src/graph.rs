@@ -57,6 +57,8 @@ pub struct Graph<'a> {
     budget: &'a RefCell<Budget>,
     /// With more states than this, the search is [paused](Stop::Paused).
     pub allowance: u32,
+    /// So it is once the code has been replayed for this many steps.
+    pub replay_allowance: u64,
     restarts: u32,
 
     memories: Numbered<Box<[u32]>>,
@@ -88,6 +90,7 @@ impl<'a> Graph<'a> {
             settings,
             budget,
             allowance: u32::MAX,
+            replay_allowance: u64::MAX,
             restarts: 0,
             memories: Numbered::default(),
             states: Rows::new(0),
@@ -196,7 +199,7 @@ impl<'a> Graph<'a> {
             let limit = self.settings.limits.states.min(self.states());
             return Err(Stop::Undecided(format!("the limit of {limit} states was reached")));
         }
-        if self.states() > self.allowance {
+        if self.states() > self.allowance || self.system.automata.replayed > self.replay_allowance {
             return Err(Stop::Paused);
         }
         let (from, first) = (self.world(state), self.transitions.len() as u32);

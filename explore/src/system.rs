@@ -1,7 +1,7 @@
 //! The registers and the processes together, and what one move does to them.
 
+use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 use smallvec::SmallVec;
 
 use crate::Error;
@@ -90,7 +90,7 @@ impl<'a> System<'a> {
     }
 
     fn sample(&mut self) -> Result<(), Stop> {
-        let (mut random, mut quiet) = (ChaCha8Rng::seed_from_u64(0), 0);
+        let (mut random, mut quiet) = (SmallRng::seed_from_u64(0), 0);
         while quiet < QUIET_SCHEDULES && self.automata.replayed < SAMPLED_STEPS {
             let growths = self.automata.footprints.growths;
             match self.run_at_random(&mut random) {
@@ -104,7 +104,7 @@ impl<'a> System<'a> {
 
     /// Runs one schedule, in bursts, since most of an algorithm's rarer paths need one
     /// process to stall while another goes on.
-    fn run_at_random(&mut self, random: &mut ChaCha8Rng) -> Result<(), Stop> {
+    fn run_at_random(&mut self, random: &mut SmallRng) -> Result<(), Stop> {
         let (mut world, mut choices, mut last) = (self.start(), Vec::new(), 0);
         let switching = random.random_range(0.05..0.5);
         for _ in 0..SAMPLE_MOVES {

@@ -17,8 +17,16 @@ use crate::mdp::{Bounds, Kind, Mdp, Problem, Question};
 use crate::stop::Stop;
 use crate::{Error, Limits, Result};
 
-/// The states of the first round. Each round has four times as many as the last.
+/// The states of the first round. Each round may have four times as many as the last had.
 const FIRST_ROUND: u32 = 1 << 17;
+/// A round also ends once the code has been replayed for this many more steps, which
+/// likewise grows. A graph that is deep and thin has few states, but long replays.
+const FIRST_REPLAYS: u64 = 1 << 14;
+/// How many sweeps give the policy from which an exact value is first sought. A policy
+/// settles long before the bounds meet.
+const ROUGH_SWEEPS: usize = 128;
+/// The most arithmetic that is spent on an exact value, in steps on small fractions.
+const EFFORT: u64 = 30_000_000;
 /// An infinite game is solved when its bounds are this close.
 const PRECISION: f64 = 1e-6;
 /// The part of the limits on time and memory that building the graph may use. The rest
@@ -52,10 +60,11 @@ pub struct Solved {
 
 pub fn solve(graph: &mut Graph, aim: Aim, limits: Limits) -> Result<Solved> {
     let started = Instant::now();
-    let (mut scores, mut round) = (FxHashMap::default(), FIRST_ROUND);
+    let (mut scores, mut round, mut replays) = (FxHashMap::default(), FIRST_ROUND, FIRST_REPLAYS);
     graph.keep_back(1.0 - BUILDING);
     loop {
-        graph.allowance = round;
+        (graph.allowance, graph.replay_allowance) =
+            (round, graph.system.automata.replayed + replays);
         let built = graph.search(|graph| {
             let stopped = match graph.close() {
                 Err(stop @ (Stop::Stale | Stop::Error(_))) => return Err(stop),
@@ -84,7 +93,7 @@ pub fn solve(graph: &mut Graph, aim: Aim, limits: Limits) -> Result<Solved> {
                 ..solved
             });
         }
-        round = round.saturating_mul(4);
+        (round, replays) = (round.max(graph.states().saturating_mul(4)), replays.saturating_mul(4));
     }
 }
 
@@ -184,31 +193,32 @@ fn evaluate(mdp: Mdp, aim: Aim, budget: &mut Budget) -> Solved {
     };
 
     let problem = Problem::new(&mdp, question);
-    let mut bounds = problem.bounds(|| goes_on(true));
-    let mut other = mdp.has_frontier().then(|| {
-        let problem = Problem::new(&mdp, hopeful);
-        let bounds = problem.bounds(|| goes_on(true));
-        (problem, bounds)
-    });
-    let (mut lower, mut upper) = (bounds.lower[0], bounds.upper[0]);
-    if let Some((_, bounds)) = &other {
-        (lower, upper) = (lower.min(bounds.lower[0]), upper.max(bounds.upper[0]));
+    let hopeful = mdp.has_frontier().then(|| Problem::new(&mdp, hopeful));
+    let (mut bounds, mut optimal) = (problem.bounds(ROUGH_SWEEPS, || goes_on(true)), None);
+    if hopeful.is_none() && bounds.lower[0].is_finite() {
+        optimal = problem.exact(&mut bounds, EFFORT / 8, || goes_on(false));
     }
-
-    let mut exact = |problem: &Problem, bounds: &mut Bounds| {
-        Some(problem.exact(&mut bounds.policy, || goes_on(false))?.swap_remove(0))
-    };
-    let is_promising = upper.is_finite() && (other.is_none() || upper - lower <= PRECISION);
-    let optimal = is_promising.then(|| exact(&problem, &mut bounds)).flatten().filter(|value| {
-        other
-            .as_mut()
-            .is_none_or(|(problem, bounds)| exact(problem, bounds).as_ref() == Some(value))
-    });
-    if let Some(optimal) = &optimal {
-        let nearest = optimal.to_f64().value();
-        let error = RBig::try_from(nearest).map(|rounded| rounded.cmp(optimal));
-        lower = if error.is_ok_and(|error| error.is_le()) { nearest } else { nearest.next_down() };
-        upper = if error.is_ok_and(|error| error.is_ge()) { nearest } else { nearest.next_up() };
+    let (mut lower, mut upper) = (bounds.lower[0], bounds.upper[0]);
+    if optimal.is_none() {
+        let finer = problem.bounds(usize::MAX, || goes_on(true));
+        if finer.lower[0] >= lower && finer.upper[0] <= upper {
+            bounds = finer;
+        }
+        let mut other =
+            hopeful.as_ref().map(|problem| problem.bounds(usize::MAX, || goes_on(true)));
+        let hull = other.as_ref().unwrap_or(&bounds);
+        (lower, upper) = (bounds.lower[0].min(hull.lower[0]), bounds.upper[0].max(hull.upper[0]));
+        if upper - lower <= PRECISION || (other.is_none() && upper.is_finite()) {
+            let mut exact =
+                |problem: &Problem, bounds| problem.exact(bounds, EFFORT, || goes_on(false));
+            optimal = exact(&problem, &mut bounds).filter(|value| {
+                let other = hopeful.as_ref().zip(other.as_mut());
+                other.is_none_or(|(problem, bounds)| exact(problem, bounds).as_ref() == Some(value))
+            });
+        }
+    }
+    if optimal.is_some() {
+        (lower, upper) = (bounds.lower[0], bounds.upper[0]);
     }
     Solved { mdp, question, bounds, lower, upper, optimal, limit }
 }

@@ -45,8 +45,9 @@ impl Mdp {
 }
 
 impl Problem<'_> {
-    /// Iterates until the bounds are close, or `goes_on` says to stop.
-    pub fn bounds(&self, mut goes_on: impl FnMut() -> bool) -> Bounds {
+    /// Iterates until the bounds are close, or `goes_on` says to stop. No component is
+    /// given more than so many sweeps.
+    pub fn bounds(&self, sweeps: usize, mut goes_on: impl FnMut() -> bool) -> Bounds {
         let ceiling = if self.question.counts_moves { f64::INFINITY } else { 1.0 };
         // A score stands for the simplest fraction that rounds to it.
         let start = |unknown: f64, widen: fn(f64) -> f64| {
@@ -71,7 +72,11 @@ impl Problem<'_> {
                 .filter(|&target| components.of(target) != components.of(members[0]))
                 .map(|target| bounds.upper[target as usize] - bounds.lower[target as usize])
                 .fold(0.0, f64::max);
-            while goes_on() && !self.sweep(members, &mut bounds, inherited + GAP / cyclic as f64) {}
+            for _ in 0..sweeps {
+                if !goes_on() || self.sweep(members, &mut bounds, inherited + GAP / cyclic as f64) {
+                    break;
+                }
+            }
         }
         if self.question.counts_moves {
             self.bound_moves_from_above(&mut bounds);
@@ -180,6 +185,9 @@ impl Problem<'_> {
             open().for_each(|state| {
                 bounds.upper[state as usize] = bounds.lower[state as usize] * scale
             });
+        } else {
+            // Values this rough may favour a policy that never ends.
+            bounds.policy.clone_from(&self.policy);
         }
     }
 }

@@ -1,25 +1,33 @@
 //! The exact value, by policy iteration over the rationals.
 //!
-//! It begins with the policy that the bounds gave, which is nearly always a best one,
-//! so that one evaluation usually confirms it.
+//! It begins with the policy that the bounds gave, which is close to a best one, so
+//! that a few evaluations are enough.
 
-use std::cmp::Reverse;
+use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
 use dashu_ratio::RBig;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Problem;
+use super::{Bounds, Problem};
 use crate::components::Components;
 
-/// The most arithmetic that is spent on solving equations, in steps on small fractions.
-const EFFORT: u64 = 30_000_000;
 /// The most policies that are evaluated.
 const POLICIES: usize = 64;
 
 /// The simplest fraction that rounds to a score, so that 0.1 is 1/10.
 pub fn fraction(score: f64) -> RBig {
     RBig::simplest_from_f64(score).unwrap_or_default()
+}
+
+/// The nearest floats below and above a fraction.
+fn enclose(value: &RBig) -> (f64, f64) {
+    let nearest = value.to_f64().value();
+    match RBig::try_from(nearest).map(|rounded| rounded.cmp(value)) {
+        Ok(Ordering::Equal) => (nearest, nearest),
+        Ok(Ordering::Less) => (nearest, nearest.next_up()),
+        _ => (nearest.next_down(), nearest),
+    }
 }
 
 /// How much more arithmetic may be done.
@@ -54,12 +62,18 @@ impl Equation {
 }
 
 impl Problem<'_> {
-    /// The value of each state, unless that is too much work. `policy` becomes a best one.
-    /// A state whose value is infinite is given 0.
-    pub fn exact(&self, policy: &mut Vec<u32>, goes_on: impl FnMut() -> bool) -> Option<Vec<RBig>> {
-        let (mut effort, mut trial) = (Effort { left: EFFORT, goes_on }, policy.clone());
+    /// The value of the start, unless its equations take more than `effort` steps on
+    /// small fractions. The bounds then become tight, and their policy a best one.
+    /// The value must be finite.
+    pub fn exact(
+        &self,
+        bounds: &mut Bounds,
+        effort: u64,
+        goes_on: impl FnMut() -> bool,
+    ) -> Option<RBig> {
+        let (mut effort, mut trial) = (Effort { left: effort, goes_on }, bounds.policy.clone());
         for _ in 0..POLICIES {
-            let (values, mut improved) = (self.evaluate(&trial, &mut effort)?, false);
+            let (mut values, mut improved) = (self.evaluate(&trial, &mut effort)?, false);
             for state in 0..self.mdp.states() {
                 let (mut best, current) = (values[state as usize].clone(), trial[state as usize]);
                 for choice in self.open_choices(state).filter(|&choice| choice != current) {
@@ -70,8 +84,13 @@ impl Problem<'_> {
                 }
             }
             if !improved {
-                *policy = trial;
-                return Some(values);
+                bounds.policy = trial;
+                for (state, value) in values.iter().enumerate() {
+                    if self.settled[state] != Some(f64::INFINITY) {
+                        (bounds.lower[state], bounds.upper[state]) = enclose(value);
+                    }
+                }
+                return Some(values.swap_remove(0));
             }
         }
         None

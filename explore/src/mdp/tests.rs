@@ -75,7 +75,7 @@ fn bounds_fractions_and_policies_agree_with_trying_every_policy() {
             let is_best = |value: f64| value == best || (value - best).abs() < 1e-6 * best.max(1.0);
 
             let problem = Problem::new(&mdp, Question { maximizes, counts_moves, frontier: 0.0 });
-            let mut bounds = problem.bounds(|| true);
+            let bounds = problem.bounds(usize::MAX, || true);
             let context =
                 format!("{mdp:?}, maximizes {maximizes}, counts moves {counts_moves}: {best}");
             assert!(is_best(bounds.lower[0]) && is_best(bounds.upper[0]), "{context}");
@@ -87,17 +87,14 @@ fn bounds_fractions_and_policies_agree_with_trying_every_policy() {
             }
 
             // The exact value must not depend on a good first policy.
-            bounds.policy.clone_from(&problem.policy);
-            let exact = problem.exact(&mut bounds.policy, || true).unwrap()[0].to_f64().value();
+            let mut early = problem.bounds(2, || true);
+            let brackets = [&early, &bounds].map(|bounds| bounds.lower[0]..=bounds.upper[0]);
+            let exact = problem.exact(&mut early, u64::MAX, || true).unwrap().to_f64().value();
             assert!(
-                is_best(exact) && (bounds.lower[0]..=bounds.upper[0]).contains(&exact),
+                is_best(exact) && brackets.iter().all(|bracket| bracket.contains(&exact)),
                 "{context}"
             );
-            assert!(is_best(value_of(&mdp, &bounds.policy, counts_moves)), "{context}");
-
-            let mut sweeps = 0..2;
-            let early = problem.bounds(|| sweeps.next().is_some());
-            assert!((early.lower[0]..=early.upper[0]).contains(&exact), "{context}");
+            assert!(is_best(value_of(&mdp, &early.policy, counts_moves)), "{context}");
         }
     }
     assert!(infinite > 20 && with_end_components > 20, "{infinite} {with_end_components}");

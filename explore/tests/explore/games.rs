@@ -225,12 +225,12 @@ fn an_infinite_game_gets_sound_bounds() {
         });
         players.limits(limits).maximize(Goal::score(|flips: &[u32]| flips[0] % 2 == 1)).unwrap()
     };
-    let (rough, fine) = (counting(8), counting(100));
+    let (rough, fine) = (counting(8), counting(u32::MAX));
     for solution in [&rough, &fine] {
         assert!(
             solution.lower < 2.0 / 3.0 && 2.0 / 3.0 < solution.upper && solution.optimal.is_none()
         );
     }
     assert!(rough.limit.unwrap().contains("8 states") && rough.upper - rough.lower < 0.2);
-    assert!(fine.limit.is_none() && fine.upper - fine.lower < 1e-6);
+    assert!(fine.limit.is_none() && fine.upper - fine.lower < 1e-6 && fine.states < 1000);
 }
