@@ -93,6 +93,7 @@ pub async fn stoppable(stop: &CancellationToken, work: impl Future<Output = Outc
         outcome = &mut work => return outcome,
     };
     stop.cancel();
+    eprintln!("Stopping, and saving what there is. Interrupt again to end at once.");
     let interrupted = Failure::interrupted(signal);
     match interruptible(work).await {
         Err(failure) => Err(Failure { cause: failure.cause, ..interrupted }),

@@ -16,7 +16,7 @@ use crate::exit::{Failure, Finding, Outcome};
 use crate::output::Progress;
 
 /// How long an interrupted run has to collect its history and delete its space.
-pub const GRACE: Duration = Duration::from_secs(10);
+const GRACE: Duration = Duration::from_secs(10);
 
 /// Records runs and checks them.
 #[derive(Default)]

@@ -16,8 +16,11 @@ use crate::exit::{Failure, Finding, Outcome, stoppable};
 use crate::flags::{
     FaultFlags, Implementation, Machines, OwnProgram, SearchLimits, TypeName, duration,
 };
-use crate::judge::{GRACE, Judge, Judged};
+use crate::judge::{Judge, Judged};
 use crate::output::{Progress, say};
+
+/// How long an interrupted scheduled run has to finish its open operations, a step at a time.
+const SCHEDULED_GRACE: Duration = Duration::from_secs(300);
 
 /// Run client processes on an object, record their history and check it
 #[derive(Args)]
@@ -192,7 +195,7 @@ impl Run {
         let progress = Progress::new("operations", Some(operations));
         let conducting =
             run.conduct_until(testbed, &mut *scheduler, &judge.stop, |done| progress.set(done));
-        let (recording, schedule) = judge.within(GRACE, conducting).await?;
+        let (recording, schedule) = judge.within(SCHEDULED_GRACE, conducting).await?;
         if let Some(folder) = &self.out {
             text::save(&folder.join("schedule.txt"), |file| write!(file, "{schedule}"))?;
         }
