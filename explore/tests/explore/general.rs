@@ -118,9 +118,7 @@ fn explore(program: &str, spy: &Spy) -> Verdict {
     let program = Program(parts.iter().map(|items| items.iter().map(typed).collect()).collect());
     let counter = General::over(AtomicSnapshot::new(""), parts.len()).prune_every(1);
     let explorer = Explorer::new(Spied(counter, spy.clone()), Counter::default());
-    let explored = explorer.explore(&program).unwrap();
-    println!("{} states", explored.states);
-    explored.verdict
+    explorer.explore(&program).unwrap().verdict
 }
 
 #[test]

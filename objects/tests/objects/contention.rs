@@ -52,7 +52,6 @@ fn mean(costs: &[usize]) -> f64 {
 #[test]
 fn a_scan_of_a_random_workload_takes_under_four() {
     let costs = scans(run("snapshot", |_, _| 0.5));
-    println!("{}", mean(&costs));
     assert!(mean(&costs) < 4.0, "{}", mean(&costs));
 }
 
@@ -60,7 +59,6 @@ fn a_scan_of_a_random_workload_takes_under_four() {
 fn a_general_operation_of_a_random_workload_takes_under_six() {
     let costs = run("counter:general", |_, _| 0.5);
     let costs: Vec<_> = costs.into_iter().map(|(_, cost)| cost).collect();
-    println!("{}", mean(&costs));
     assert!(mean(&costs) < 6.0, "{}", mean(&costs));
 }
 
@@ -81,6 +79,5 @@ fn a_general_read_does_not_starve_among_seven_writers() {
     let costs = run("counter:general", |process, _| if process == 0 { 0.0 } else { 1.0 });
     let reads: Vec<_> =
         costs.iter().filter(|(name, _)| name == "read").map(|cost| cost.1).collect();
-    println!("{} {:?}", mean(&reads), reads.iter().max());
     assert!(reads.len() > 150 && mean(&reads) < 8.0, "{reads:?}");
 }
