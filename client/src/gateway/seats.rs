@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::convert::Infallible;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -16,7 +17,9 @@ use crate::handle::translate;
 use crate::{Client, Handle};
 
 const HANDLES: usize = 4096;
-const IDLE: Duration = Duration::from_secs(600);
+/// The lease of a caller that chooses none.
+pub const DEFAULT_LEASE: Duration = Duration::from_secs(600);
+const LEASES: RangeInclusive<Duration> = Duration::from_millis(100)..=Duration::from_secs(86_400);
 const LEAVE_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub struct Seats {
@@ -30,6 +33,8 @@ struct Seat {
     /// The latest request's id, its call and its answer.
     last: Option<(u64, Call, Result<Value>)>,
     used: Instant,
+    /// How long after `used` the seat is freed.
+    lease: Duration,
 }
 
 impl Seats {
@@ -37,7 +42,10 @@ impl Seats {
         Self { client, held: Mutex::default() }
     }
 
-    pub async fn join(&self, request: JoinRequest) -> Result<JoinResponse> {
+    pub async fn join(&self, request: JoinRequest, lease: Duration) -> Result<JoinResponse> {
+        if !LEASES.contains(&lease) {
+            return Err(Error::invalid(format!("a lease is from 100 ms to a day, not {lease:?}")));
+        }
         if self.held.lock().len() >= HANDLES {
             return Err(Error::not_done(
                 Reason::Exhausted,
@@ -57,9 +65,9 @@ impl Seats {
         if let Some(process) = request.process {
             join = join.process(process as usize);
         }
-        let handle = join.any(&spec).await?;
+        let handle = join.any(&spec).await.map_err(advise_take_over)?;
         let response = JoinResponse { handle: rand::random(), process: handle.process() as u32 };
-        let seat = Seat { spec, handle, last: None, used: Instant::now() };
+        let seat = Seat { spec, handle, last: None, used: Instant::now(), lease };
         self.held.lock().insert(response.handle, Arc::new(seat.into()));
         Ok(response)
     }
@@ -69,17 +77,11 @@ impl Seats {
         let Some(Ticket { handle, request_id: id @ 1.. }) = ticket else {
             return Err(Error::invalid("a call needs a ticket, with a request id from 1 up"));
         };
-        let seat = self.held.lock().get(&handle).cloned().ok_or_else(|| {
-            Error::unknown(
-                Reason::NotFound,
-                "no such handle: it was left or idle, or the gateway has restarted",
-            )
-        })?;
-        let mut seat = seat.lock_owned().await;
+        let mut seat = self.find(handle)?.lock_owned().await;
         seat.used = Instant::now();
         if seat.spec.kind() != kind {
             return Err(Error::invalid(format!(
-                "this handle is of a {}, not a {kind}",
+                "this call is for the {kind} object, and the handle is of the {}",
                 seat.spec.kind()
             )));
         }
@@ -99,11 +101,29 @@ impl Seats {
         let running = tokio::spawn(async move {
             let answer = seat.handle.call(&call).await;
             seat.last = Some((id, call, answer.clone()));
+            seat.used = Instant::now();
             answer
         });
         running
             .await
             .unwrap_or_else(|cause| Err(Error::unknown(Reason::Unspecified, cause.to_string())))
+    }
+
+    pub fn renew(&self, handle: u64) -> Result<()> {
+        // A seat that is locked is in a call, whose end renews it.
+        if let Ok(mut seat) = self.find(handle)?.try_lock() {
+            seat.used = Instant::now();
+        }
+        Ok(())
+    }
+
+    fn find(&self, handle: u64) -> Result<Arc<tokio::sync::Mutex<Seat>>> {
+        self.held.lock().get(&handle).cloned().ok_or_else(|| {
+            Error::unknown(
+                Reason::NotFound,
+                "no such handle: it was left, its lease ran out, or the gateway has restarted",
+            )
+        })
     }
 
     pub async fn leave(&self, handle: u64) -> Result<()> {
@@ -113,10 +133,10 @@ impl Seats {
 
     pub async fn leave_idle(&self) -> Infallible {
         loop {
-            tokio::time::sleep(IDLE / 20).await;
-            self.held
-                .lock()
-                .retain(|_, seat| !seat.try_lock().is_ok_and(|seat| seat.used.elapsed() > IDLE));
+            tokio::time::sleep(*LEASES.start()).await;
+            self.held.lock().retain(|_, seat| {
+                !seat.try_lock().is_ok_and(|seat| seat.used.elapsed() > seat.lease)
+            });
         }
     }
 
@@ -128,4 +148,11 @@ impl Seats {
         )
         .await;
     }
+}
+
+fn advise_take_over(mut error: Error) -> Error {
+    if error.reason == Reason::SeatTaken {
+        error.message += ". If a holder has crashed, join with its `process` and `take_over`, or wait out its lease";
+    }
+    error
 }

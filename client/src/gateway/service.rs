@@ -1,22 +1,25 @@
 //! Each typed method as a call by name.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use slmem_objects::catalog::Call;
-use slmem_objects::catalog::Kind::{self, Aba, Clock, Counter, Map, Max, Set, Snapshot};
+use slmem_objects::catalog::Kind::{self, Aba, Clock, Counter, Map, Max, Register, Set, Snapshot};
+use slmem_proto::v1::gateway_leases_server::GatewayLeases;
+use slmem_proto::v1::gateway_register_server::GatewayRegister;
 use slmem_proto::v1::gateway_server::Gateway;
 use slmem_proto::v1::{
     AbaReadResponse, BareRequest, ClockMergeRequest, ClockReadResponse, CounterAddRequest,
-    CounterReadResponse, Done, JoinRequest, JoinResponse, LeaveRequest, MapPutRequest,
-    MaxReadResponse, MaxWriteRequest, SetContainsResponse, Ticket, ValueRequest, ValueResponse,
-    ValuesResponse,
+    CounterReadResponse, Done, JoinRequest, JoinResponse, LeasedJoinRequest, LeaveRequest,
+    MapPutRequest, MaxReadResponse, MaxWriteRequest, RenewRequest, SetContainsResponse, Ticket,
+    ValueRequest, ValueResponse, ValuesResponse,
 };
 use slmem_proto::{Error, Reason, Result};
 use tonic::{Request, Response, Status};
 
-use super::Seats;
+use super::seats::{DEFAULT_LEASE, Seats};
 use crate::handle::translate;
 
 type Answer<T> = Result<Response<T>, Status>;
@@ -70,6 +73,10 @@ fn done((): ()) -> Done {
     Done {}
 }
 
+fn value(value: Value) -> ValueResponse {
+    ValueResponse { value: value.to_string() }
+}
+
 fn values(values: Vec<Value>) -> ValuesResponse {
     ValuesResponse { values: values.iter().map(Value::to_string).collect() }
 }
@@ -79,7 +86,7 @@ macro_rules! methods {
         #[tonic::async_trait]
         impl Gateway for Service {
             async fn join(&self, request: Request<JoinRequest>) -> Answer<JoinResponse> {
-                Ok(Response::new(self.0.join(request.into_inner()).await?))
+                Ok(Response::new(self.0.join(request.into_inner(), DEFAULT_LEASE).await?))
             }
 
             async fn leave(&self, request: Request<LeaveRequest>) -> Answer<Done> {
@@ -112,10 +119,33 @@ methods! {
     set_read(BareRequest) -> ValuesResponse = Set "read", values;
     map_put(MapPutRequest) -> Done = Map "put", done;
     map_remove(ValueRequest) -> Done = Map "remove", done;
-    map_get(ValueRequest) -> ValueResponse = Map "get",
-        |value: Value| ValueResponse { value: value.to_string() };
+    map_get(ValueRequest) -> ValueResponse = Map "get", value;
     map_clear(BareRequest) -> Done = Map "clear", done;
     clock_merge(ClockMergeRequest) -> Done = Clock "merge", done;
     clock_read(BareRequest) -> ClockReadResponse = Clock "read",
         |timestamp| ClockReadResponse { timestamp };
+}
+
+#[tonic::async_trait]
+impl GatewayRegister for Service {
+    async fn write(&self, request: Request<ValueRequest>) -> Answer<Done> {
+        self.call((Register, "write"), request, done).await
+    }
+
+    async fn read(&self, request: Request<BareRequest>) -> Answer<ValueResponse> {
+        self.call((Register, "read"), request, value).await
+    }
+}
+
+#[tonic::async_trait]
+impl GatewayLeases for Service {
+    async fn join(&self, request: Request<LeasedJoinRequest>) -> Answer<JoinResponse> {
+        let LeasedJoinRequest { join, lease_ms } = request.into_inner();
+        let lease = Duration::from_millis(lease_ms);
+        Ok(Response::new(self.0.join(join.unwrap_or_default(), lease).await?))
+    }
+
+    async fn renew(&self, request: Request<RenewRequest>) -> Answer<Done> {
+        Ok(Response::new(done(self.0.renew(request.into_inner().handle)?)))
+    }
 }
