@@ -12,7 +12,7 @@ class Generate(BuildHookInterface):
         source, protos = Path(self.root, "src"), Path(self.root, "../../proto").resolve()
         if Path(self.root, "PKG-INFO").exists():
             return
-        files = [f"slmem/v1/{name}.proto" for name in ("registers", "gateway")]
+        files = [f"slmem/v1/{name}.proto" for name in ("registers", "gateway", "control")]
         outputs = [f"--python_out={source}", f"--pyi_out={source}"]
         if protoc.main(["protoc", f"-I{protos}", *outputs, *files]) != 0:
             raise RuntimeError(f"cannot compile the protos in {protos}")

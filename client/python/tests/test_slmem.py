@@ -15,26 +15,15 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 import slmem
 
 
-@pytest.fixture
-def start():
-    started = []
-
-    def start(line):
-        command = ["slmem", *line.split(), "--listen", "0"]
-        started.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
-        return started[-1].stdout.readline().split()[-1]
-
-    yield start
-    for process in reversed(started):
-        process.terminate()
-        process.wait()
-
-
 def test_every_object(start):
     gateway = slmem.Gateway(start(f"gateway --server {start('serve')}"))
     with gateway.join(slmem.Snapshot, "s", 2, 1) as snapshot:
         snapshot.update({"é": [1]})
         assert snapshot.scan() == [None, {"é": [1]}]
+    with gateway.join(slmem.Register[int], "r", 1) as register:
+        assert register.read() is None
+        register.write(4)
+        assert register.read() == 4
     with gateway.join(slmem.Aba, "a", 1) as aba:
         aba.write("x")
         assert [aba.read(), aba.read()] == [("x", True), ("x", False)]
@@ -53,7 +42,7 @@ def test_every_object(start):
         assert (elements.read(), elements.contains("a")) == ([2, "a"], True)
         elements.clear()
         assert not elements.contains("a")
-    with gateway.join(slmem.Map, "m", 1) as prices:
+    with gateway.join(slmem.Map[str, int], "m", 1) as prices:
         prices.put("tea", 3)
         prices.put("cake", 4)
         prices.remove("tea")

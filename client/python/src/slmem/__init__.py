@@ -8,14 +8,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from slmem import aio as aio
+    from slmem.control import Control
     from slmem.history import Recorder
-    from slmem.objects import Aba, Clock, Counter, Gateway, Map, Max, Set, Snapshot
+    from slmem.objects import Aba, Clock, Counter, Gateway, Map, Max, Register, Set, Snapshot
     from slmem.session import Read, Session, Write
     from slmem.transport import Error
 
 __all__ = [
     "Aba",
     "Clock",
+    "Control",
     "Counter",
     "Error",
     "Gateway",
@@ -23,18 +26,19 @@ __all__ = [
     "Max",
     "Read",
     "Recorder",
+    "Register",
     "Session",
     "Set",
     "Snapshot",
     "Write",
 ]
 
-_MODULES = ("transport", "history", "session", "objects")
+_MODULES = ("transport", "history", "session", "objects", "control")
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name in _MODULES or name == "v1":
+        if name in _MODULES or name in ("aio", "v1"):
             return import_module(f"slmem.{name}")
         for module in _MODULES if name in __all__ else ():
             if name in (names := vars(import_module(f"slmem.{module}"))):

@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import json
 import threading
-from typing import Any, TypeVar
+import weakref
+from typing import ClassVar, Generic, TypeVar, get_origin
 
-import grpc
-from google.protobuf.message import Message
-
-from slmem import transport
+from slmem import operations, transport
+from slmem.operations import Call, Key, Result, Value
+from slmem.operations import Scalar as Scalar
 from slmem.v1 import gateway_pb2 as pb
 
-_Response = TypeVar("_Response", bound=Message)
 _Object = TypeVar("_Object", bound="_Handle")
-
-Scalar = int | str
-"""A set's element or a map's key."""
 
 
 class Gateway:
@@ -31,8 +26,8 @@ class Gateway:
         timeout: float = 15,
     ) -> None:
         self._address, self._timeout = address, timeout
-        self._channel = transport.connect(address, authority)
         self._metadata = transport.metadata(token)
+        self._channel = transport.connect(address, authority)
 
     def join(
         self,
@@ -43,38 +38,45 @@ class Gateway:
         *,
         implementation: str = "",
         take_over: bool = False,
+        lease: float | None = None,
     ) -> _Object:
-        """Takes a seat in an object, such as `slmem.Snapshot`.
+        """Takes a seat in an object, such as `slmem.Snapshot` or `slmem.Snapshot[int]`.
 
         The first client to join a space fixes its object and its number of processes.
         Without `process` it takes the lowest free seat. `take_over` displaces a holder.
-        """
-        request = pb.JoinRequest(
-            space=space,
-            object=kind.__name__.lower(),
-            implementation=implementation,
-            processes=processes,
-            process=process,
-            take_over=take_over,
-        )
-        return kind(self, self._call("Join", request, pb.JoinResponse, repeatable=False))
 
-    def _call(
-        self, method: str, request: Message, response: type[_Response], repeatable: bool = True
-    ) -> _Response:
-        call: grpc.UnaryUnaryMultiCallable[bytes, bytes]
-        call, cause = self._channel.unary_unary(f"/slmem.v1.Gateway/{method}"), None
-        for left in transport.attempts(self._timeout):
+        `lease` is how many seconds the seat stays taken if this program crashes, and a
+        thread renews it. Without one, the gateway leaves a handle that is idle for 10 minutes.
+        """
+        if not issubclass(get_origin(kind) or kind, _Handle):
+            raise TypeError(f"{kind} is not one of the blocking objects, such as slmem.Snapshot")
+        call = operations.join(
+            kind._object, space, processes, process, implementation, take_over, lease
+        )
+        joined = self._send(call, transport.Deadline(self._timeout))
+        handle = kind(self, joined)
+        if lease is not None:
+            arguments = (joined.handle, lease, handle._left)
+            threading.Thread(target=self._renew, args=arguments, daemon=True).start()
+            weakref.finalize(handle, handle._left.set)
+        return handle
+
+    def _send(self, call: Call[Result], deadline: transport.Deadline) -> Result:
+        exchange = transport.Exchange(self._address, "gateway", deadline, call.repeatable)
+        return call.result(
+            exchange.run(self._channel, self._metadata, call.method, call.request, call.response)
+        )
+
+    def _renew(self, handle: int, lease: float, left: threading.Event) -> None:
+        while not left.wait(lease / 3):
             try:
-                answer = call(request.SerializeToString(), timeout=left, metadata=self._metadata)
-                return response.FromString(answer)
-            except grpc.RpcError as error:
-                if refusal := transport.refusal(error):
-                    raise refusal from None
-                cause = error.details()
-                if not repeatable or error.code() != grpc.StatusCode.UNAVAILABLE:
-                    break
-        raise transport.Error(f"gateway {self._address}: {cause}", "REASON_UNAVAILABLE", True)
+                self._send(operations.renew(handle), transport.Deadline(lease))
+            except transport.Error as error:
+                if error.reason == "REASON_NOT_FOUND":
+                    return
+            except ValueError:
+                # This is how gRPC says that the channel has been closed.
+                return
 
     def close(self) -> None:
         """Closes the connection. Leave its objects first."""
@@ -90,152 +92,171 @@ class Gateway:
 class _Handle:
     """A seat. It runs one call at a time, and resends each under its own request id."""
 
+    _object: ClassVar[str]
+
     def __init__(self, gateway: Gateway, joined: pb.JoinResponse) -> None:
         self.process: int = joined.process
         """This handle's process id."""
         self._gateway, self._handle = gateway, joined.handle
-        self._turn, self._requests = threading.Lock(), 0
+        self._turn, self._requests, self._left = threading.Lock(), 0, threading.Event()
 
-    def _call(self, verb: str, request: Any, response: type[_Response]) -> _Response:
-        with self._turn:
+    def _call(self, call: Call[Result]) -> Result:
+        deadline = transport.Deadline(self._gateway._timeout)
+        if not self._turn.acquire(timeout=min(deadline.left(), threading.TIMEOUT_MAX)):
+            raise operations.never_sent(deadline.timeout)
+        try:
             self._requests += 1
-            request.ticket.CopyFrom(pb.Ticket(handle=self._handle, request_id=self._requests))
-            return self._gateway._call(type(self).__name__ + verb, request, response)
+            return self._gateway._send(call.numbered(self._handle, self._requests), deadline)
+        finally:
+            self._turn.release()
 
     def leave(self) -> None:
         """Frees the seat."""
-        self._gateway._call("Leave", pb.LeaveRequest(handle=self._handle), pb.Done)
+        self._left.set()
+        deadline = transport.Deadline(self._gateway._timeout)
+        self._gateway._send(operations.leave(self._handle), deadline)
 
     def __enter__(self: _Object) -> _Object:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.leave()
+    def __exit__(self, failure: object, *_: object) -> None:
+        try:
+            self.leave()
+        except transport.Error:
+            # A failure to leave must not hide the error that ended the block.
+            if failure is None:
+                raise
 
 
-def _json(value: object) -> str:
-    """The value as JSON. The gateway refuses a number that it cannot keep."""
-    text = json.dumps(value)
-    parts = [value]
-    while parts:
-        part = parts.pop()
-        if isinstance(part, dict):
-            for key in part:
-                if not isinstance(key, str):
-                    message = f"the dictionary key {key!r} would come back as a string"
-                    raise transport.Error(message, "REASON_INVALID", False)
-            parts.extend(part.values())
-        elif isinstance(part, list | tuple):
-            parts.extend(part)
-    return text
+class Register(_Handle, Generic[Value]):
+    """The value that was last written."""
+
+    _object = "register"
+
+    def write(self, value: Value) -> None:
+        """Writes anything that JSON can hold, except None."""
+        self._call(operations.register_write(value))
+
+    def read(self) -> Value | None:
+        """The value, or None if nothing was ever written."""
+        value: Value | None = self._call(operations.register_read())
+        return value
 
 
-def _value(value: object) -> pb.ValueRequest:
-    return pb.ValueRequest(value=_json(value))
-
-
-class Snapshot(_Handle):
+class Snapshot(_Handle, Generic[Value]):
     """One entry for each process, all of which can be read at once."""
 
-    def update(self, value: object) -> None:
+    _object = "snapshot"
+
+    def update(self, value: Value) -> None:
         """Sets this process's entry to anything that JSON can hold, except None."""
-        self._call("Update", _value(value), pb.Done)
+        self._call(operations.snapshot_update(value))
 
-    def scan(self) -> list[Any]:
+    def scan(self) -> list[Value | None]:
         """Every process's entry, or None where it has set none."""
-        entries = self._call("Scan", pb.BareRequest(), pb.ValuesResponse).values
-        return [json.loads(entry) for entry in entries]
+        return self._call(operations.snapshot_scan())
 
 
-class Aba(_Handle):
+class Aba(_Handle, Generic[Value]):
     """A register whose read notices every write."""
 
-    def write(self, value: object) -> None:
-        """Writes anything that JSON can hold, except None."""
-        self._call("Write", _value(value), pb.Done)
+    _object = "aba"
 
-    def read(self) -> tuple[Any, bool]:
+    def write(self, value: Value) -> None:
+        """Writes anything that JSON can hold, except None."""
+        self._call(operations.aba_write(value))
+
+    def read(self) -> tuple[Value | None, bool]:
         """The value, and whether anything was written since this process's last read."""
-        read = self._call("Read", pb.BareRequest(), pb.AbaReadResponse)
-        return json.loads(read.value), read.changed
+        return self._call(operations.aba_read())
 
 
 class Counter(_Handle):
     """A counter of 64 bits."""
 
+    _object = "counter"
+
     def add(self, amount: int = 1) -> None:
         """Adds any amount."""
-        self._call("Add", pb.CounterAddRequest(amount=amount), pb.Done)
+        self._call(operations.counter_add(amount))
 
     def reset(self) -> None:
         """Goes back to 0. Only the implementation "general" can."""
-        self._call("Reset", pb.BareRequest(), pb.Done)
+        self._call(operations.counter_reset())
 
     def read(self) -> int:
         """The count."""
-        return self._call("Read", pb.BareRequest(), pb.CounterReadResponse).count
+        return self._call(operations.counter_read())
 
 
 class Max(_Handle):
     """The largest number ever written."""
 
+    _object = "max"
+
     def write(self, number: int) -> None:
         """Raises the number to at least this."""
-        self._call("Write", pb.MaxWriteRequest(number=number), pb.Done)
+        self._call(operations.max_write(number))
 
     def read(self) -> int:
         """The number, which is 0 at first."""
-        return self._call("Read", pb.BareRequest(), pb.MaxReadResponse).number
+        return self._call(operations.max_read())
 
 
-class Set(_Handle):
+class Set(_Handle, Generic[Key]):
     """A set of integers and strings."""
 
-    def insert(self, element: Scalar) -> None:
+    _object = "set"
+
+    def insert(self, element: Key) -> None:
         """Adds an element."""
-        self._call("Insert", _value(element), pb.Done)
+        self._call(operations.set_insert(element))
 
     def clear(self) -> None:
         """Removes every element."""
-        self._call("Clear", pb.BareRequest(), pb.Done)
+        self._call(operations.set_clear())
 
-    def contains(self, element: Scalar) -> bool:
+    def contains(self, element: Key) -> bool:
         """Whether it holds this element."""
-        return self._call("Contains", _value(element), pb.SetContainsResponse).contains
+        return self._call(operations.set_contains(element))
 
-    def read(self) -> list[Scalar]:
+    def read(self) -> list[Key]:
         """The elements in rising order, integers first."""
-        elements = self._call("Read", pb.BareRequest(), pb.ValuesResponse).values
-        return [json.loads(element) for element in elements]
+        return self._call(operations.set_read())
 
 
-class Map(_Handle):
+class Map(_Handle, Generic[Key, Value]):
     """A map in which each key holds what was last put there."""
 
-    def put(self, key: Scalar, value: object) -> None:
+    _object = "map"
+
+    def put(self, key: Key, value: Value) -> None:
         """Sets a key."""
-        self._call("Put", pb.MapPutRequest(key=_json(key), value=_json(value)), pb.Done)
+        self._call(operations.map_put(key, value))
 
-    def remove(self, key: Scalar) -> None:
+    def remove(self, key: Key) -> None:
         """Removes a key."""
-        self._call("Remove", _value(key), pb.Done)
+        self._call(operations.map_remove(key))
 
-    def get(self, key: Scalar) -> Any:
+    def get(self, key: Key) -> Value | None:
         """What the key holds, or None."""
-        return json.loads(self._call("Get", _value(key), pb.ValueResponse).value)
+        value: Value | None = self._call(operations.map_get(key))
+        return value
 
     def clear(self) -> None:
         """Removes every key."""
-        self._call("Clear", pb.BareRequest(), pb.Done)
+        self._call(operations.map_clear())
 
 
 class Clock(_Handle):
     """A vector clock."""
 
+    _object = "clock"
+
     def merge(self, timestamp: list[int]) -> None:
         """Raises each component to at least the timestamp's."""
-        self._call("Merge", pb.ClockMergeRequest(timestamp=timestamp), pb.Done)
+        self._call(operations.clock_merge(timestamp))
 
     def read(self) -> list[int]:
         """The clock."""
-        return list(self._call("Read", pb.BareRequest(), pb.ClockReadResponse).timestamp)
+        return self._call(operations.clock_read())

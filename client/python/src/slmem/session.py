@@ -130,7 +130,7 @@ class Session:
         cause: object = "it did not answer"
         try:
             for left in transport.attempts(self._timeout):
-                watchdog = threading.Timer(left, self._channel.close)
+                watchdog = threading.Timer(left, self._expire)
                 watchdog.start()
                 try:
                     if self._stream is None:
@@ -144,7 +144,14 @@ class Session:
                         # Earlier steps of the list, or an earlier sending, may have run.
                         refusal.may_have_happened = self._greeting.HasField("resume")
                         raise refusal from None
-                    cause = error.details()
+                    if error.code() == grpc.StatusCode.UNIMPLEMENTED:
+                        raise transport.misdirected(self._address, "server or proxy") from None
+                    if not self._over:
+                        cause = transport.describe(error)
+                except ValueError:
+                    # This is how gRPC refuses a call on a channel that the watchdog has closed.
+                    if not self._over:
+                        raise
                 finally:
                     watchdog.cancel()
                 self._hang_up()
@@ -152,6 +159,10 @@ class Session:
         except BaseException:
             self._end()
             raise
+
+    def _expire(self) -> None:
+        self._over = True
+        self._channel.close()
 
     def _dial(self) -> None:
         self._requests = queue.SimpleQueue()

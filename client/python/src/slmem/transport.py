@@ -1,9 +1,15 @@
 """Channels, errors and waiting."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Iterator
+from typing import Any, TypeVar
 
 import grpc
+from google.protobuf.message import Message
+
+_Response = TypeVar("_Response", bound=Message)
 
 _OPTIONS = [
     ("grpc.keepalive_time_ms", 2000),
@@ -11,6 +17,9 @@ _OPTIONS = [
     ("grpc.http2.max_pings_without_data", 0),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 500),
+    ("grpc.max_receive_message_length", 64 << 20),
+    # gRPC would otherwise send everything, the token too, to whatever http_proxy names.
+    ("grpc.enable_http_proxy", 0),
 ]
 
 
@@ -24,38 +33,138 @@ class Error(Exception):
         self.may_have_happened = may_have_happened
         """False if it did not take effect, and never will."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.reason, self.may_have_happened), vars(self)
+
 
 def refusal(error: grpc.RpcError) -> Error | None:
     """What slmem answered, or None if the failure is the transport's."""
-    entries = {entry.key: str(entry.value) for entry in error.trailing_metadata() or ()}
+    trailer: Any = error.trailing_metadata() or ()
+    entries = {key: str(value) for key, value in trailer}
     if "slmem-reason" not in entries:
         return None
     unknown = entries.get("slmem-outcome") != "not-done"
     return Error(error.details() or "", entries["slmem-reason"], unknown)
 
 
-def connect(address: str, authority: bytes | None) -> grpc.Channel:
-    """A channel to HOST:PORT, which uses TLS for https:// or if given an authority."""
+def describe(error: grpc.RpcError) -> str:
+    """A transport's failure in words, which are never empty."""
+    return error.details() or error.code().name.lower().replace("_", " ")
+
+
+def misdirected(address: str, wanted: str) -> Error:
+    """The error for an address that does not serve what was asked of it."""
+    message = (
+        f"{address} serves something else: it is no {wanted}, or one too old for this call. "
+        "Unless told otherwise a server has port 7411, a proxy 7412 and a gateway 7413"
+    )
+    return Error(message, "REASON_INVALID", False)
+
+
+def destination(
+    address: str, authority: bytes | None
+) -> tuple[str, grpc.ChannelCredentials | None]:
+    """HOST:PORT, and the credentials of TLS, which is for https:// or if given an authority."""
     target = address.removeprefix("http://").removeprefix("https://")
-    if authority is None and not address.startswith("https://"):
+    secure = authority is not None or address.startswith("https://")
+    return target, grpc.ssl_channel_credentials(authority) if secure else None
+
+
+def connect(address: str, authority: bytes | None) -> grpc.Channel:
+    """A channel whose calls block."""
+    target, tls = destination(address, authority)
+    if tls is None:
         return grpc.insecure_channel(target, _OPTIONS)
-    return grpc.secure_channel(target, grpc.ssl_channel_credentials(authority), _OPTIONS)
+    return grpc.secure_channel(target, tls, _OPTIONS)
+
+
+def connect_async(address: str, authority: bytes | None) -> grpc.aio.Channel:
+    """A channel for the running event loop."""
+    target, tls = destination(address, authority)
+    if tls is None:
+        return grpc.aio.insecure_channel(target, _OPTIONS)
+    return grpc.aio.secure_channel(target, tls, _OPTIONS)
 
 
 def metadata(token: str | None) -> tuple[tuple[str, str], ...]:
     """What carries the bearer token."""
-    return (("authorization", f"Bearer {token}"),) if token else ()
+    return (("authorization", f"Bearer {token.strip()}"),) if token else ()
+
+
+class Deadline:
+    """The time that one call has, over all its attempts."""
+
+    def __init__(self, timeout: float) -> None:
+        self.timeout = timeout
+        self._due, self._pause = time.monotonic() + timeout, 0.0005
+
+    def left(self) -> float:
+        """The seconds that are left."""
+        return max(0, self._due - time.monotonic())
+
+    def pause(self) -> float:
+        """How long to wait before the next attempt. It grows, and never passes the deadline."""
+        self._pause = min(2 * self._pause, 0.2)
+        return min(self._pause, self.left())
 
 
 def attempts(timeout: float) -> Iterator[float]:
     """The seconds left for each attempt, with a growing pause in between."""
-    deadline, pause = time.monotonic() + timeout, 0.001
-    while (left := deadline - time.monotonic()) > 0:
+    deadline = Deadline(timeout)
+    while left := deadline.left():
         yield left
-        time.sleep(pause)
-        pause = min(2 * pause, 0.2)
+        time.sleep(deadline.pause())
 
 
 def overdue(address: str, timeout: float, cause: object) -> Error:
     """The error for when the attempts have run out."""
     return Error(f"no result from {address} within {timeout} s: {cause}", "REASON_TIMED_OUT", True)
+
+
+class Exchange:
+    """One unary call: how long it has, and whether to send it again after a failure."""
+
+    def __init__(self, address: str, peer: str, deadline: Deadline, repeatable: bool) -> None:
+        self._address, self._peer, self._repeatable = address, peer, repeatable
+        self._cause: str | None = None
+        self.deadline = deadline
+
+    def pause_after(self, error: grpc.RpcError) -> float:
+        """How long to wait before sending the call again. It raises if the failure is final."""
+        if refused := refusal(error):
+            raise refused from None
+        code = error.code()
+        if code == grpc.StatusCode.UNIMPLEMENTED:
+            raise misdirected(self._address, self._peer) from None
+        # The peer is told the deadline, and cancels the call if it notices that first.
+        cancelled_late = code == grpc.StatusCode.CANCELLED and self.deadline.left() < 0.01
+        if code == grpc.StatusCode.DEADLINE_EXCEEDED or cancelled_late:
+            raise self.failure() from None
+        self._cause = describe(error)
+        if not self._repeatable or code != grpc.StatusCode.UNAVAILABLE:
+            raise self.failure() from None
+        return self.deadline.pause()
+
+    def failure(self) -> Error:
+        """The error for a call that got no answer."""
+        if self._cause is None:
+            return overdue(self._address, self.deadline.timeout, "it did not answer")
+        return Error(f"{self._peer} {self._address}: {self._cause}", "REASON_UNAVAILABLE", True)
+
+    def run(
+        self,
+        channel: grpc.Channel,
+        entries: tuple[tuple[str, str], ...],
+        method: str,
+        request: Message,
+        response: type[_Response],
+    ) -> _Response:
+        """Sends the call until it is answered, has failed for good, or is overdue."""
+        call: grpc.UnaryUnaryMultiCallable[bytes, bytes]
+        call, sent = channel.unary_unary(f"/slmem.v1.{method}"), request.SerializeToString()
+        while left := self.deadline.left():
+            try:
+                return response.FromString(call(sent, timeout=left, metadata=entries))
+            except grpc.RpcError as error:
+                time.sleep(self.pause_after(error))
+        raise self.failure()
