@@ -2,7 +2,8 @@ module slmem
 
 go 1.19
 
-// These are the versions in Debian 12, which the tests run against.
+// These are the versions in Debian 12, which the tests run against, except that x/sys
+// and genproto are the later ones that x/net and grpc require.
 require (
 	google.golang.org/grpc v1.33.3
 	google.golang.org/protobuf v1.28.1
