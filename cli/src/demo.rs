@@ -4,17 +4,18 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
+use slmem_lab::experiment::Scheduling;
 use slmem_lab::game::Game;
-use slmem_lab::report::Page;
+use slmem_lab::report::{Page, faults_in_words};
 use slmem_lab::run::{Run, Testbed, Workload};
 use slmem_lab::{Limits, Verdict};
 
 use crate::exit::{Failure, Finding, Outcome};
 use crate::flags::Machines;
 use crate::game::{self, Match};
-use crate::judge::Judge;
+use crate::judge::{Conditions, Judge, Judged};
 use crate::output::say;
-use crate::run::prepare;
+use crate::run::{invocation, prepare};
 
 const TRIALS: u32 = 60;
 /// Each object, its processes, and how many operations each invokes.
@@ -61,7 +62,7 @@ impl Demo {
     pub async fn run(self) -> Outcome {
         prepare(self.out.as_deref())?;
         let testbed = Testbed::set_up(&self.machines.topology()?, true).await?;
-        let mut page = Page::new("The slmem demo", None);
+        let (mut runs, mut games) = (Vec::new(), Vec::new());
 
         say!("{OPENING}");
         for (object, processes, operations) in RUNS {
@@ -70,19 +71,19 @@ impl Demo {
                 (Duration::from_micros(200), 0.002, 1);
             let judge = Judge::default();
             let folder = self.out.as_ref().map(|out| out.join(run.spec.kind().name()));
-            let judged =
-                judge.judge(judge.record(&run, &testbed).await?, folder.as_deref()).await?;
+            let (recording, conditions) =
+                (judge.record(&run, &testbed).await?, Conditions::of(&run, Scheduling::None));
+            let judged = judge.judge(recording, conditions, folder.as_deref()).await?;
             let (history, verdict) = (&judged.recording.history, judged.checked.verdict);
             say!(
                 "   {object:<17} {processes} processes, {} operations: {verdict}",
                 history.operations.len()
             );
-            page.heading(&format!("{} under faults: {verdict}", run.spec))
-                .history(history, &judged.checked);
             if judged.finding()? != Finding::Holds {
                 say!("{}", crate::check::in_words(history, &judged.checked));
                 return Ok(Finding::of(verdict, Verdict::Linearizable));
             }
+            runs.push((run, judged));
         }
 
         say!("{RULES}\n   object    implementation    promise        exact chance   won over gRPC");
@@ -112,16 +113,54 @@ impl Demo {
                 }
                 matches.push(held);
             }
-            page.heading(&format!("The {name} game"));
-            game::rules(&game).lines().for_each(|line| _ = page.paragraph(line));
-            page.table(&game::COLUMNS, &matches.iter().map(Match::cells).collect::<Vec<_>>());
-            matches[0].draw(&mut page);
+            games.push((game, matches));
         }
         say!("{MORAL}");
         if let Some(path) = self.out.map(|folder| folder.join("report.html")) {
-            page.save(&path)?;
+            page(&runs, &games).save(&path)?;
             say!("The report is in {}", path.display());
         }
         Ok(finding)
     }
+}
+
+/// Adds some of the terminal's text, whose paragraphs are parted by empty lines.
+fn tell(page: &mut Page, text: &str) {
+    text.split("\n\n").for_each(|paragraph| _ = page.paragraph(paragraph.trim()));
+}
+
+/// The terminal's whole story, and only then the drawings.
+fn page(runs: &[(Run, Judged)], games: &[(Game, Vec<Match>)]) -> Page {
+    let mut page = Page::new("The slmem demo", None);
+    tell(&mut page, OPENING);
+    let checked = runs.iter().map(|(run, judged)| {
+        let (processes, operations) =
+            (run.workload.processes(), judged.recording.history.operations.len());
+        let cells: [&dyn ToString; 4] =
+            [&run.spec, &processes, &operations, &judged.checked.verdict];
+        cells.map(ToString::to_string).to_vec()
+    });
+    page.table(&["object", "processes", "operations", "verdict"], &checked.collect::<Vec<_>>());
+    tell(&mut page, RULES);
+    let played = games.iter().flat_map(|(game, matches)| {
+        matches.iter().map(|held| [vec![game.name.to_owned()], held.cells()].concat())
+    });
+    page.table(&[&["object"][..], &game::COLUMNS].concat(), &played.collect::<Vec<_>>());
+    tell(&mut page, MORAL);
+    if let Some((run, _)) = runs.first() {
+        let seed = format!("{} for the runs; the games' coins are real", run.faults.seed);
+        let faults = format!("{}, in the runs", faults_in_words(run, Scheduling::None));
+        page.origin(Some(&invocation()), &seed, &faults);
+    }
+
+    for (game, matches) in games {
+        page.heading(&format!("The {} game", game.name));
+        game::rules(game).lines().for_each(|line| _ = page.paragraph(line));
+        matches.iter().take(1).for_each(|weak| weak.draw(&mut page));
+    }
+    for (run, Judged { recording, checked, .. }) in runs {
+        page.heading(&format!("{} under faults: {}", run.spec, checked.verdict))
+            .history(&recording.history, checked);
+    }
+    page
 }

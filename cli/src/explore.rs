@@ -109,6 +109,12 @@ impl Explore {
                 Implementation::Command(line, role) => format!("{} by `{line}`", role.type_name()),
             };
             let mut page = Page::new(title, Some(found.explored().verdict));
+            let faults = match self.crashes {
+                0 => "only those that the program names".into(),
+                crashes => format!("crashes at any step, at most {crashes} in all"),
+            };
+            let seed = "none: the search draws nothing at random";
+            page.wanting_strong().origin(Some(&crate::run::invocation()), seed, &faults);
             let what = if self.program.is_some() { "Program" } else { "Menus" };
             page.paragraph(&format!("{what}: {program}"));
             summary.lines().for_each(|line| _ = page.paragraph(line));

@@ -264,19 +264,19 @@ impl Subject {
 pub struct FaultFlags {
     /// Delay each message by this, in each direction
     #[arg(long, value_name = "D", value_parser = duration)]
-    delay: Option<Duration>,
+    pub delay: Option<Duration>,
     /// Delay random steps and replies, one in four, by up to this
     #[arg(long, value_name = "D", value_parser = duration)]
-    jitter: Option<Duration>,
+    pub jitter: Option<Duration>,
     /// Cut the link at each step with this chance, such as 0.01
     #[arg(long, value_name = "P")]
-    cut: Option<f64>,
+    pub cut: Option<f64>,
     /// What all random choices follow from [default: 0]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..=i64::MAX as u64))]
-    seed: Option<u64>,
+    pub seed: Option<u64>,
     /// A fault file. The flags above override it
     #[arg(long, value_name = "FILE.toml")]
-    faults: Option<PathBuf>,
+    pub faults: Option<PathBuf>,
 }
 
 impl FaultFlags {

@@ -6,14 +6,16 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 use slmem_lab::check::{Checked, Options};
+use slmem_lab::experiment::Scheduling;
 use slmem_lab::explore::command::{CommandLine, Role};
-use slmem_lab::report::Page;
+use slmem_lab::report::{Page, faults_in_words};
 use slmem_lab::run::{Recording, Run, Summary, Testbed};
 use slmem_lab::{Limits, Verdict, text};
 use tokio_util::sync::CancellationToken;
 
 use crate::exit::{Failure, Finding, Outcome};
 use crate::output::Progress;
+use crate::run::invocation;
 
 /// How long an interrupted run has to collect its history and delete its space.
 const GRACE: Duration = Duration::from_secs(10);
@@ -28,10 +30,30 @@ pub struct Judge {
     pub stop: CancellationToken,
 }
 
+/// What a recording was made under, in words.
+pub struct Conditions {
+    seed: String,
+    faults: String,
+}
+
+impl Conditions {
+    pub fn of(run: &Run, scheduling: Scheduling) -> Self {
+        Self { seed: run.faults.seed.to_string(), faults: faults_in_words(run, scheduling) }
+    }
+
+    pub fn of_replay() -> Self {
+        Self {
+            seed: "none: the schedule names every step".into(),
+            faults: "those in the schedule".into(),
+        }
+    }
+}
+
 /// A recording, and the verdict on it.
 pub struct Judged {
     pub recording: Recording,
     pub checked: Checked,
+    conditions: Conditions,
 }
 
 impl Judge {
@@ -59,7 +81,12 @@ impl Judge {
     }
 
     /// Checks a recording. Its history goes to `folder` before that, and its report after.
-    pub async fn judge(&self, recording: Recording, folder: Option<&Path>) -> Outcome<Judged> {
+    pub async fn judge(
+        &self,
+        recording: Recording,
+        conditions: Conditions,
+        folder: Option<&Path>,
+    ) -> Outcome<Judged> {
         let recording = Arc::new(recording);
         if let Some(folder) = folder {
             save_history(&recording, folder)?;
@@ -84,7 +111,7 @@ impl Judge {
             }
         };
         let checked = checked.map_err(Failure::service)??;
-        let judged = Judged { recording: Arc::unwrap_or_clone(recording), checked };
+        let judged = Judged { recording: Arc::unwrap_or_clone(recording), checked, conditions };
         folder.map_or(Ok(()), |folder| judged.save_report(folder))?;
         Ok(judged)
     }
@@ -107,6 +134,7 @@ impl Judged {
         let implementation = history.header.implementation.as_deref().unwrap_or_default();
         let title = format!("A run of {}:{implementation}", self.checked.model);
         let mut page = Page::new(title, Some(self.checked.verdict));
+        page.origin(Some(&invocation()), &self.conditions.seed, &self.conditions.faults);
         self.notes().iter().for_each(|note| _ = page.paragraph(note));
         Ok(page.history(history, &self.checked).save(&folder.join("report.html"))?)
     }
@@ -129,11 +157,17 @@ impl Judged {
         let Recording { history, elapsed, .. } = &self.recording;
         let unfinished =
             history.operations.iter().filter(|operation| operation.result().is_none()).count();
+        let ending = if unfinished == 1 { "" } else { "s" };
+        // Delay and jitter act on every step, and are not counted.
+        let fired = match history.faults.len() {
+            0 => String::new(),
+            count => format!(" ({count} fired)"),
+        };
         format!(
-            "{}\n\n{}\n{elapsed:.1?}; {} faults fired; {unfinished} operations did not return{}",
+            "{}\n\n{}\n{elapsed:.1?}; {unfinished} operation{ending} did not return; faults: {}{fired}{}",
             crate::check::in_words(history, &self.checked),
             Summary::table(&Summary::of(history)),
-            history.faults.len(),
+            self.conditions.faults,
             self.notes().iter().fold(String::new(), |all, note| all + "\n" + note),
         )
     }

@@ -1,14 +1,15 @@
 //! `run`: real client processes under faults, a scheduler or an experiment file.
 
+use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::{ArgGroup, Args, ValueEnum};
 use serde_json::json;
-use slmem_lab::experiment::{Experiment, Results};
+use slmem_lab::experiment::{Experiment, Overrides, Planned, Results, Scheduling};
 use slmem_lab::explore::command::Role;
 use slmem_lab::run::{self, Recording, Testbed, TimedFault, Topology, Workload};
-use slmem_lab::schedule::{Pct, Random, Schedule, Scheduler};
+use slmem_lab::schedule::Schedule;
 use slmem_lab::{Verdict, text};
 use tokio_util::sync::CancellationToken;
 
@@ -16,7 +17,7 @@ use crate::exit::{Failure, Finding, Outcome, stoppable};
 use crate::flags::{
     FaultFlags, Implementation, Machines, OwnProgram, SearchLimits, TypeName, duration,
 };
-use crate::judge::{Judge, Judged};
+use crate::judge::{Conditions, Judge, Judged};
 use crate::output::{Progress, say};
 
 /// How long an interrupted scheduled run has to finish its open operations, a step at a time.
@@ -30,19 +31,22 @@ const SCHEDULED_GRACE: Duration = Duration::from_secs(300);
   slmem run --object aba --processes 3 --ops 20 --scheduler pct --out out
   slmem run --object snapshot --command 'python3 examples/snapshot_strong.py' --processes 3
   slmem run --schedule out/schedule.txt
-  slmem run deploy/experiments/steps.toml")]
-#[command(group = ArgGroup::new("source").required(true).args(["experiment", "schedule", "object"]))]
+  slmem run deploy/experiments/steps.toml --seed 2")]
+#[command(group = ArgGroup::new("source").required(true).multiple(true).args(["experiment", "schedule", "object"]))]
 #[command(group = ArgGroup::new("workload").args(["processes", "program"]))]
-#[command(group = ArgGroup::new("shaping").multiple(true).conflicts_with_all(["experiment", "schedule"]).args([
+#[command(group = ArgGroup::new("work").multiple(true).args(["processes", "program", "experiment"]))]
+#[command(group = ArgGroup::new("scheduled").multiple(true).args(["scheduler", "experiment"]))]
+#[command(group = ArgGroup::new("shaping").multiple(true).conflicts_with("schedule").args([
+    "experiment", "object",
     "implementation", "processes", "ops", "program", "repeat", "scheduler", "deadline", "kill_every",
     "delay", "jitter", "cut", "seed", "faults",
 ]))]
 pub struct Run {
-    /// An experiment file
+    /// An experiment file. Flags replace its keys
     #[arg(value_name = "EXPERIMENT.toml")]
     experiment: Option<PathBuf>,
     /// register, aba, snapshot, counter, max, set, map or clock; or own, for the command's type
-    #[arg(long, value_name = "O", requires = "workload")]
+    #[arg(long, value_name = "O", requires = "work")]
     object: Option<TypeName>,
     /// Its implementation. The default is strong; a wrong name lists them all
     #[arg(long = "impl", value_name = "I", conflicts_with = "command")]
@@ -50,27 +54,27 @@ pub struct Run {
     /// How many processes invoke random operations
     #[arg(long, value_name = "N")]
     processes: Option<usize>,
-    /// How many each invokes
-    #[arg(long, value_name = "K", default_value_t = 100, conflicts_with = "program")]
-    ops: u64,
+    /// How many each invokes [default: 100]
+    #[arg(long, value_name = "K", conflicts_with = "program")]
+    ops: Option<u64>,
     /// Each process's operations, such as 'update; scan | scan'. A missing value is made up
     #[arg(long, value_name = "P")]
     program: Option<String>,
-    /// How often each repeats them
-    #[arg(long, value_name = "K", default_value_t = 1, conflicts_with = "processes")]
-    repeat: u64,
+    /// How often each repeats them [default: 1]
+    #[arg(long, value_name = "K", conflicts_with = "processes")]
+    repeat: Option<u64>,
     /// Let a seeded scheduler choose every step
     #[arg(long, value_name = "NAME")]
     scheduler: Option<SchedulerName>,
-    /// How many orderings the bugs need that pct looks for
-    #[arg(long, value_name = "N", default_value_t = 3, requires = "scheduler", value_parser = clap::value_parser!(u16).range(1..))]
-    depth: u16,
+    /// How many orderings the bugs need that pct looks for [default: 3]
+    #[arg(long, value_name = "N", requires = "scheduled")]
+    depth: Option<NonZeroU16>,
     /// Replay a schedule file, such as a witness
     #[arg(long, value_name = "FILE")]
     schedule: Option<PathBuf>,
-    /// How long one operation may take
-    #[arg(long, value_name = "D", default_value = "10s", value_parser = duration)]
-    deadline: Duration,
+    /// How long one operation may take [default: 10s]
+    #[arg(long, value_name = "D", value_parser = duration)]
+    deadline: Option<Duration>,
     /// Write history.jsonl and report.html to this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -92,10 +96,22 @@ pub struct Run {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum SchedulerName {
+    /// The processes run freely
+    None,
     /// Any process, at each step
     Random,
     /// By priorities that change at a few random steps
     Pct,
+}
+
+impl From<SchedulerName> for Scheduling {
+    fn from(name: SchedulerName) -> Self {
+        match name {
+            SchedulerName::None => Self::None,
+            SchedulerName::Random => Self::Random,
+            SchedulerName::Pct => Self::Pct,
+        }
+    }
 }
 
 /// Finds out early whether the results can be written.
@@ -116,10 +132,31 @@ fn needs_command(file: &Path) -> Failure {
 }
 
 /// This command, as a shell would take it.
-fn invocation() -> String {
+pub fn invocation() -> String {
     let words: Vec<_> =
         std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
     format!("slmem {}", shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default())
+}
+
+/// Records a run. If a scheduler chooses its steps, the schedule goes to `folder`.
+async fn record(
+    judge: &Judge,
+    testbed: &Testbed,
+    run: &run::Run,
+    (scheduling, depth): (Scheduling, u16),
+    folder: Option<&Path>,
+) -> Outcome<Recording> {
+    let Some(mut scheduler) = scheduling.scheduler(run, depth) else {
+        return judge.record(run, testbed).await;
+    };
+    let progress = Progress::new("operations", Some(run.workload.operations()));
+    let conducting =
+        run.conduct_until(testbed, &mut *scheduler, &judge.stop, |done| progress.set(done));
+    let (recording, schedule) = judge.within(SCHEDULED_GRACE, conducting).await?;
+    if let Some(folder) = folder {
+        text::save(&folder.join("schedule.txt"), |file| write!(file, "{schedule}"))?;
+    }
+    Ok(recording)
 }
 
 impl Run {
@@ -143,63 +180,37 @@ impl Run {
 
     async fn once(&self, judge: &Judge, kind: TypeName) -> Outcome {
         let workload = match &self.program {
-            Some(program) => Workload::Program { program: program.parse()?, repeat: self.repeat },
+            Some(program) => {
+                Workload::Program { program: program.parse()?, repeat: self.repeat.unwrap_or(1) }
+            }
             None => Workload::Random {
                 processes: self.processes.unwrap_or_default(),
-                operations: self.ops,
+                operations: self.ops.unwrap_or(Overrides::OPS),
             },
         };
         let mut run = match self.own.or_built_in(kind, self.implementation.as_deref())? {
             Implementation::BuiltIn(spec) => run::Run::new(spec, workload),
             Implementation::Command(_, role) => run::Run::of_command(role, workload),
         };
-        (run.faults, run.deadline) = (self.faults.faults()?, self.deadline);
+        (run.faults, run.deadline) = (self.faults.faults()?, self.deadline.unwrap_or(run.deadline));
         run.timeline.extend(self.kill_every.map(TimedFault::kill_every));
         run.validate()?;
         prepare(self.out.as_deref())?;
-        let proxied = run.needs_proxy() || self.scheduler.is_some();
+        let scheduling = self.scheduler.map_or(Scheduling::None, Into::into);
+        let depth = self.depth.map_or(Scheduling::DEPTH, u16::from);
+        let proxied = run.needs_proxy() || scheduling != Scheduling::None;
         let testbed = set_up(judge, &self.topology()?, proxied).await?;
 
-        let recording = match self.scheduler {
-            None => judge.record(&run, &testbed).await?,
-            Some(name) => self.conduct(judge, &run, &testbed, name).await?,
-        };
-        let judged = judge.judge(recording, self.out.as_deref()).await?;
+        let folder = self.out.as_deref();
+        let recording = record(judge, &testbed, &run, (scheduling, depth), folder).await?;
+        let judged = judge.judge(recording, Conditions::of(&run, scheduling), folder).await?;
         say!("{}", if self.json { judged.in_json().to_string() } else { judged.in_words() });
         if judged.checked.verdict == Verdict::NotLinearizable {
-            let exactly = if self.scheduler.is_some() { "steps" } else { "workload and faults" };
+            let exactly =
+                if scheduling != Scheduling::None { "steps" } else { "workload and faults" };
             eprintln!("For the same {exactly} again: {}", invocation());
         }
         judged.finding()
-    }
-
-    async fn conduct(
-        &self,
-        judge: &Judge,
-        run: &run::Run,
-        testbed: &Testbed,
-        name: SchedulerName,
-    ) -> Outcome<Recording> {
-        let (seed, processes, operations) =
-            (run.faults.seed, run.workload.processes(), run.workload.operations());
-        let mut scheduler: Box<dyn Scheduler> = match name {
-            SchedulerName::Random => Box::new(Random::new(seed)),
-            // A guess at the run's length: most operations take about a step a process.
-            SchedulerName::Pct => Box::new(Pct::new(
-                seed,
-                processes,
-                self.depth.into(),
-                operations * processes as u64,
-            )),
-        };
-        let progress = Progress::new("operations", Some(operations));
-        let conducting =
-            run.conduct_until(testbed, &mut *scheduler, &judge.stop, |done| progress.set(done));
-        let (recording, schedule) = judge.within(SCHEDULED_GRACE, conducting).await?;
-        if let Some(folder) = &self.out {
-            text::save(&folder.join("schedule.txt"), |file| write!(file, "{schedule}"))?;
-        }
-        Ok(recording)
     }
 
     async fn replay(&self, judge: &Judge, file: &Path) -> Outcome {
@@ -225,7 +236,9 @@ impl Run {
             let branch = |out: &PathBuf| {
                 if forks { out.join(format!("branch-{number}")) } else { out.clone() }
             };
-            let judged = judge.judge(recording, self.out.as_ref().map(branch).as_deref()).await?;
+            let judged = judge
+                .judge(recording, Conditions::of_replay(), self.out.as_ref().map(branch).as_deref())
+                .await?;
             if !self.json {
                 let name = if forks { format!("Branch {number}") } else { "The schedule".into() };
                 let history = &judged.recording.history;
@@ -252,8 +265,36 @@ impl Run {
         worst.finding()
     }
 
+    /// The flags, as they replace an experiment file's keys.
+    fn overrides(&self) -> Outcome<Overrides> {
+        let (mut given, flags) = (Overrides::default(), &self.faults);
+        if let Some(name) = self.object {
+            given.object = Some(match self.own.or_built_in(name, None)? {
+                Implementation::BuiltIn(spec) => Some(spec.kind()),
+                Implementation::Command(_, role) => role.kind,
+            });
+        }
+        (given.implementation, given.program) = (self.implementation.clone(), self.program.clone());
+        (given.processes, given.ops, given.repeat) = (self.processes, self.ops, self.repeat);
+        (given.scheduler, given.depth) = (self.scheduler.map(Into::into), self.depth);
+        (given.deadline, given.kill_every) = (self.deadline, self.kill_every);
+        (given.delay, given.jitter, given.cut, given.seed) =
+            (flags.delay, flags.jitter, flags.cut, flags.seed);
+        if flags.faults.is_some() {
+            let faults = flags.faults()?;
+            (given.delay, given.jitter, given.cut) =
+                (Some(faults.delay), Some(faults.jitter), Some(faults.cut));
+            given.seed = flags.seed.or((faults.seed != 0).then_some(faults.seed));
+            given.rules = Some(faults.rules);
+        }
+        Ok(given)
+    }
+
     async fn sweep(&self, judge: &Judge, file: &Path) -> Outcome {
-        let mut experiment: Experiment = text::load(file, str::parse)?;
+        let overrides = self.overrides()?;
+        let mut experiment: Experiment =
+            text::load(file, |text| Experiment::parse(text, &overrides))?;
+        experiment.invocation = Some(invocation());
         if self.own.launch.line().is_some() {
             experiment.add_command(&self.own.uses);
         } else if experiment.runs()?.iter().any(|run| run.role.is_some()) {
@@ -263,19 +304,23 @@ impl Run {
         let by_default = || Path::new("results").join(file.file_stem().unwrap_or_default());
         let folder = self.out.clone().or(experiment.out.clone()).unwrap_or_else(by_default);
         prepare(Some(&folder))?;
-        let (runs, mut results) = (experiment.runs()?, Results::default());
-        let proxied = runs.iter().any(run::Run::needs_proxy);
+        let (plan, mut results) = (experiment.plan()?, Results::default());
+        let proxied =
+            plan.iter().any(|one| one.run.needs_proxy() || one.scheduling != Scheduling::None);
         let testbed = set_up(judge, &experiment.topology(self.topology()?), proxied).await?;
         let mut failure = None;
-        for run in &runs {
-            let recording = judge.record(run, &testbed).await?;
-            let name = results.add(run, &recording, Verdict::Unknown).name.clone();
-            let judged = judge.judge(recording, Some(&folder.join(&name))).await?;
+        for Planned { run, scheduling, depth, .. } in plan {
+            let name = results.next_name(&run);
+            let own = folder.join(&name);
+            let recording = record(judge, &testbed, &run, (scheduling, depth), Some(&own)).await?;
+            results.add_scheduled(&run, scheduling, &recording, Verdict::Unknown);
+            let judged =
+                judge.judge(recording, Conditions::of(&run, scheduling), Some(&own)).await?;
             if let Some(measured) = results.0.last_mut() {
                 measured.verdict = judged.checked.verdict;
             }
             if !self.json {
-                say!("{name}, delay {:?}\n{}\n", run.faults.delay, judged.in_words());
+                say!("{name}, seed {}\n{}\n", run.faults.seed, judged.in_words());
             }
             results.save(&experiment, &folder)?;
             failure = judged.finding().err();

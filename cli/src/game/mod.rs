@@ -15,6 +15,7 @@ use slmem_objects::catalog::{Promise, Spec};
 use crate::exit::{Failure, Finding, Outcome};
 use crate::flags::{Machines, SearchLimits};
 use crate::output::{Progress, say};
+use crate::run::invocation;
 use own::OwnGame;
 
 pub const COLUMNS: [&str; 5] =
@@ -142,6 +143,13 @@ pub fn rules(game: &game::Game) -> String {
     )
 }
 
+fn page(title: String) -> Page {
+    let mut page = Page::new(title, None);
+    let faults = "none, but the adversary chooses every step";
+    page.origin(Some(&invocation()), "none: the coins are real", faults);
+    page
+}
+
 fn line(cells: &[impl AsRef<str>]) -> String {
     let [name, promise, exact, won, interval] =
         [0, 1, 2, 3, 4].map(|column| cells[column].as_ref());
@@ -204,7 +212,7 @@ impl Game {
             say!("\n{}", last.strategy.schedule.tree.to_string().trim_end());
         }
         if let Some(path) = &self.report {
-            let mut page = Page::new(format!("The {} game", game.name), None);
+            let mut page = page(format!("The {} game", game.name));
             rules(&game).lines().for_each(|line| _ = page.paragraph(line));
             page.table(&COLUMNS, &matches.iter().map(Match::cells).collect::<Vec<_>>());
             matches.iter().for_each(|held| held.draw(&mut page));

@@ -239,7 +239,7 @@ impl Answer {
 
     fn page(&self, command: &Command) -> Outcome<Page> {
         let Question { line, processes, input, uses, .. } = &self.question;
-        let mut page = Page::new(format!("The best adversary of {line}"), None);
+        let mut page = super::page(format!("The best adversary of {line}"));
         page.paragraph(&format!(
             "{processes} processes, with the input {}, on {}. The adversary picks which process \
              moves next, and sees a coin once it is flipped.",

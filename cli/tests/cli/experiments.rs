@@ -80,3 +80,50 @@ fn a_worker_that_dies_leaves_pending_operations_and_a_verdict() {
     assert!(text.contains("worker lost") && text.contains(r#""type":"info""#));
     sh!("slmem check {}", history.display()).expect(0, "linearizable");
 }
+
+#[test]
+fn seeds_jitter_and_schedulers_are_swept_and_the_page_leads_to_each_run() {
+    let folder = tempfile::tempdir().unwrap();
+    let experiment = "object = 'max'\nprocesses = 2\nops = 3\nseed = [4, 5]
+        jitter = ['0ms', '1ms']\nscheduler = ['none', 'pct']";
+    let runs = start(folder.path(), experiment).wait().json(0)["runs"].take();
+    let runs = runs.as_array().unwrap();
+    let settings =
+        runs.iter().map(|run| format!("{} {} {}", run["scheduler"], run["jitter_ms"], run["seed"]));
+    assert_eq!(
+        settings.collect::<Vec<_>>().join(", ").replace('"', ""),
+        "none 0.0 4, none 0.0 5, none 1.0 4, none 1.0 5, pct 0.0 4, pct 0.0 5"
+    );
+    let read = |file: &str| fs::read_to_string(folder.path().join(file)).unwrap();
+    let (page, name) = (read("report.html"), |index: usize| runs[index]["name"].as_str().unwrap());
+    assert!(
+        page.contains("<code>slmem run ")
+            && page.contains("<dd>4, 5</dd>")
+            && page.contains("0 of 2")
+    );
+    assert!((0..6).all(|index| page.contains(&format!("href=\"./{}/report.html\"", name(index)))));
+    let own = read(&format!("{}/report.html", name(3)));
+    assert!(own.contains("<dd>5</dd>") && own.contains("<dd>jitter 1ms</dd>"));
+    sh!("slmem run --schedule {}/{}/schedule.txt", folder.path().display(), name(5))
+        .expect(0, "same steps");
+}
+
+#[test]
+fn flags_replace_the_keys_of_a_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let experiment = "object = 'max'\nprocesses = [2, 3]\nseed = [1, 2]\njitter = '1h'";
+    fs::write(folder.path().join("file.toml"), experiment).unwrap();
+    let run = format!("slmem run {0}/file.toml --out {0}", folder.path().display());
+    sh!("{run}").expect(2, "give `processes` with `ops`");
+    let flags = "--object counter --impl collect --processes 1 --ops 3 --seed 9 --jitter 0s";
+    let runs = sh!("{run} {flags} --json").json(0)["runs"].take();
+    let [only] = &runs.as_array().unwrap()[..] else { panic!("{runs}") };
+    assert!(
+        only["name"] == "01-collect-n1" && only["operations"] == 3 && only["seed"] == 9,
+        "{only}"
+    );
+    let jittered =
+        sh!("{run} --program 'read' --seed 1 --jitter 1ms").expect(0, "faults: jitter 1ms");
+    assert!(jittered.out.contains("1 operation ") && !jittered.out.contains("fired"));
+    sh!("{run} --ops 1 --scheduler random").expect(2, "a scheduled run takes no faults");
+}

@@ -19,6 +19,7 @@ mod pages;
 mod processes;
 mod programs;
 mod raw;
+mod reports;
 mod roots;
 mod runs;
 mod security;

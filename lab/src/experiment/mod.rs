@@ -1,7 +1,11 @@
 //! Sweeps of runs over many hosts, from a file. `docs/experiments.md` lists its keys.
 
+mod comparison;
+mod overrides;
 mod results;
+mod scheduling;
 
+use std::num::NonZeroU16;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
@@ -15,7 +19,9 @@ use slmem_proxy::Rule;
 
 use crate::run::{Run, TimedFault, Topology, Workload};
 use crate::{Error, Result};
+pub use overrides::Overrides;
 pub use results::{Measured, Results};
+pub use scheduling::Scheduling;
 
 const VERSION: u32 = 1;
 /// The most runs in a sweep.
@@ -34,6 +40,9 @@ pub struct Experiment {
     pub name: Option<String>,
     /// The folder for its results.
     pub out: Option<PathBuf>,
+    /// The command that started it, for its page to state. No file sets this.
+    #[serde(skip)]
+    pub invocation: Option<String>,
 
     #[serde(default)]
     servers: Vec<String>,
@@ -59,11 +68,15 @@ pub struct Experiment {
     duration: Option<Time>,
     deadline: Option<Time>,
 
-    #[serde(default)]
-    seed: u64,
+    #[serde(rename = "scheduler", default, deserialize_with = "one_or_more")]
+    schedulers: Vec<Scheduling>,
+    depth: Option<NonZeroU16>,
+    #[serde(rename = "seed", default, deserialize_with = "one_or_more")]
+    seeds: Vec<u64>,
     #[serde(rename = "delay", default, deserialize_with = "one_or_more")]
     delays: Vec<Time>,
-    jitter: Option<Time>,
+    #[serde(rename = "jitter", default, deserialize_with = "one_or_more")]
+    jitters: Vec<Time>,
     #[serde(default)]
     cut: f64,
     #[serde(rename = "rule", default)]
@@ -72,6 +85,25 @@ pub struct Experiment {
     timeline: Vec<TimedFault>,
     #[serde(rename = "bound", default)]
     bounds: Vec<Bound>,
+}
+
+/// One run of a sweep, and who chooses its steps.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Planned {
+    /// What runs.
+    pub run: Run,
+    /// Who chooses its steps.
+    pub scheduling: Scheduling,
+    /// How many orderings the bugs need that [`Scheduling::Pct`] looks for.
+    pub depth: u16,
+}
+
+/// A list's values, or the default if it has none.
+fn or_default<T: Default>(values: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut values: Vec<T> = values.into_iter().collect();
+    values.resize_with(values.len().max(1), T::default);
+    values
 }
 
 /// A number of steps as a function of n, to be drawn beside the measurements.
@@ -99,6 +131,10 @@ fn one_or_more<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
             Ok(vec![T::deserialize(number.into_deserializer())?])
         }
 
+        fn visit_u64<E: de::Error>(self, number: u64) -> Result<Vec<T>, E> {
+            Ok(vec![T::deserialize(number.into_deserializer())?])
+        }
+
         fn visit_str<E: de::Error>(self, text: &str) -> Result<Vec<T>, E> {
             Ok(vec![T::deserialize(text.into_deserializer())?])
         }
@@ -118,7 +154,14 @@ impl FromStr for Experiment {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let experiment: Self =
+        Self::parse(text, &Overrides::default())
+    }
+}
+
+impl Experiment {
+    /// Reads a file, with some of its keys replaced.
+    pub fn parse(text: &str, overrides: &Overrides) -> Result<Self> {
+        let mut experiment: Self =
             toml::from_str(text).map_err(|cause| Error::input(cause.to_string().trim_end()))?;
         if let Some(other) = experiment.version.filter(|&version| version != VERSION) {
             return Err(Error::Input(format!(
@@ -128,12 +171,11 @@ impl FromStr for Experiment {
         if experiment.command.is_some() {
             return Err(Error::input("a file cannot make slmem run a command: give --command CMD"));
         }
+        overrides.apply(&mut experiment);
         experiment.runs()?.iter().try_for_each(Run::validate)?;
         Ok(experiment)
     }
-}
 
-impl Experiment {
     /// Fills the empty lists of `topology` with the machines that the file names.
     pub fn topology(&self, mut topology: Topology) -> Topology {
         let lists = [&mut topology.servers, &mut topology.proxies, &mut topology.workers];
@@ -193,34 +235,79 @@ impl Experiment {
         }
     }
 
-    /// One run for each implementation, number of processes and delay.
+    /// The runs of [`Self::plan`], without their schedulers.
     pub fn runs(&self) -> Result<Vec<Run>> {
-        let mut implementations: Vec<_> =
-            self.implementations.iter().map(|name| Some(name.as_str())).collect();
-        let mut delays: Vec<_> = self.delays.iter().map(|delay| **delay).collect();
-        implementations.resize(implementations.len().max(1), None);
-        delays.resize(delays.len().max(1), Duration::ZERO);
-        let workloads = self.workloads()?;
-        let count =
-            implementations.len().saturating_mul(workloads.len()).saturating_mul(delays.len());
-        slmem_proto::limits::check("runs in the sweep", count, RUNS)?;
+        Ok(self.plan()?.into_iter().map(|planned| planned.run).collect())
+    }
 
-        let mut runs = Vec::new();
+    /// One run for each implementation, number of processes, scheduler, delay, jitter and
+    /// seed, nested in that order. Only runs with no scheduler get the faults.
+    pub fn plan(&self) -> Result<Vec<Planned>> {
+        let implementations = or_default(self.implementations.iter().map(|name| Some(&name[..])));
+        let (workloads, seeds) = (self.workloads()?, or_default(self.seeds.clone()));
+        let settings = self.settings()?;
+        let counts = [implementations.len(), workloads.len(), settings.len(), seeds.len()];
+        check_count(&counts)?;
+
+        let (mut plan, depth) = (Vec::new(), self.depth.map_or(Scheduling::DEPTH, u16::from));
         for implementation in implementations {
             for workload in &workloads {
-                for &delay in &delays {
-                    let mut run = self.run(implementation, workload.clone())?;
-                    (run.faults.seed, run.faults.delay, run.faults.cut) =
-                        (self.seed, delay, self.cut);
-                    run.faults.jitter = self.jitter.map_or(Duration::ZERO, |jitter| *jitter);
-                    run.faults.rules.clone_from(&self.rules);
-                    run.timeline.clone_from(&self.timeline);
-                    run.deadline = self.deadline.map_or(run.deadline, |deadline| *deadline);
-                    run.duration = self.duration.map(|duration| *duration);
-                    runs.push(run);
+                let mut run = self.run(implementation, workload.clone())?;
+                run.deadline = self.deadline.map_or(run.deadline, |deadline| *deadline);
+                for &(scheduling, delay, jitter) in &settings {
+                    let mut run = run.clone();
+                    if scheduling == Scheduling::None {
+                        (run.faults.delay, run.faults.jitter, run.faults.cut) =
+                            (delay, jitter, self.cut);
+                        run.faults.rules.clone_from(&self.rules);
+                        run.timeline.clone_from(&self.timeline);
+                        run.duration = self.duration.map(|duration| *duration);
+                    } else if workload.operations() == u64::MAX {
+                        return Err(Error::input("a scheduler needs `ops` or `repeat`"));
+                    }
+                    for &seed in &seeds {
+                        run.faults.seed = seed;
+                        plan.push(Planned { run: run.clone(), scheduling, depth });
+                    }
                 }
             }
         }
-        Ok(runs)
+        Ok(plan)
     }
+
+    /// Each scheduler, delay and jitter that go together.
+    fn settings(&self) -> Result<Vec<(Scheduling, Duration, Duration)>> {
+        let [delays, jitters] =
+            [&self.delays, &self.jitters].map(|times| or_default(times.iter().map(|time| **time)));
+        let schedulers = or_default(self.schedulers.clone());
+        let is_timed = delays.iter().chain(&jitters).any(|time| !time.is_zero())
+            || self.cut != 0.0
+            || !self.rules.is_empty()
+            || !self.timeline.is_empty()
+            || self.duration.is_some();
+        if is_timed && !schedulers.contains(&Scheduling::None) {
+            return Err(Error::input(
+                "a scheduled run takes no faults and no `duration`: leave them out, or add \"none\" \
+                 to `scheduler` for runs that get them",
+            ));
+        }
+        check_count(&[delays.len(), jitters.len()])?;
+        let mut settings = Vec::new();
+        for scheduling in schedulers {
+            if scheduling == Scheduling::None {
+                for &delay in &delays {
+                    settings.extend(jitters.iter().map(|&jitter| (scheduling, delay, jitter)));
+                }
+            } else {
+                settings.push((scheduling, Duration::ZERO, Duration::ZERO));
+            }
+            check_count(&[settings.len()])?;
+        }
+        Ok(settings)
+    }
+}
+
+fn check_count(factors: &[usize]) -> Result<()> {
+    let count = factors.iter().copied().fold(1, usize::saturating_mul);
+    Ok(slmem_proto::limits::check("runs in the sweep", count, RUNS)?)
 }

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use super::Experiment;
-use crate::report::{Page, Plot};
+use super::{Experiment, Scheduling, comparison};
+use crate::report::faults_in_words;
 use crate::run::{Recording, Run, Summary};
 use crate::{Result, Verdict, text};
 
-const COLUMNS: [&str; 14] = [
+const COLUMNS: [&str; 17] = [
     "run",
     "impl",
     "processes",
@@ -22,6 +22,9 @@ const COLUMNS: [&str; 14] = [
     "max_us",
     "steps",
     "round_trips",
+    "jitter_ms",
+    "scheduler",
+    "seed",
 ];
 
 /// One run of a sweep.
@@ -37,6 +40,15 @@ pub struct Measured {
     pub processes: usize,
     /// The proxy's delay.
     pub delay_ms: f64,
+    /// The proxy's jitter.
+    pub jitter_ms: f64,
+    /// Who chose its steps.
+    pub scheduler: Scheduling,
+    /// What its random choices followed from.
+    pub seed: u64,
+    /// All its faults, in words.
+    #[serde(skip)]
+    pub(super) faults: String,
     /// What the checker found.
     pub verdict: Verdict,
     /// How many operations there were.
@@ -54,20 +66,37 @@ pub struct Measured {
 pub struct Results(pub Vec<Measured>);
 
 impl Results {
-    /// Adds a run.
+    /// The name that this run gets if it is added next.
+    pub fn next_name(&self, run: &Run) -> String {
+        let implementation = run.implementation().replace('/', "_");
+        format!("{:02}-{implementation}-n{}", self.0.len() + 1, run.workload.processes())
+    }
+
+    /// Adds a run whose processes ran freely.
     pub fn add(&mut self, run: &Run, recording: &Recording, verdict: Verdict) -> &Measured {
+        self.add_scheduled(run, Scheduling::None, recording, verdict)
+    }
+
+    /// Adds a run.
+    pub fn add_scheduled(
+        &mut self,
+        run: &Run,
+        scheduler: Scheduling,
+        recording: &Recording,
+        verdict: Verdict,
+    ) -> &Measured {
         let (implementation, processes) = (run.implementation(), run.workload.processes());
         let summaries = Summary::of(&recording.history);
         let succeeded: usize = summaries.iter().map(|summary| summary.count).sum();
         self.0.push(Measured {
-            name: format!(
-                "{:02}-{}-n{processes}",
-                self.0.len() + 1,
-                implementation.replace('/', "_")
-            ),
+            name: self.next_name(run),
             implementation,
             processes,
             delay_ms: run.faults.delay.as_secs_f64() * 1e3,
+            jitter_ms: run.faults.jitter.as_secs_f64() * 1e3,
+            scheduler,
+            seed: run.faults.seed,
+            faults: faults_in_words(run, scheduler),
             verdict,
             operations: recording.history.operations.len(),
             ops_per_s: (succeeded as f64 / recording.elapsed.as_secs_f64()).round(),
@@ -96,11 +125,14 @@ impl Results {
                 verdict,
                 ops_per_s,
                 clock_error_us,
+                jitter_ms,
+                scheduler,
+                seed,
                 ..
             } = run;
             let Summary { operation, count, p50_us, p99_us, max_us, steps, round_trips } = summary;
             let [p50, p99, max] = [p50_us, p99_us, max_us].map(|micros| micros.round());
-            let cells: [&dyn ToString; 14] = [
+            let cells: [&dyn ToString; 17] = [
                 name,
                 implementation,
                 processes,
@@ -115,6 +147,9 @@ impl Results {
                 &max,
                 steps,
                 round_trips,
+                jitter_ms,
+                scheduler,
+                seed,
             ];
             cells.map(ToString::to_string).to_vec()
         };
@@ -122,57 +157,6 @@ impl Results {
             .iter()
             .flat_map(|run| run.summaries.iter().map(|summary| row(run, summary)))
             .collect()
-    }
-
-    /// Plots against the number of processes, or the delay, with a line for each
-    /// value of whatever else varies.
-    fn plots(&self, experiment: &Experiment, by_delay: bool) -> Vec<Plot> {
-        let axis = if by_delay { "delay in ms" } else { "processes" };
-        let mut plots = [
-            ("Steps for each operation", "mean steps"),
-            ("Round trips for each operation", "mean round trips"),
-            ("Median latency", "milliseconds"),
-            ("Throughput", "operations a second"),
-        ]
-        .map(|(title, unit)| Plot::new(title, axis, unit));
-        for run in &self.0 {
-            let (x, other) = match by_delay {
-                true if experiment.processes.len() > 1 => {
-                    (run.delay_ms, format!(", n = {}", run.processes))
-                }
-                true => (run.delay_ms, String::new()),
-                false if experiment.delays.len() > 1 => {
-                    (run.processes as f64, format!(", {} ms", run.delay_ms))
-                }
-                false => (run.processes as f64, String::new()),
-            };
-            for summary in &run.summaries {
-                let label = format!("{}: {}{other}", run.implementation, summary.operation);
-                for (plot, y) in
-                    plots.iter_mut().zip([summary.steps, summary.round_trips, summary.p50_us / 1e3])
-                {
-                    plot.line(&label).points.push((x, y));
-                }
-            }
-            plots[3]
-                .line(&format!("{}{other}", run.implementation))
-                .points
-                .push((x, run.ops_per_s));
-        }
-        for bound in experiment.bounds.iter().filter(|_| !by_delay) {
-            let at = |n: f64| {
-                (n, bound.polynomial.iter().rfold(0.0, |sum, coefficient| sum * n + coefficient))
-            };
-            plots[0].logarithmic = true;
-            let line = plots[0].line(&text::excerpt(&bound.label, 60));
-            let points = experiment.processes.iter().map(|&n| at(n as f64));
-            (line.dashed, line.points) =
-                (true, points.filter(|(_, steps)| steps.abs() < 1e15).collect());
-        }
-        for series in plots.iter_mut().flat_map(|plot| &mut plot.series) {
-            series.points.sort_by(|one, other| one.0.total_cmp(&other.0));
-        }
-        plots.into()
     }
 
     /// Writes `results.csv` and `report.html`.
@@ -185,17 +169,6 @@ impl Results {
             csv.flush()
         })?;
 
-        let object =
-            experiment.object.map_or("a program's own type".into(), |kind| format!("the {kind}"));
-        let title = experiment.name.clone().unwrap_or_else(|| format!("An experiment on {object}"));
-        let mut page = Page::new(title, Some(self.verdict()));
-        page.paragraph("Each run's history and timeline are in the folder of its name.");
-        if experiment.processes.len() > 1 || experiment.delays.len() <= 1 {
-            page.plots(&self.plots(experiment, false));
-        }
-        if experiment.delays.len() > 1 {
-            page.plots(&self.plots(experiment, true));
-        }
-        page.table(&COLUMNS, &rows).save(&folder.join("report.html"))
+        comparison::page(experiment, self).save(&folder.join("report.html"))
     }
 }

@@ -3,6 +3,7 @@
 //! Markup is made by maud, which escapes all text. The timeline's data is JSON that
 //! holds no `<`, and its script only draws it or sets it as text.
 
+mod faults;
 mod history;
 mod plot;
 mod timeline;
@@ -14,6 +15,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use crate::schedule::Tree;
 use crate::{Result, Verdict, text};
+pub use faults::faults_in_words;
 pub use plot::{Plot, Series};
 
 /// No request may leave the page, whatever it holds.
@@ -23,13 +25,31 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 
 pub struct Page {
     title: String,
     verdict: Option<Verdict>,
+    wants_strong: bool,
     sections: Vec<Markup>,
 }
 
 impl Page {
     /// An empty page.
     pub fn new(title: impl Into<String>, verdict: Option<Verdict>) -> Self {
-        Self { title: title.into(), verdict, sections: Vec::new() }
+        Self { title: title.into(), verdict, wants_strong: false, sections: Vec::new() }
+    }
+
+    /// Makes a verdict of merely linearizable show as a failure.
+    pub fn wanting_strong(&mut self) -> &mut Self {
+        self.wants_strong = true;
+        self
+    }
+
+    /// Adds what a reader needs to get this page again.
+    pub fn origin(&mut self, command: Option<&str>, seed: &str, faults: &str) -> &mut Self {
+        self.add(html! {
+            dl.facts.origin {
+                @if let Some(command) = command { dt { "command" } dd { code { (command) } } }
+                dt { "seed" } dd { (seed) }
+                dt { "faults" } dd { (faults) }
+            }
+        })
     }
 
     /// Adds a heading.
@@ -44,10 +64,29 @@ impl Page {
 
     /// Adds a table.
     pub fn table(&mut self, columns: &[&str], rows: &[Vec<String>]) -> &mut Self {
+        let rows: Vec<_> = rows.iter().map(|cells| (None, cells.clone())).collect();
+        self.linked_table(columns, &rows)
+    }
+
+    /// Adds a table in which a row's first cell may lead to another file.
+    pub(crate) fn linked_table(
+        &mut self,
+        columns: &[&str],
+        rows: &[(Option<String>, Vec<String>)],
+    ) -> &mut Self {
         self.add(html! {
             table {
                 tr { @for column in columns { th { (column) } } }
-                @for row in rows { tr { @for cell in row { td { (cell) } } } }
+                @for (link, cells) in rows {
+                    tr {
+                        @for (index, cell) in cells.iter().enumerate() {
+                            @match link {
+                                Some(link) if index == 0 => { td { a href=(link) { (cell) } } }
+                                _ => { td { (cell) } }
+                            }
+                        }
+                    }
+                }
             }
         })
     }
@@ -89,7 +128,11 @@ impl Page {
                 body {
                     h1 {
                         (self.title)
-                        @if let Some(verdict) = self.verdict { " " span class={ "verdict " (verdict) } { (verdict) } }
+                        @if self.wants_strong && self.verdict == Some(Verdict::Linearizable) {
+                            " " span class="verdict not-strong" { "linearizable, but not strong" }
+                        } @else if let Some(verdict) = self.verdict {
+                            " " span class={ "verdict " (verdict) } { (verdict) }
+                        }
                     }
                     @for section in &self.sections { (section) }
                     script { (PreEscaped(include_str!("timeline.js"))) }

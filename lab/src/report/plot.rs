@@ -40,6 +40,8 @@ pub struct Series {
     pub label: String,
     /// Its points, from left to right.
     pub points: Vec<(f64, f64)>,
+    /// The spread of some points: where each lies, and its least and greatest value.
+    pub bars: Vec<(f64, f64, f64)>,
     /// Whether it is a bound, and no measurement.
     pub dashed: bool,
 }
@@ -62,7 +64,12 @@ impl Plot {
 
     /// The plot as an `<svg>` element, unless it has no points.
     pub fn svg(&self) -> Option<String> {
-        let points = || self.series.iter().flat_map(|series| series.points.iter().copied());
+        let points = || {
+            self.series.iter().flat_map(|series| {
+                let ends = series.bars.iter().flat_map(|&(x, least, most)| [(x, least), (x, most)]);
+                series.points.iter().copied().chain(ends)
+            })
+        };
         let (left, right) =
             (points().map(|p| p.0).reduce(f64::min)?, points().map(|p| p.0).reduce(f64::max)?);
         let (bottom, top) =
@@ -110,6 +117,12 @@ impl Plot {
             .ok()?;
         for (series, &colour) in self.series.iter().zip(COLOURS.iter().cycle()) {
             let (points, style) = (series.points.clone(), colour.stroke_width(2));
+            for &(x, least, most) in &series.bars {
+                let thin = colour.stroke_width(1);
+                let cap = |y| EmptyElement::at((x, y)) + PathElement::new([(-4, 0), (4, 0)], thin);
+                chart.draw_series([PathElement::new([(x, least), (x, most)], thin)]).ok()?;
+                chart.draw_series([cap(least), cap(most)]).ok()?;
+            }
             let drawn = if series.dashed {
                 chart.draw_series(DashedLineSeries::new(points, 5, 5, style))
             } else {

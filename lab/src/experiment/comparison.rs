@@ -1,0 +1,252 @@
+//! The page that compares the runs of a sweep.
+
+use super::{Experiment, Measured, Results, Scheduling};
+use crate::report::{Page, Plot};
+use crate::{Verdict, text};
+
+/// A setting that a sweep may vary, besides the implementation.
+#[derive(Clone, Copy, PartialEq)]
+enum Setting {
+    Processes,
+    Scheduler,
+    Delay,
+    Jitter,
+    Seed,
+}
+
+impl Setting {
+    const ALL: [Self; 5] =
+        [Self::Processes, Self::Scheduler, Self::Delay, Self::Jitter, Self::Seed];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Processes => "processes",
+            Self::Scheduler => "scheduler",
+            Self::Delay => "delay in ms",
+            Self::Jitter => "jitter in ms",
+            Self::Seed => "seed",
+        }
+    }
+
+    /// Where a run lies on this axis. A scheduled run has no delay or jitter.
+    fn position(self, run: &Measured) -> Option<f64> {
+        let is_free = run.scheduler == Scheduling::None;
+        match self {
+            Self::Processes => Some(run.processes as f64),
+            Self::Scheduler => None,
+            Self::Delay => is_free.then_some(run.delay_ms),
+            Self::Jitter => is_free.then_some(run.jitter_ms),
+            Self::Seed => Some(run.seed as f64),
+        }
+    }
+
+    fn cell(self, run: &Measured) -> String {
+        match self {
+            Self::Scheduler => run.scheduler.to_string(),
+            Self::Seed => run.seed.to_string(),
+            _ => self.position(run).map_or(String::new(), |number| number.to_string()),
+        }
+    }
+
+    /// A run's value, as the end of a line's label.
+    fn label(self, run: &Measured) -> String {
+        match (self, self.cell(run)) {
+            (Self::Processes, count) => format!(", n = {count}"),
+            (Self::Scheduler, name) if run.scheduler != Scheduling::None => format!(", {name}"),
+            (Self::Delay, time) if !time.is_empty() => format!(", delay {time} ms"),
+            (Self::Jitter, time) if !time.is_empty() => format!(", jitter {time} ms"),
+            _ => String::new(),
+        }
+    }
+
+    fn varies(self, runs: &[Measured]) -> bool {
+        let mut cells = runs.iter().map(|run| self.cell(run)).filter(|cell| !cell.is_empty());
+        cells.next().is_some_and(|first| cells.any(|cell| cell != first))
+    }
+}
+
+pub(super) fn page(experiment: &Experiment, results: &Results) -> Page {
+    let runs = &results.0[..];
+    let varied: Vec<_> = Setting::ALL.into_iter().filter(|one| one.varies(runs)).collect();
+    let object =
+        experiment.object.map_or("a program's own type".into(), |kind| format!("the {kind}"));
+    let title = experiment.name.clone().unwrap_or_else(|| format!("An experiment on {object}"));
+    let mut page = Page::new(title, Some(results.verdict()));
+    let each = |of: fn(&Measured) -> String| {
+        grouped(runs, of).into_iter().map(|(value, _)| value).collect::<Vec<_>>()
+    };
+    let (seeds, faults) = (each(|run| run.seed.to_string()), each(|run| run.faults.clone()));
+    page.origin(experiment.invocation.as_deref(), &seeds.join(", "), &faults.join("\n"));
+
+    let has_spread = varied.contains(&Setting::Seed);
+    if has_spread {
+        over_seeds(&mut page, runs, &varied);
+    }
+    let mut axes = varied.clone();
+    axes.retain(|axis| ![Setting::Scheduler, Setting::Seed].contains(axis));
+    if axes.is_empty() {
+        axes.push(if has_spread { Setting::Seed } else { Setting::Processes });
+    }
+    for axis in axes {
+        page.heading(&format!("By {}", axis.name()));
+        if has_spread && axis != Setting::Seed {
+            page.paragraph(
+                "A point is the mean over the seeds, and its bar goes from the least to the most.",
+            );
+        }
+        page.plots(&plots(experiment, runs, &varied, axis));
+    }
+    each_run(&mut page, runs, &varied);
+    page
+}
+
+/// Items with equal keys together, in the order in which the keys first come.
+fn grouped<T, K: PartialEq>(items: &[T], key: impl Fn(&T) -> K) -> Vec<(K, Vec<&T>)> {
+    let mut groups: Vec<(K, Vec<&T>)> = Vec::new();
+    for item in items {
+        let key = key(item);
+        match groups.iter_mut().find(|(known, _)| *known == key) {
+            Some((_, group)) => group.push(item),
+            None => groups.push((key, vec![item])),
+        }
+    }
+    groups
+}
+
+/// The mean, the least and the most.
+fn spread(values: impl Iterator<Item = f64> + Clone) -> (f64, f64, f64) {
+    let mean = values.clone().sum::<f64>() / values.clone().count() as f64;
+    (mean, values.clone().fold(mean, f64::min), values.fold(mean, f64::max))
+}
+
+/// A row for each set of runs that differ only in their seeds.
+fn over_seeds(page: &mut Page, runs: &[Measured], varied: &[Setting]) {
+    let shown: Vec<_> = varied.iter().filter(|&&setting| setting != Setting::Seed).collect();
+    let cells = |run: &Measured| -> Vec<_> {
+        [run.implementation.clone()]
+            .into_iter()
+            .chain(shown.iter().map(|one| one.cell(run)))
+            .collect()
+    };
+    let row = |(mut cells, alike): (Vec<String>, Vec<&Measured>)| {
+        let failed = alike.iter().filter(|run| run.verdict == Verdict::NotLinearizable).count();
+        let (mean, least, most) = spread(alike.iter().map(|run| run.ops_per_s));
+        cells.extend([
+            format!("{failed} of {}", alike.len()),
+            format!("{mean:.0}"),
+            format!("{least} to {most}"),
+        ]);
+        cells
+    };
+    let rows: Vec<_> = grouped(runs, cells).into_iter().map(row).collect();
+    let settings: Vec<_> = shown.iter().map(|setting| setting.name()).collect();
+    let columns = [&["impl"][..], &settings, &["not linearizable", "mean ops/s", "range"]].concat();
+    page.heading("Over the seeds").table(&columns, &rows);
+}
+
+/// A row for each operation of each run, whose first links to the run's own page.
+fn each_run(page: &mut Page, runs: &[Measured], varied: &[Setting]) {
+    // A run's name has its implementation and its number of processes.
+    let shown: Vec<_> = varied.iter().filter(|&&setting| setting != Setting::Processes).collect();
+    let settings: Vec<_> = shown.iter().map(|setting| setting.name()).collect();
+    let costs = ["ops/s", "operation", "p50 ms", "p99 ms", "steps", "round trips"];
+    let mut rows = Vec::new();
+    for run in runs {
+        let mut cells = vec![run.name.clone(), run.verdict.to_string()];
+        cells.extend(shown.iter().map(|setting| setting.cell(run)));
+        cells.push(run.ops_per_s.to_string());
+        let blank = vec![String::new(); cells.len()];
+        let mut first = Some((Some(format!("./{}/report.html", run.name)), cells));
+        for summary in &run.summaries {
+            let (link, mut cells) = first.take().unwrap_or_else(|| (None, blank.clone()));
+            cells.push(text::excerpt(&summary.operation, 24));
+            cells.extend([summary.p50_us, summary.p99_us].map(|time| format!("{:.2}", time / 1e3)));
+            cells.extend([summary.steps, summary.round_trips].map(|mean| format!("{mean:.1}")));
+            rows.push((link, cells));
+        }
+        rows.extend(first);
+    }
+    page.heading("Each run")
+        .paragraph("A run's name leads to its timeline. results.csv has more columns.")
+        .linked_table(&[&["run", "verdict"][..], &settings, &costs].concat(), &rows);
+}
+
+/// Plots against one setting, with a line for each value of whatever else varies but the seed.
+fn plots(
+    experiment: &Experiment,
+    runs: &[Measured],
+    varied: &[Setting],
+    axis: Setting,
+) -> [Plot; 4] {
+    let mut plots = [
+        ("Steps for each operation", "mean steps"),
+        ("Round trips for each operation", "mean round trips"),
+        ("Median latency", "milliseconds"),
+        ("Throughput", "operations a second"),
+    ]
+    .map(|(title, unit)| Plot::new(title, axis.name(), unit));
+    for run in runs {
+        let Some(x) = axis.position(run) else { continue };
+        let others = varied.iter().filter(|&&setting| setting != axis);
+        let others: String = others.map(|setting| setting.label(run)).collect();
+        for summary in &run.summaries {
+            let label = format!("{}: {}{others}", run.implementation, summary.operation);
+            let heights = [summary.steps, summary.round_trips, summary.p50_us / 1e3];
+            for (plot, y) in plots.iter_mut().zip(heights) {
+                plot.line(&label).points.push((x, y));
+            }
+        }
+        plots[3].line(&format!("{}{others}", run.implementation)).points.push((x, run.ops_per_s));
+    }
+    for bound in experiment.bounds.iter().filter(|_| axis == Setting::Processes) {
+        let at = |n: f64| {
+            (n, bound.polynomial.iter().rfold(0.0, |sum, coefficient| sum * n + coefficient))
+        };
+        plots[0].logarithmic = true;
+        let line = plots[0].line(&text::excerpt(&bound.label, 60));
+        let points = experiment.processes.iter().map(|&n| at(n as f64));
+        (line.dashed, line.points) =
+            (true, points.filter(|(_, steps)| steps.abs() < 1e15).collect());
+    }
+    for series in plots.iter_mut().flat_map(|plot| &mut plot.series) {
+        let mut points = std::mem::take(&mut series.points);
+        points.sort_by(|one, other| one.0.total_cmp(&other.0));
+        for (x, alike) in grouped(&points, |point| point.0) {
+            let (mean, least, most) = spread(alike.iter().map(|point| point.1));
+            series.points.push((x, mean));
+            series.bars.extend((alike.len() > 1).then_some((x, least, most)));
+        }
+    }
+    plots
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_that_differ_in_their_seed_are_one_point_with_a_bar() {
+        let run = |jitter_ms, seed, ops_per_s| Measured {
+            name: String::new(),
+            implementation: "strong".into(),
+            processes: 2,
+            delay_ms: 0.0,
+            jitter_ms,
+            scheduler: Scheduling::None,
+            seed,
+            faults: String::new(),
+            verdict: Verdict::Linearizable,
+            operations: 0,
+            ops_per_s,
+            clock_error_us: 0,
+            summaries: Vec::new(),
+        };
+        let runs = [run(1.0, 1, 10.0), run(1.0, 2, 30.0), run(0.0, 1, 50.0), run(0.0, 2, 70.0)];
+        let experiment = "object = 'max'\nprocesses = 2\nops = 1".parse().unwrap();
+        let varied = [Setting::Jitter, Setting::Seed];
+        let [.., throughput] = plots(&experiment, &runs, &varied, Setting::Jitter);
+        let [line] = &throughput.series[..] else { panic!("{throughput:?}") };
+        assert_eq!(line.points, [(0.0, 60.0), (1.0, 20.0)]);
+        assert_eq!(line.bars, [(0.0, 50.0, 70.0), (1.0, 10.0, 30.0)]);
+    }
+}
