@@ -153,6 +153,10 @@ impl Object for CommandObject {
         loop {
             let request = self.advance(memory.process(), input)?;
             memory.mark(Trail::default(), self);
+            if matches!(*request, Request::Write(..) | Request::Call { .. }) {
+                // An earlier call may have claimed a full server's reserve for itself.
+                memory.use_reserve(false);
+            }
             let mut stepped = true;
             let reply = match &*request {
                 Request::Return(result) => return Ok(result.clone()),

@@ -56,6 +56,14 @@ impl<M: Memory> Memory for Prefixed<'_, M> {
         self.memory.flush().await
     }
 
+    fn use_reserve(&mut self, allowed: bool) {
+        self.memory.use_reserve(allowed);
+    }
+
+    fn has_latency(&self) -> bool {
+        self.memory.has_latency()
+    }
+
     fn expect(&mut self, keys: impl IntoIterator<Item = Key>) {
         self.memory.expect(keys.into_iter().map(|key| within(self.name, &key)));
     }
