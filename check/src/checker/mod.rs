@@ -23,7 +23,7 @@ use crate::budget::Spent;
 use crate::history::History;
 use crate::{Result, Specification, Verdict};
 use decide::{Decider, Decision};
-use interpret::{Interpretation, Op};
+use interpret::{Interpretation, Op, Setting};
 pub use model::Model;
 pub use options::{NilReads, Options, Progress};
 pub use outcome::{Alternatives, Checked, Violation};
@@ -32,12 +32,44 @@ use rules::Own;
 /// The parts are searched in rounds, with this many steps an operation in each, so that a
 /// hard part cannot hide a plain violation in another.
 const EFFORTS: [u64; 3] = [16, 1024, u64::MAX];
+/// The further steps for keys that are checked together because of tied times.
+const UNDIVIDED_EFFORT: u64 = 20_000;
 
 /// Checks a history. An operation that its model does not have is an error.
 pub fn check(history: &History, options: &Options) -> Result<Checked> {
     let interpretation = Interpretation::new(history, options)?;
     let mut decider = Decider::new(&interpretation.setting, options);
-    conclude(&interpretation, |part, effort| decider.decide_built_in(part, effort))
+    let checked = conclude(&interpretation, |part, effort| decider.decide_built_in(part, effort))?;
+    if checked.verdict == Verdict::Linearizable && interpretation.has_ties_across_keys() {
+        let setting = Setting { undivided: true, ..interpretation.setting.clone() };
+        return check_undivided(&Interpretation::under(history, &setting)?, options, checked);
+    }
+    Ok(checked)
+}
+
+/// Checks together the keys that passed apart. The search is brief, since it can be far harder.
+fn check_undivided(
+    whole: &Interpretation,
+    options: &Options,
+    mut apart: Checked,
+) -> Result<Checked> {
+    let mut decider = Decider::new(&whole.setting, options);
+    let mut together = conclude(whole, |part, _| {
+        let effort = EFFORTS[0] * part.len() as u64 + UNDIVIDED_EFFORT;
+        Ok(match decider.decide_built_in(part, effort)? {
+            Ok(Decision::Undecided) => Err(Spent(String::new())),
+            decision => decision,
+        })
+    })?;
+    if together.verdict == Verdict::Unknown {
+        apart.warnings.push(
+            "where times tie, the order of a process's operations was checked only within each key"
+                .into(),
+        );
+        return Ok(apart);
+    }
+    together.warnings = apart.warnings;
+    Ok(together)
 }
 
 /// Checks a history against a model of one's own. It takes the place of [`Options::model`].

@@ -2,6 +2,7 @@
 //!
 //! Lines that hold no event are skipped, since a log has many.
 
+use rustc_hash::FxHashMap;
 use serde_json::Value;
 
 use super::pairing::{Event, Pairing, Process};
@@ -69,6 +70,11 @@ fn is_start_of_event(line: &str, prefix: &str) -> bool {
     prefix.starts_with(&line) || line.strip_prefix(&prefix).is_some_and(begins_type)
 }
 
+/// Jepsen says this once a run, and what it prints to a terminal may hold several runs.
+fn is_start_of_run(line: &str) -> bool {
+    line.contains("jepsen.core") && line.contains("Running test")
+}
+
 /// Clojure prints `...` for the end of a collection that is over `*print-length*`.
 fn is_abbreviated(value: &Value) -> bool {
     value
@@ -81,10 +87,22 @@ pub fn parse(text: &str) -> Result<History> {
     let only_official = LOGGERS.iter().any(|logger| text.contains(logger))
         && text.lines().filter_map(find_event).any(|found| found.official);
     let (mut pairing, mut prefix, mut skipped) = (Pairing::default(), None, Vec::new());
+    // For each open operation's process, a skipped line that may have been its completion.
+    let mut open = FxHashMap::<&str, Option<usize>>::default();
+    let mut next_run = None;
     for line in lines(text) {
         let (number, line, ended) = line?;
         match find_event(line) {
             Some(found) if found.official || !only_official => {
+                if let Some(start) = next_run {
+                    let cause = "another run begins here; check each run's own log or folder";
+                    return Err(Error::at_line(start, cause));
+                }
+                if !only_official && found.rest.starts_with(":invoke") {
+                    open.insert(found.process, None);
+                } else if !only_official {
+                    open.remove(found.process);
+                }
                 prefix = Some(line[..line.len() - found.rest.len()].trim_end());
                 pairing.add(number, event(&found, number, ended)?)?;
             }
@@ -93,8 +111,22 @@ pub fn parse(text: &str) -> Result<History> {
             None if !ended && prefix.is_some_and(|prefix| is_start_of_event(line, prefix)) => {
                 return Err(cut_off(number));
             }
-            None => {}
+            None if prefix.is_some() && is_start_of_run(line) => next_run = Some(number),
+            None if open.is_empty() => {}
+            None => {
+                let words = line.split_whitespace();
+                for (word, next) in words.clone().zip(words.skip(1)) {
+                    if let Some(doubt) = open.get_mut(word).filter(|_| next.starts_with(':')) {
+                        *doubt = Some(number);
+                    }
+                }
+            }
         }
+    }
+    if let Some(line) = open.into_values().flatten().min() {
+        pairing.history.warnings.push(format!(
+            "line {line} was skipped, but may be the damaged completion of an operation that has no other"
+        ));
     }
     if prefix.is_none() {
         return Err(Error::input("this is no history: not JSON, EDN, or a Jepsen log with events"));
@@ -117,8 +149,11 @@ fn event<'a>(found: &Candidate<'a>, line: usize, ended: bool) -> Result<Event<'a
         f: Some(f.trim_start_matches(':').trim_matches('"')).filter(|_| f != "nil"),
         ..Event::default()
     };
-    // The value of a fault or a failure means nothing, and may be any text.
+    // The value of a fault, a failure or a timeout may be any text.
     if event.process.is_nemesis() || (ended && matches!(event.kind, "fail" | "info")) {
+        if event.kind == "info" && !rest.starts_with(':') {
+            event.value = edn::value(rest, line).ok().flatten().unwrap_or_default();
+        }
         return Ok(event);
     }
     // What is left of `nil` would pass for a symbol.

@@ -88,6 +88,16 @@ impl fmt::Display for Process<'_> {
     }
 }
 
+/// Whether a change was invoked with nil, or with `[KEY nil]`, and its timeout says what it sent.
+fn completes_argument(call: &Call, reported: &Value) -> bool {
+    let fills_in = match (call.value.as_array().map(Vec::as_slice), reported.as_array()) {
+        (Some([key, Value::Null]), Some(pair)) => pair.len() == 2 && pair[0] == *key,
+        // Early versions of Jepsen put the cause of a timeout in its value.
+        _ => call.value.is_null() && *reported != "timed-out",
+    };
+    fills_in && matches!(call.f.as_str(), "write" | "put" | "add")
+}
+
 impl Pairing {
     pub fn add(&mut self, line: usize, event: Event) -> Result<()> {
         if event.index.is_some() && event.index < self.last_index {
@@ -121,10 +131,10 @@ impl Pairing {
         let (time, operations) = (time.unwrap_or(self.events), &mut self.history.operations);
         let key = (!key.is_null()).then(|| Box::new(key));
 
-        let ending = match kind {
-            "ok" => Ending::Ok(value),
-            "fail" => Ending::Failed,
-            "info" => Ending::Unknown,
+        let (ending, reported) = match kind {
+            "ok" => (Ending::Ok(value), Value::Null),
+            "fail" => (Ending::Failed, Value::Null),
+            "info" => (Ending::Unknown, value),
             "invoke" => {
                 if let Some(earlier) = self.open.insert(number, operations.len()) {
                     let earlier = operations[earlier].line;
@@ -160,6 +170,9 @@ impl Pairing {
         }
         if time < open.start {
             return Err(format!("this completion is earlier than its invocation on line {line}"));
+        }
+        if completes_argument(&open.call, &reported) {
+            open.call.value = reported;
         }
         open.key = open.key.take().or(key);
         (open.ending, open.end, open.cost) = (ending, time, cost.map(Box::new));

@@ -1,16 +1,21 @@
 //! What recorded operations are taken to mean.
 
+use serde_json::{Value, json};
 use slmem_check::history::History;
-use slmem_check::{NilReads, Options, check};
+use slmem_check::{Checked, NilReads, Options, Verdict, check};
 
 /// Checks operations that ran one after another, each written `F ARGUMENT => RESULT`, where
-/// a result of `?` is a timeout. Gives all that the check says, in one text.
+/// a result after `?` is a timeout's and `!` is a failure. Gives all that the check says.
 fn said(operations: &str, options: &Options) -> String {
     let mut log = String::new();
     for operation in operations.split("; ") {
         let (call, result) = operation.split_once(" => ").unwrap();
-        let (f, kind) =
-            (call.split(' ').next().unwrap(), if result == "?" { "info" } else { "ok" });
+        let f = call.split(' ').next().unwrap();
+        let (kind, result) = match result.split_at(1) {
+            ("?", value) => ("info", value),
+            ("!", value) => ("fail", value),
+            _ => ("ok", result),
+        };
         log += &format!("0 :invoke :{call}\n0 :{kind} :{f} {result}\n");
     }
     let checked = match check(&History::parse(&log).unwrap(), options) {
@@ -112,6 +117,12 @@ fn a_workload_without_a_model_is_refused_by_name() {
                 "versioned",
             ),
             ("write [:k 4] => nil; read :k => 4", "error", "reads take an argument"),
+            (
+                "write [1 1] => nil; write [2 3] => nil; read 1 => 1; read 2 => 3",
+                "error",
+                "reads take an argument",
+            ),
+            ("append [1 5] => nil; get [1 nil] => [1 [5]]", "error", "list-append workload"),
             ("rotate 1 => 1", "error", "no model is known by `rotate`"),
         ],
     );
@@ -134,6 +145,13 @@ fn no_result_is_ignored_in_silence() {
             ("write 1 => 1; read 5 => 1", "lin", "1 argument was not checked"),
             ("write nil => 1; write nil => ?; read nil => 2", "unknown", "line 3 never completed"),
             ("txn [[:r 1 nil]] => nil", "error", "does not say what it read"),
+            ("txn [[:w 1 2] [:w 2 2]] => [[:w 1 2]]", "lin", "1 invocation was not checked"),
+            ("add nil => 3; read nil => 3", "linearizable a counter", ""),
+            (
+                "write 0.10000000000000000001M => nil; read nil => 0.10000000000000000002M",
+                "not-lin",
+                "",
+            ),
             ("put [1 2] => nil; get 1 => 3", "not-linearizable a map", "key 1"),
             ("add :a => :a; add :b => :b; final-read nil => [:b :a]", "linearizable a set", ""),
         ],
@@ -146,7 +164,11 @@ fn advice_names_the_option_that_would_change_the_verdict() {
         ("txn [[:w 1 2]] => nil; txn [[:r 1 nil]] => [[:r 1 nil]]", "cas [0 1] => [0 1]");
     expect(
         &Options::default(),
-        &[(nil, "not-lin", "--nil-reads unknown"), (zero, "not-lin", "--initial 0")],
+        &[
+            (nil, "not-lin", "--nil-reads unknown"),
+            (zero, "not-lin", "--initial 0"),
+            ("add :a => :a; read nil => nil", "not-lin", "--nil-reads unknown"),
+        ],
     );
     assert!(!said("write 1 => 1; read nil => 2", &Options::default()).contains("--"));
     let mut options = Options::default();
@@ -155,4 +177,87 @@ fn advice_names_the_option_that_would_change_the_verdict() {
         &options,
         &[(nil, "lin", ""), (zero, "lin", ""), ("write 1 => 1; read nil => 2", "not-lin", "")],
     );
+}
+
+#[test]
+fn changes_that_all_failed_still_give_the_model_away() {
+    expect(
+        &Options::default(),
+        &[
+            ("add 1 => !; read nil => #{}", "linearizable a set", ""),
+            ("add [7 1] => !; read [7 nil] => [7 0]", "linearizable a counter, keyed", ""),
+            ("add 1 => !; read nil => 1", "not-linearizable a counter", ""),
+            ("transfer {:from 0 :to 1} => !; read nil => {0 5}", "error", "bank workload"),
+            ("txn [[:append 1 2]] => !; txn [[:r 1 nil]] => [[:r 1 []]]", "error", "list-append"),
+            ("txn [[:append 1 2]] => !", "lin", "no operation succeeded"),
+        ],
+    );
+}
+
+#[test]
+fn a_change_invoked_with_nil_takes_its_timeouts_value() {
+    expect(
+        &Options::default(),
+        &[
+            ("write nil => ?6; read nil => 6", "lin", ""),
+            ("write nil => ?6; read nil => 7", "not-lin", ""),
+            ("write [1 nil] => ?[1 6]; read [1 nil] => [1 6]", "lin", "1 key"),
+            ("write 1 => 1; write nil => ?:timed-out; read nil => nil", "lin", ""),
+            ("write 5 => ?6; read nil => 6", "not-lin", ""),
+        ],
+    );
+}
+
+/// Checks operations that are each a process, `f`, an argument, a result, a start and an end.
+fn timed(operations: Value) -> Checked {
+    let mut text = String::new();
+    for op in operations.as_array().unwrap() {
+        for (kind, value, time) in [("invoke", &op[2], &op[4]), ("ok", &op[3], &op[5])] {
+            let event =
+                json!({ "type": kind, "process": op[0], "f": op[1], "value": value, "time": time });
+            text += &format!("{event}\n");
+        }
+    }
+    check(&History::parse(&text).unwrap(), &Options::default()).unwrap()
+}
+
+#[test]
+fn a_process_keeps_its_order_across_keys_when_times_tie() {
+    let buffered = |seen: Value| {
+        timed(json!([
+            [0, "put", ["x", 1], null, 0, 1],
+            [1, "put", ["y", 1], null, 0, 1],
+            [0, "get", "y", null, 1, 2],
+            [1, "get", "x", seen, 1, 2],
+        ]))
+    };
+    assert_eq!(buffered(Value::Null).verdict, Verdict::NotLinearizable);
+    assert_eq!(buffered(json!(1)).verdict, Verdict::Linearizable);
+
+    let stale = timed(json!([
+        [0, "write", 1, null, 5, 5],
+        [0, "write", 2, null, 5, 5],
+        [0, "read", null, 1, 5, 5]
+    ]));
+    assert!(stale.violation.unwrap().advice.is_empty());
+}
+
+#[test]
+fn what_may_have_been_misread_is_said() {
+    let warnings = |text: &str| {
+        check(&History::parse(text).unwrap(), &Options::default()).unwrap().warnings.join(" ")
+    };
+    let log = "x - 0 :invoke :write 1\nx - 0 :ok :write 1\nx - c2 :invoke :read nil\n";
+    for damaged in ["x - c2 :okay :read 9\n", "x - c2 :ok read 9\n", "[x - c2 :ok :read 9\n"] {
+        assert!(warnings(&format!("{log}{damaged}")).contains("line 4 was skipped"), "{damaged}");
+        assert_eq!(warnings(&format!("{log}{damaged}x - c2 :ok :read 1\n")), "");
+    }
+    let keys = "{:process 0 :type :invoke :f :write :key 1 :value 1} {:process 0 :type :ok}
+                {:process 0 :type :invoke :f :read} {:process 0 :type :ok}";
+    assert!(warnings(keys).contains("no key, first on line 2"));
+
+    let run = "INFO jepsen.core: Running test:\nINFO jepsen.util: 0 :invoke :write 1\nINFO jepsen.util: 0 :ok :write 1\n";
+    assert_eq!(warnings(run), "");
+    let error = History::parse(&run.repeat(2)).unwrap_err().to_string();
+    assert!(error.contains("line 4: another run begins"), "{error}");
 }

@@ -32,8 +32,10 @@ impl Interpretation<'_> {
         }
         let changes =
             |op: &Op| !matches!(op.f, "read" | "get" | "txn") && op.result != Some(&FALSE);
-        let untouched =
-            !part.iter().any(|op| op.end.is_some_and(|end| end < culprit.start) && changes(op));
+        let precedes = |op: &Op| {
+            op.end.is_some_and(|end| end < culprit.start) || culprit.after == Some(op.place)
+        };
+        let untouched = !part.iter().any(|op| precedes(op) && changes(op));
         let written = |value: &Value| {
             let mut steps = part.iter().flat_map(|op| MultiRegister::steps(op, setting));
             setting.model == Model::MultiRegister && steps.any(|step| step.0 && step.2 == value)
@@ -52,7 +54,7 @@ impl Interpretation<'_> {
     }
 }
 
-/// The values that an operation found, in a model whose start can be set.
+/// The values that an operation found, as far as an option can account for them.
 fn values_seen<'a>(model: Model, op: &Op<'a>) -> Vec<&'a Value> {
     match (model, op.f) {
         (Model::MultiRegister, _) => {
@@ -67,6 +69,9 @@ fn values_seen<'a>(model: Model, op: &Op<'a>) -> Vec<&'a Value> {
             "read",
         )
         | (Model::Kv, "get") => op.result.into_iter().collect(),
+        (Model::Object(Kind::Set), "read") => {
+            op.result.into_iter().filter(|seen| seen.is_null()).collect()
+        }
         _ => Vec::new(),
     }
 }

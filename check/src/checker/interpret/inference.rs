@@ -32,6 +32,16 @@ pub fn refuse_workload(op: &Op, workload: &str) -> Error {
     ))
 }
 
+/// Whether operations that took effect saw something, but none could have changed anything.
+/// Only those that failed can then say what was read.
+pub fn only_reads(ops: &[Op]) -> bool {
+    let reads = |op: &Op| match op.argument.as_array().filter(|_| is_transaction(op.argument)) {
+        Some(steps) => steps.iter().all(|step| step[0] == "r" || step[0] == "read"),
+        None => matches!(op.f, "read" | "final-read"),
+    };
+    ops.iter().all(reads) && ops.iter().any(|op| op.result.is_some())
+}
+
 pub fn model_of(ops: &[Op]) -> Result<Model> {
     if let Some((op, workload)) = ops.iter().find_map(|op| Some((op, foreign_workload(op)?))) {
         return Err(refuse_workload(op, workload));
@@ -80,7 +90,11 @@ fn reads<'a>(ops: &'a [Op]) -> impl Iterator<Item = (&'a Op<'a>, &'a Value)> {
 
 /// Jepsen calls both a counter's change and a set's `add`.
 fn adds_count(ops: &[Op]) -> bool {
-    let integers = ops.iter().all(|op| op.f != "add" || op.argument.is_i64());
+    let mut amounts = ops.iter().filter(|op| op.f == "add").filter_map(|op| match op.argument {
+        Value::Null => op.result,
+        argument => Some(argument),
+    });
+    let integers = amounts.all(Value::is_i64);
     integers && !reads(ops).any(|(_, result)| result.is_array())
 }
 
@@ -88,6 +102,12 @@ fn adds_count(ops: &[Op]) -> bool {
 fn refuse_lookalikes(model: Model, ops: &[Op]) -> Result<()> {
     let writes = || ops.iter().filter(|op| op.f == "write" && !op.argument.is_null());
     let is_collection = |value: &Value| value.is_array() || value.is_object();
+    let lists = |op: &Op| op.f == "get" && op.result.is_some_and(Value::is_array);
+    if let Some(append) = ops.iter().find(|op| op.f == "append")
+        && ops.iter().any(lists)
+    {
+        return Err(refuse_workload(append, "list-append"));
+    }
     let Some((read, _)) = reads(ops).next() else { return Ok(()) };
     let is_register = matches!(model, Model::Object(Kind::Register) | Model::CasRegister);
 
@@ -108,7 +128,8 @@ fn refuse_lookalikes(model: Model, ops: &[Op]) -> Result<()> {
     }
     let stores_pairs = writes().any(|op| is_collection(op.argument));
     if (model == Model::Object(Kind::Set) || (is_register && stores_pairs))
-        && reads(ops).all(|(op, result)| !op.argument.is_null() && op.argument != result)
+        && reads(ops).all(|(op, _)| !op.argument.is_null())
+        && reads(ops).any(|(op, result)| op.argument != result)
     {
         return Err(ask(read, "reads take an argument, as in a sequential workload or a map"));
     }

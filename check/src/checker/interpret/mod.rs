@@ -52,6 +52,8 @@ pub struct Setting {
     pub nil_reads: NilReads,
     /// How many processes the header says that there are.
     pub processes: Option<usize>,
+    /// Whether an object's own keys are checked together, even if no operation touches two.
+    pub undivided: bool,
 }
 
 /// A history, ready to be decided.
@@ -137,13 +139,25 @@ impl<'a> Interpretation<'a> {
             None => keys::detect(history, model, &mut warnings)?,
         };
         let ops = counted(history, keyed)?;
-        let model = model.map_or_else(|| inference::model_of(&ops), Ok)?;
+        let model = match model {
+            Some(model) => model,
+            None if inference::only_reads(&ops) => inference::model_of(&attempted(history, keyed))?,
+            None => inference::model_of(&ops)?,
+        };
         let (initial, nil_reads) = (options.initial.clone(), options.nil_reads);
-        let setting =
-            Setting { model, initial, keyed, nil_reads, processes: history.header.processes };
+        let processes = history.header.processes;
+        let setting = Setting { model, initial, keyed, nil_reads, processes, undivided: false };
         setting.validate(history)?;
         if !history.operations.is_empty() && ops.iter().all(|op| op.end.is_none()) {
             warnings.push("no operation succeeded, so there was nothing to check".into());
+        }
+        if ops.iter().any(|op| op.recorded.key.is_some())
+            && let Some(op) = ops.iter().find(|op| op.recorded.key.is_none())
+        {
+            warnings.push(format!(
+                "the operations that have no key, first on line {}, were checked apart from those that have one",
+                op.recorded.line
+            ));
         }
         Self::of(ops, setting, warnings)
     }
@@ -162,7 +176,8 @@ impl<'a> Interpretation<'a> {
 
         // Hints place a timed-out change by counting its process's changes, on every key.
         let hinted = |op: &Op| op.recorded.cost.as_ref().is_some_and(|cost| !cost.view.is_empty());
-        let whole = ops.iter().any(hinted) && ops.iter().any(|op| op.end.is_none());
+        let whole =
+            setting.undivided || (ops.iter().any(hinted) && ops.iter().any(|op| op.end.is_none()));
         let divided = !whole && ops.iter().all(|op| inner_key(setting.model, op).is_some());
         let mut parts = IndexMap::<_, Vec<_>, FxBuildHasher>::default();
         for op in ops {
@@ -179,6 +194,25 @@ impl<'a> Interpretation<'a> {
     pub fn keys(&self) -> Option<usize> {
         let keys = || self.parts.iter().map(|part| part[0].key).collect::<FxHashSet<_>>().len();
         self.setting.keyed.then(keys)
+    }
+
+    /// Whether two processes each go from one of the object's keys to another at one and the same
+    /// time. Only then can the valid orders of the keys fail to make one order together.
+    pub fn has_ties_across_keys(&self) -> bool {
+        if !self.divided || self.parts.len() < 2 {
+            return false;
+        }
+        let parts = self.parts.iter().enumerate();
+        let mut ops: Vec<_> =
+            parts.flat_map(|(part, ops)| ops.iter().map(move |op| (part, op))).collect();
+        ops.sort_unstable_by_key(|(_, op)| (op.process(), op.id));
+        let mut crossing = FxHashMap::default();
+        ops.iter().zip(&ops[1..]).any(|(&(from, earlier), &(to, later))| {
+            from != to
+                && earlier.process() == later.process()
+                && earlier.end == Some(later.start)
+                && *crossing.entry(later.start).or_insert(later.process()) != later.process()
+        })
     }
 
     /// Why a violation in this part would prove nothing, if it would not.
@@ -229,6 +263,12 @@ fn counted(history: &History, keyed: bool) -> Result<Vec<Op<'_>>> {
     } else {
         Ok(ops.collect())
     }
+}
+
+/// All operations, failed ones too, as far as their keys can be taken out.
+fn attempted(history: &History, keyed: bool) -> Vec<Op<'_>> {
+    let ops = history.operations.iter().enumerate().map(Op::new);
+    ops.filter_map(|op| if keyed { keys::split(op).ok()? } else { Some(op) }).collect()
 }
 
 /// The one piece of the state that an operation touches, if there is just one.

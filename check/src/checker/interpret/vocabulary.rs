@@ -23,6 +23,7 @@ pub struct Vocabulary<'a> {
     setting: &'a Setting,
     unchecked_results: Tally<'a>,
     ignored_arguments: Tally<'a>,
+    altered_transactions: Tally<'a>,
     /// Whether some write learned its value only on completion.
     pub late_values: bool,
 }
@@ -36,7 +37,13 @@ fn count<'a>(tally: &mut Tally<'a>, op: Op<'a>) {
 
 impl<'a> Vocabulary<'a> {
     pub fn new(setting: &'a Setting) -> Self {
-        Self { setting, unchecked_results: None, ignored_arguments: None, late_values: false }
+        Self {
+            setting,
+            unchecked_results: None,
+            ignored_arguments: None,
+            altered_transactions: None,
+            late_values: false,
+        }
     }
 
     /// The operation in its model's terms, or `None` if it neither saw nor changed anything.
@@ -51,7 +58,12 @@ impl<'a> Vocabulary<'a> {
         }
         let mut op = Op { f: rename(model, op.f), ..op };
         match op.f {
-            _ if model == Model::MultiRegister => return transaction(op),
+            _ if model == Model::MultiRegister => {
+                if alters_writes(&op) {
+                    count(&mut self.altered_transactions, op);
+                }
+                return transaction(op);
+            }
             // Its read is a change too, since it clears its process's flag.
             "read" if model == Model::Object(Kind::Aba) => op.argument = &NULL,
             "read" | "get" | "scan" | "contains" => {
@@ -97,7 +109,11 @@ impl<'a> Vocabulary<'a> {
             ))
         };
         let results = warn(self.unchecked_results, "result", "returns nothing");
-        results.into_iter().chain(warn(self.ignored_arguments, "argument", "takes none"))
+        let arguments = warn(self.ignored_arguments, "argument", "takes none");
+        let altered = "takes the writes of its completion, which are not those of its invocation";
+        [results, arguments, warn(self.altered_transactions, "invocation", altered)]
+            .into_iter()
+            .flatten()
     }
 }
 
@@ -111,6 +127,16 @@ fn rename(model: Model, f: &str) -> &str {
         (Model::Mutex, "unlock") => "release",
         _ => f,
     }
+}
+
+/// Whether a transaction's completion lacks a write that its invocation has.
+fn alters_writes(op: &Op) -> bool {
+    let (Some(invoked), Some(Value::Array(completed))) = (op.argument.as_array(), op.result) else {
+        return false;
+    };
+    let is_write = |step: &&Value| (step[0] == "w" || step[0] == "write") && !step[2].is_null();
+    let mut completed = completed.iter();
+    !invoked.iter().filter(is_write).all(|write| completed.any(|step| step == write))
 }
 
 /// A list of steps is a transaction under any name. Its completion has what it read.

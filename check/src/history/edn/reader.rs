@@ -194,6 +194,8 @@ fn number(token: &str) -> Option<Value> {
     }
     let digits = token.strip_suffix(['N', 'M']).unwrap_or(token);
     let number = match digits.contains(['.', 'e', 'E']) {
+        // A float is sure to keep only so many digits of an exact decimal.
+        true if token.ends_with('M') && digits.len() > f64::DIGITS as usize + 1 => None,
         true => digits.parse().ok().and_then(Number::from_f64),
         false => digits.parse().ok().and_then(Number::from_i128),
     };
