@@ -6,6 +6,7 @@ mod conformance;
 mod control;
 mod disk;
 mod etcd;
+mod every;
 mod examples;
 mod experiments;
 mod games;

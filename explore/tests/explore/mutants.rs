@@ -6,7 +6,7 @@ use std::hash::Hash;
 use slmem_explore::Explorer;
 use slmem_explore::Verdict::{self, Linearizable, NotLinearizable, Strong};
 use slmem_explore::program::{Item, Program};
-use slmem_objects::snapshot::{Snapshot, View};
+use slmem_objects::snapshot::{self, View};
 use slmem_objects::types::RegisterOperation::{Read, Write};
 use slmem_objects::types::SnapshotOperation::{Scan, Update};
 use slmem_objects::types::{self, AbaRegister, Sequential};
@@ -28,60 +28,49 @@ where
     verdicts[0]
 }
 
-/// The strong snapshot over the double collect.
+/// The shipped snapshot's register R, with a fault that undoes one line of the snapshot.
 #[derive(Clone, Hash)]
-struct Published {
-    inner: weak::DoubleCollect,
-    published: aba::Strong<View>,
-    heeds_flag: bool,
-    update_publishes: bool,
+struct Faulty {
+    register: aba::Strong<View>,
+    reports_changes: bool,
+    /// Writes by processes below this one are dropped.
+    first_writer: usize,
 }
 
-impl Snapshot for Published {
-    async fn update(&mut self, memory: &mut impl Memory, value: Bytes) -> Result<()> {
-        self.inner.update(memory, value).await?;
-        let view = self.inner.scan(memory).await?;
-        if self.update_publishes { self.published.write(memory, view).await } else { Ok(()) }
+impl aba::Detecting<View> for Faulty {
+    async fn read(&mut self, memory: &mut impl Memory) -> Result<(Option<View>, bool)> {
+        let (view, changed) = self.register.read(memory).await?;
+        Ok((view, changed && self.reports_changes))
     }
 
-    async fn scan(&mut self, memory: &mut impl Memory) -> Result<View> {
-        let (entry, blank) = (memory.anchor(), vec![None; memory.processes()]);
-        loop {
-            memory.mark(entry, self);
-            let before = self.published.read(memory).await?.0.unwrap_or(blank.clone());
-            let view = self.inner.scan(memory).await?;
-            memory.mark(entry, &(&self, &view, before == view));
-            let (after, changed) = self.published.read(memory).await?;
-            if before != view || after.unwrap_or(blank.clone()) != view {
-                self.published.write(memory, view).await?;
-            } else if !(changed && self.heeds_flag) {
-                return Ok(view);
-            }
+    async fn write_seen(&mut self, memory: &mut impl Memory, view: View) -> Result<()> {
+        if memory.process() < self.first_writer {
+            Ok(())
+        } else {
+            self.register.write_seen(memory, view).await
         }
     }
 
-    async fn recover(&mut self, _: &mut impl Memory) -> Result<()> {
-        unreachable!("the program has no restart")
+    async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {
+        self.register.recover(memory).await
     }
 
-    fn quiet_scan(&self) -> Vec<Key> {
-        Vec::new()
+    fn quiet_read(&self) -> Option<Key> {
+        Some(self.register.quiet_read())
     }
 }
 
 #[test]
 fn the_strong_snapshot_needs_its_flag_and_its_updates_write() {
     let program = Program::of([[Update("1".into())], [Update("1".into())], [Scan]]);
-    for (heeds_flag, update_publishes, wanted) in
-        [(true, true, Strong), (false, true, Linearizable), (true, false, Linearizable)]
+    for (reports_changes, first_writer, wanted) in
+        [(true, 0, Strong), (false, 0, Linearizable), (true, 2, Linearizable)]
     {
-        let (inner, published) = (weak::DoubleCollect::new("S/", 3), aba::Strong::new("R/", 3));
-        let object = Published { inner, published, heeds_flag, update_publishes };
-        assert_eq!(
-            verdict(object, types::Snapshot::new(3), &program),
-            wanted,
-            "{heeds_flag} {update_publishes}"
-        );
+        let register =
+            Faulty { register: aba::Strong::new("R/", 3), reports_changes, first_writer };
+        let object = snapshot::Strong::with_register(weak::DoubleCollect::new("S/", 3), register);
+        let found = verdict(object, types::Snapshot::new(3), &program);
+        assert_eq!(found, wanted, "{reports_changes} {first_writer}");
     }
 }
 
