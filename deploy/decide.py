@@ -1,9 +1,9 @@
 """Repeats each row of the table of what has been decided, in docs/paper.md.
 
-    python3 deploy/decide.py [SLMEM]
+    python3 deploy/decide.py [FOLDER]
 
 It prints each row's states, time and peak memory, and fails if a verdict or a progress
-guarantee is not the table's. Without SLMEM it builds and uses the release binary.
+guarantee is not the table's. It builds what it needs, unless FOLDER has that already.
 """
 
 import json
@@ -26,13 +26,16 @@ def rows() -> list[list[str]]:
     return [[cell.replace("\\|", "|").replace("`", "").strip() for cell in row] for row in cells]
 
 
-def repeat(slmem: str, row: list[str]) -> bool:
+def repeat(built: Path, row: list[str]) -> bool:
     """Explores one row, and says whether it came out as the table has it."""
     spec, programs, crashes, _assumes, result = row
-    kind, implementation = spec.split(":")
-    scope, text = programs.split(": ")
-    command = [slmem, "explore", "--object", kind, "--impl", implementation, "--json"]
-    command += ["--every-program" if scope == "Every" else "--program", text, "--crashes", crashes]
+    if spec.endswith(".rs"):
+        command = [str(built / "examples" / Path(spec).stem)]
+    else:
+        (kind, name), (scope, text) = spec.split(":"), programs.split(": ")
+        command = [str(built / "slmem"), "explore", "--object", kind, "--impl", name, "--json"]
+        command += ["--crashes", crashes, "--every-program" if scope == "Every" else "--program"]
+        command.append(text)
 
     started = time.monotonic()
     child = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
@@ -53,9 +56,10 @@ def repeat(slmem: str, row: list[str]) -> bool:
 
 def main() -> None:
     if len(sys.argv) < 2:
-        subprocess.run(["cargo", "build", "--release", "--bin", "slmem"], cwd=ROOT, check=True)
-    slmem = sys.argv[1] if len(sys.argv) > 1 else str(ROOT / "target" / "release" / "slmem")
-    agreements = [repeat(slmem, row) for row in rows()]
+        targets = ["--bin", "slmem", "--example", "aba_layer"]
+        subprocess.run(["cargo", "build", "--release", *targets], cwd=ROOT, check=True)
+    built = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "target" / "release"
+    agreements = [repeat(built, row) for row in rows()]
     sys.exit(0 if agreements and all(agreements) else 1)
 
 

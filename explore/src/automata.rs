@@ -139,6 +139,11 @@ impl<'a> Automata<'a> {
         &self.nodes[node as usize]
     }
 
+    /// How many nodes have been learned.
+    pub fn nodes(&self) -> usize {
+        self.nodes.len()
+    }
+
     /// The node at which a process begins.
     pub fn start(&mut self, process: usize) -> u32 {
         let locals = self.subject.fresh(false);

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::Arc;
 
-use slmem_check::budget::Budget;
+use slmem_check::budget::{Budget, Spent};
 use smallvec::SmallVec;
 
 use crate::Limits;
@@ -60,6 +60,8 @@ pub struct Graph<'a> {
     /// So it is once the code has been replayed for this many steps.
     pub replay_allowance: u64,
     restarts: u32,
+    /// What to add when naming a limit of the budget.
+    remark: &'static str,
 
     memories: Numbered<Box<[u32]>>,
     /// Each is the number of its memory, the crashes left, and each process's node.
@@ -86,12 +88,17 @@ impl<'a> Graph<'a> {
         let mut reductions = settings.reductions;
         reductions.symmetry &= plan.scored.is_some();
         let mut graph = Self {
-            system: System::new(Automata::new(subject, plan), reductions)?,
+            system: System::new(
+                Automata::new(subject, plan),
+                reductions,
+                &mut budget.borrow_mut(),
+            )?,
             settings,
             budget,
             allowance: u32::MAX,
             replay_allowance: u64::MAX,
             restarts: 0,
+            remark: "",
             memories: Numbered::default(),
             states: Rows::new(0),
             moves: Vec::new(),
@@ -130,18 +137,18 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// Makes the search stop while this part of its time and memory is still left.
-    pub fn keep_back(&self, part: f64) {
+    /// Makes the search stop at half of the limits on time and memory.
+    pub fn halve_limits(&mut self) {
         let mut limits = self.settings.limits;
-        limits.time = limits.time.mul_f64(1.0 - part);
-        limits.memory = (limits.memory as f64 * (1.0 - part)) as u64;
+        (limits.time, limits.memory) = (limits.time / 2, limits.memory / 2);
         self.budget.replace(Budget::new(limits));
+        self.remark = " (exploring gets half of each limit, and solving the rest)";
     }
 
     /// Counts one step of work against the limits on time and memory.
     #[inline]
     pub fn tick(&self) -> Result<(), Stop> {
-        Ok(self.budget.borrow_mut().tick()?)
+        self.budget.borrow_mut().tick().map_err(|Spent(limit)| Stop::Undecided(limit + self.remark))
     }
 
     pub fn processes(&self) -> usize {

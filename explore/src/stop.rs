@@ -1,7 +1,5 @@
 //! Why a search ends early.
 
-use slmem_check::budget::Spent;
-
 use crate::Error;
 
 /// Why a search ends early.
@@ -30,11 +28,5 @@ impl Stop {
 impl From<Error> for Stop {
     fn from(error: Error) -> Self {
         Self::Error(error)
-    }
-}
-
-impl From<Spent> for Stop {
-    fn from(Spent(limit): Spent) -> Self {
-        Self::Undecided(limit)
     }
 }

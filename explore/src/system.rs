@@ -2,6 +2,7 @@
 
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
+use slmem_check::budget::Budget;
 use smallvec::SmallVec;
 
 use crate::Error;
@@ -16,10 +17,11 @@ const MOVE_STEPS: u16 = 64;
 /// The random schedules that come before a search end when this many in a row have
 /// taught nothing,
 const QUIET_SCHEDULES: u32 = 64;
-/// or when the code has been run for this many steps.
-const SAMPLED_STEPS: u64 = 200_000;
-/// The most moves in one of them.
-const SAMPLE_MOVES: u32 = 400;
+/// or at this cost. Each node that is learned costs the length of its schedule, since a
+/// command is replayed from its start.
+const SAMPLE_COST: usize = 100_000;
+/// The most moves in one of them. Each process has a quarter of it if its plan repeats.
+const SAMPLE_MOVES: usize = 200;
 
 /// One state, unpacked.
 #[derive(Clone, Default)]
@@ -72,7 +74,11 @@ pub struct System<'a> {
 
 impl<'a> System<'a> {
     /// A system that has learned from random schedules what its reductions may assume.
-    pub fn new(automata: Automata<'a>, reductions: Reductions) -> Result<Self, Stop> {
+    pub fn new(
+        automata: Automata<'a>,
+        reductions: Reductions,
+        budget: &mut Budget,
+    ) -> Result<Self, Stop> {
         let late_replies = automata.plan.has_cut();
         let mut system =
             Self { automata, reductions: Reductions::NONE, symmetry: None, late_replies };
@@ -81,7 +87,7 @@ impl<'a> System<'a> {
                 let starts = system.start().nodes;
                 system.symmetry = Symmetry::suppose(&system.automata, &starts);
             }
-            system.sample()?;
+            system.sample(budget)?;
             system.reductions = reductions;
             system.automata.footprints.relied_on =
                 reductions.confluence || reductions.dead_registers;
@@ -89,11 +95,12 @@ impl<'a> System<'a> {
         Ok(system)
     }
 
-    fn sample(&mut self) -> Result<(), Stop> {
-        let (mut random, mut quiet) = (SmallRng::seed_from_u64(0), 0);
-        while quiet < QUIET_SCHEDULES && self.automata.replayed < SAMPLED_STEPS {
+    fn sample(&mut self, budget: &mut Budget) -> Result<(), Stop> {
+        let (mut random, mut quiet, mut cost) = (SmallRng::seed_from_u64(0), 0, 0);
+        // The search itself reports a limit that has been reached.
+        while quiet < QUIET_SCHEDULES && cost < SAMPLE_COST && budget.look().is_ok() {
             let growths = self.automata.footprints.growths;
-            match self.run_at_random(&mut random) {
+            match self.run_at_random(&mut random, &mut cost) {
                 Ok(()) | Err(Stop::Stale) => {}
                 Err(stop) => return Err(stop),
             }
@@ -104,10 +111,16 @@ impl<'a> System<'a> {
 
     /// Runs one schedule, in bursts, since most of an algorithm's rarer paths need one
     /// process to stall while another goes on.
-    fn run_at_random(&mut self, random: &mut SmallRng) -> Result<(), Stop> {
+    fn run_at_random(&mut self, random: &mut SmallRng, cost: &mut usize) -> Result<(), Stop> {
         let (mut world, mut choices, mut last) = (self.start(), Vec::new(), 0);
         let switching = random.random_range(0.05..0.5);
-        for _ in 0..SAMPLE_MOVES {
+        let moves = if self.automata.plan.repeats {
+            SAMPLE_MOVES / 4 * world.nodes.len()
+        } else {
+            SAMPLE_MOVES
+        };
+        for length in 1..=moves.min(SAMPLE_MOVES) {
+            let known = self.automata.nodes();
             self.choices(&world, &mut choices)?;
             let crashing = random.random_bool(0.05);
             choices.retain(|choice| crashing || !choice.crashes);
@@ -121,6 +134,7 @@ impl<'a> System<'a> {
             let choice = choices[random.random_range(0..choices.len())];
             self.make(&mut world, choice, None)?;
             last = choice.process;
+            *cost += length * (self.automata.nodes() - known);
         }
         Ok(())
     }

@@ -163,7 +163,7 @@ impl Check {
             false => say!("{}", in_words(&history, &checked)),
         }
         if let Some(path) = &self.report {
-            Page::new(name, Some(checked.verdict)).history(&history, &checked).save(path)?;
+            page(name, Some(checked.verdict)).history(&history, &checked).save(path)?;
         }
         // Freeing millions of operations one by one would only delay the exit.
         std::mem::forget(history);
@@ -174,7 +174,7 @@ impl Check {
     /// checked, and that for more than an unknown verdict.
     fn each(&self, files: impl ExactSizeIterator<Item = Loaded>) -> Outcome {
         let count = files.len();
-        let mut page = Page::new(format!("{count} histories"), None);
+        let mut page = page(format!("{count} histories"), None);
         let (mut verdicts, mut objects, mut operations) = (Vec::new(), Vec::new(), 0);
         for (name, history) in files {
             let outcome = history.and_then(|history| Ok((self.check(&name, &history)?, history)));
@@ -223,4 +223,11 @@ impl Check {
         }
         Ok(Finding::of(verdict, Verdict::Linearizable))
     }
+}
+
+/// A page that says how it was made.
+fn page(title: impl Into<String>, verdict: Option<Verdict>) -> Page {
+    let mut page = Page::new(title, verdict);
+    page.origin(Some(&crate::run::invocation()), "not recorded", "those that the timeline marks");
+    page
 }

@@ -29,9 +29,6 @@ const ROUGH_SWEEPS: usize = 128;
 const EFFORT: u64 = 30_000_000;
 /// An infinite game is solved when its bounds are this close.
 const PRECISION: f64 = 1e-6;
-/// The part of the limits on time and memory that building the graph may use. The rest
-/// is for solving it.
-const BUILDING: f64 = 0.5;
 /// A score is taken to depend on who gave which output if showing otherwise would take
 /// more than this many evaluations.
 const ARRANGEMENTS: usize = 100_000;
@@ -61,7 +58,7 @@ pub struct Solved {
 pub fn solve(graph: &mut Graph, aim: Aim, limits: Limits) -> Result<Solved> {
     let started = Instant::now();
     let (mut scores, mut round, mut replays) = (FxHashMap::default(), FIRST_ROUND, FIRST_REPLAYS);
-    graph.keep_back(1.0 - BUILDING);
+    graph.halve_limits();
     loop {
         (graph.allowance, graph.replay_allowance) =
             (round, graph.system.automata.replayed + replays);
