@@ -244,7 +244,7 @@ impl Found {
             };
             if !exhaustive {
                 summary +=
-                    "\nThe graph did not end, so a longer program might not even be linearizable.";
+                    "\nWhether longer programs are linearizable was not decided within the limits.";
             }
         }
         summary

@@ -55,7 +55,10 @@ fn main() -> Result<(), Error> {
     let menus = Program::of([[Write(1), Write(2), Read], [Write(1), Write(2), Read]]);
     let explorer = Explorer::new(Register(aba::Strong::new("", 2)), Model::default());
     let Decided { explored, progress, .. } = explorer.explore_every_program(&menus)?;
-    println!("{}", json!({ "verdict": explored.verdict, "progress": progress, "states": explored.states }));
+    println!(
+        "{}",
+        json!({ "verdict": explored.verdict, "progress": progress, "states": explored.states })
+    );
     assert_eq!(explored.verdict, Verdict::Strong);
     Ok(())
 }

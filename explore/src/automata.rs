@@ -144,10 +144,17 @@ impl<'a> Automata<'a> {
         self.nodes.len()
     }
 
-    /// The node at which a process begins.
-    pub fn start(&mut self, process: usize) -> u32 {
+    /// The node at which a process begins. In a game, one that takes no step makes no move.
+    pub fn start(&mut self, process: usize) -> Result<u32, Stop> {
         let locals = self.subject.fresh(false);
-        self.enter(None, (process, 0), 0, locals)
+        let start = self.enter(None, (process, 0), 0, locals);
+        if self.plan.scored.is_some() && self.node(start).next == Next::Invoke(1) {
+            let first = self.follow(start, 0)?.node;
+            if self.node(first).next == Next::Local {
+                return Ok(self.follow(first, UNSET)?.node);
+            }
+        }
+        Ok(start)
     }
 
     fn intern(

@@ -148,7 +148,11 @@ impl<'a> Graph<'a> {
     /// Counts one step of work against the limits on time and memory.
     #[inline]
     pub fn tick(&self) -> Result<(), Stop> {
-        self.budget.borrow_mut().tick().map_err(|Spent(limit)| Stop::Undecided(limit + self.remark))
+        self.budget.borrow_mut().tick().map_err(|spent| self.undecided(spent))
+    }
+
+    fn undecided(&self, Spent(limit): Spent) -> Stop {
+        Stop::Undecided(limit + self.remark)
     }
 
     pub fn processes(&self) -> usize {
@@ -213,8 +217,12 @@ impl<'a> Graph<'a> {
         let (memory, mut choices) = (self.states.get(state)[0], std::mem::take(&mut self.choices));
         self.system.choices(&from, &mut choices)?;
         for &choice in &choices {
-            let mut world = from.clone();
+            let (mut world, replayed) = (from.clone(), self.system.automata.replayed);
             let label = self.system.make(&mut world, choice, None)?;
+            // Running the code can take far longer than the step of a search.
+            if self.system.automata.replayed != replayed {
+                self.budget.borrow_mut().look().map_err(|spent| self.undecided(spent))?;
+            }
             let (state, label) = (self.intern(world, Some(memory)), self.labels.number(label));
             self.transitions.push(Transition { state, label });
         }

@@ -68,6 +68,8 @@ pub struct System<'a> {
     pub automata: Automata<'a>,
     pub reductions: Reductions,
     pub symmetry: Option<Symmetry>,
+    /// The node at which each process begins.
+    starts: Vec<u32>,
     /// Whether a read's reply takes a move of its own, so that a cut can come between.
     late_replies: bool,
 }
@@ -75,17 +77,17 @@ pub struct System<'a> {
 impl<'a> System<'a> {
     /// A system that has learned from random schedules what its reductions may assume.
     pub fn new(
-        automata: Automata<'a>,
+        mut automata: Automata<'a>,
         reductions: Reductions,
         budget: &mut Budget,
     ) -> Result<Self, Stop> {
-        let late_replies = automata.plan.has_cut();
+        let starts = (0..automata.plan.processes()).map(|process| automata.start(process));
+        let (starts, late_replies) = (starts.collect::<Result<_, _>>()?, automata.plan.has_cut());
         let mut system =
-            Self { automata, reductions: Reductions::NONE, symmetry: None, late_replies };
+            Self { automata, reductions: Reductions::NONE, symmetry: None, starts, late_replies };
         if !late_replies && reductions != Reductions::NONE {
             if reductions.symmetry {
-                let starts = system.start().nodes;
-                system.symmetry = Symmetry::suppose(&system.automata, &starts);
+                system.symmetry = Symmetry::suppose(&system.automata, &system.starts);
             }
             system.sample(budget)?;
             system.reductions = reductions;
@@ -140,11 +142,10 @@ impl<'a> System<'a> {
     }
 
     /// The state in which nobody has moved.
-    pub fn start(&mut self) -> World {
-        let shared = self.symmetry.is_some();
-        let nodes = (0..self.automata.plan.processes())
-            .map(|process| self.automata.start(if shared { 0 } else { process }));
-        World { nodes: nodes.collect(), crashes: self.automata.plan.crashes, ..World::default() }
+    pub fn start(&self) -> World {
+        let node = |&own: &u32| if self.symmetry.is_some() { self.starts[0] } else { own };
+        let (nodes, crashes) = (self.starts.iter().map(node).collect(), self.automata.plan.crashes);
+        World { nodes, crashes, ..World::default() }
     }
 
     #[inline]

@@ -39,7 +39,8 @@ impl<'a, T: DeserializeOwned> Goal<'a, T> {
 
     /// A `bool`, or a number from 0 to 1, that depends on each process's output.
     ///
-    /// A number stands for the simplest fraction that rounds to it, so 0.1 is 1/10.
+    /// A number stands for the fraction that it was meant as: 0.1 is 1/10, and
+    /// `1.0 / 3.0` is 1/3.
     pub fn score<S: Into<f64>>(score: impl Fn(&[T]) -> S + 'a) -> Self {
         Self::try_score(move |outputs| Ok(score(outputs).into()))
     }

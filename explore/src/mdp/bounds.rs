@@ -49,7 +49,7 @@ impl Problem<'_> {
     /// given more than so many sweeps.
     pub fn bounds(&self, sweeps: usize, mut goes_on: impl FnMut() -> bool) -> Bounds {
         let ceiling = if self.question.counts_moves { f64::INFINITY } else { 1.0 };
-        // A score stands for the simplest fraction that rounds to it.
+        // A score stands for a fraction that rounds to it.
         let start = |unknown: f64, widen: fn(f64) -> f64| {
             let widen =
                 move |value: f64| if value > 0.0 && value < 1.0 { widen(value) } else { value };

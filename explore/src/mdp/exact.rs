@@ -15,8 +15,14 @@ use crate::components::Components;
 /// The most policies that are evaluated.
 const POLICIES: usize = 64;
 
-/// The simplest fraction that rounds to a score, so that 0.1 is 1/10.
+/// What a score stands for: itself if it has at most 12 decimals, and otherwise the
+/// simplest fraction that rounds to it. So 0.1 is 1/10, and 1.0 / 3.0 is 1/3.
 pub fn fraction(score: f64) -> RBig {
+    const SCALE: f64 = 1e12;
+    let digits = (score * SCALE).round();
+    if score.is_finite() && digits / SCALE == score {
+        return RBig::from(digits as u64) / RBig::from(SCALE as u64);
+    }
     RBig::simplest_from_f64(score).unwrap_or_default()
 }
 

@@ -212,6 +212,14 @@ fn a_run_that_never_ends_scores_nothing_and_takes_infinitely_many_moves() {
 }
 
 #[test]
+fn a_process_that_takes_no_step_makes_no_move_and_scores_are_meant_as_written() {
+    let idle = Players::new(2, async |_| Ok(()));
+    assert_exactly(&idle.maximize(Goal::moves()).unwrap(), "0");
+    assert_exactly(&idle.maximize(Goal::score(|_| 1.0 / 3.0)).unwrap(), "1/3");
+    assert_exactly(&idle.minimize(Goal::score(|_| 0.123456789)).unwrap(), "123456789/1000000000");
+}
+
+#[test]
 fn an_infinite_game_gets_sound_bounds() {
     let counting = |states| {
         let mut limits = Limits::default();

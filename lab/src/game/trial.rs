@@ -1,5 +1,7 @@
 //! One play of a user's game: client processes whose every step is held at the proxy.
 
+use std::time::Duration;
+
 use serde_json::Value;
 use slmem_explore::command::{Revealed, Steering};
 use slmem_objects::catalog::Call;
@@ -15,6 +17,8 @@ use crate::{Error, Result};
 
 /// The most steps of an operation that runs undisturbed.
 const OPERATION_STEPS: u32 = 100_000;
+/// How long a process gets to return once the strategy has no more to say.
+const FREE_RUN: Duration = Duration::from_secs(5);
 
 pub struct Trial<'a> {
     testbed: &'a Testbed,
@@ -120,9 +124,10 @@ impl<'a> Trial<'a> {
     /// Lets everyone go, and gives the outputs if all return in time. Some are foreseen.
     pub async fn finish(&mut self, foreseen: &[(usize, Value)]) -> Result<Option<Vec<Value>>> {
         self.testbed.act(Verb::Release, &self.space, None).await?;
+        let wait = if foreseen.len() < self.outputs.len() { FREE_RUN } else { STEP_TIMEOUT };
         for (client, known) in self.clients.iter_mut().zip(&mut self.outputs) {
             if known.is_none() {
-                let Ok(output) = timeout(STEP_TIMEOUT, output(client)).await else {
+                let Ok(output) = timeout(wait, output(client)).await else {
                     return Ok(None);
                 };
                 *known = Some(output?);
