@@ -11,8 +11,14 @@ use super::replica::{Kept, Replica};
 use crate::types::SimpleType;
 use crate::{Error, Key, Memory, Result};
 
-/// How many nodes are fetched in one list.
+/// How many nodes are fetched in one list, unless they have proved to be small.
 const FETCH_LIMIT: usize = 128;
+
+/// Lists of small nodes double up to this many, while they stay within these bytes.
+/// A large state has thousands of nodes above its checkpoint, and a distant joiner
+/// must get them all within one deadline if it lives for only one call.
+const SMALL_FETCH_LIMIT: usize = 4096;
+const SMALL_FETCH_BYTES: usize = 1 << 20;
 
 /// About how many nodes are read on a guess, before a scan has shown them.
 const GUESS_LIMIT: u64 = 512;
@@ -148,12 +154,13 @@ impl<T: SimpleType> Follower<T> {
             if batch.is_empty() {
                 return Ok(None);
             }
-            let asked = self.batch;
+            let (asked, full, mut received) = (self.batch, batch.len() == self.batch, 0);
             self.batch = asked.div_ceil(4);
             memory.expect(batch.iter().map(|(_, key)| key.clone()));
             for (id, key) in batch {
                 let bytes = memory.read(&key).await?;
                 self.batch = FETCH_LIMIT.min(2 * asked);
+                received += bytes.as_ref().map_or(0, |node| node.len());
                 let gone = || Error::undecodable(&key, "it is gone, and no checkpoint covers it");
                 match bytes.ok_or_else(gone).and_then(|node| Kept::read(&key, &node, view.len())) {
                     Ok(node) => _ = self.fetched.insert(id, node),
@@ -162,6 +169,10 @@ impl<T: SimpleType> Follower<T> {
                         return Ok(Some(obstacle));
                     }
                 }
+            }
+            if full {
+                let fitting = SMALL_FETCH_BYTES / received.div_ceil(asked).max(1);
+                self.batch = self.batch.max(fitting.min(2 * asked).min(SMALL_FETCH_LIMIT));
             }
         }
     }

@@ -120,3 +120,16 @@ fn a_joiner_that_keeps_being_cut_short_still_gets_in() {
     });
     assert!(matches!(attempts, Some(3..=12)), "{attempts:?}");
 }
+
+#[test]
+fn a_joiner_fetches_thousands_of_small_nodes_in_a_few_round_trips() {
+    let world = World::new(2, true);
+    // A map of a few megabytes goes as long as this between checkpoints.
+    let map = General::<Map<u8, u16>>::new(2).prune_every(10_000);
+    let mut writer = Process::new(map.clone(), world.link(0));
+    (0..4000).for_each(|value| _ = block_on(writer.call(&MapOperation::Put(0, value))).unwrap());
+    let mut joiner = Process::new(map, world.link(1));
+    assert_eq!(block_on(joiner.call(&MapOperation::Get(0))).unwrap(), Some(3999));
+    let lists = world.state().lanes[1].lists;
+    assert!(lists <= 12, "{lists} lists");
+}
