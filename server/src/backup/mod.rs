@@ -23,6 +23,9 @@ use crate::store::{blocking, disk, etcd};
 use crate::{Config, StoreKind};
 use file::Backup;
 
+const NOT_OFFERED: &str = "it offers no backups; name a server, not a proxy or a gateway, and \
+                           one that is newer than version 0.1";
+
 /// What a backup holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -50,7 +53,10 @@ pub async fn save(servers: &str, credentials: &Credentials, path: &Path) -> Resu
         let call = async { BackupsClient::new(wire).backup(BackupRequest {}).await };
         let data = stream::once(call).map_ok(tonic::Response::into_inner).try_flatten();
         let data = data.map_ok(|response| response.data).map_err(|status| {
-            let mut error = Error::from(status);
+            let mut error = match status.code() {
+                tonic::Code::Unimplemented => Error::invalid(NOT_OFFERED),
+                _ => Error::from(status),
+            };
             error.message = format!("cannot back up {url}: {error}");
             error
         });
@@ -153,4 +159,22 @@ async fn write(data: impl Stream<Item = Result<Bytes>>, path: &Path) -> Result<C
         directory.sync_all().map(|()| contents)
     };
     blocking(move || finish(&path).map_err(|cause| unusable(&path, cause))).await
+}
+
+#[cfg(test)]
+mod tests {
+    use slmem_proto::listen::Listener;
+    use tokio_util::sync::CancellationToken;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_listener_without_backups_is_explained_and_leaves_no_file() {
+        let (listener, folder) = (Listener::local().await.unwrap(), tempfile::tempdir().unwrap());
+        let address = listener.address().to_string();
+        tokio::spawn(listener.serve(Default::default(), &[], CancellationToken::new()));
+        let saved = save(&address, &Credentials::default(), &folder.path().join("backup")).await;
+        assert!(saved.unwrap_err().message.contains("newer than version 0.1"));
+        assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+    }
 }

@@ -63,9 +63,15 @@ pub fn salvage(folder: &Path) -> io::Result<Recovered> {
 /// been verified.
 pub fn tidy(folder: &Path) -> io::Result<()> {
     drop(Unfinished(folder.join(NEW_LOG)));
-    let (data, old) = (folder.join(format1::DATA), folder.join(UPGRADED));
+    let (data, mut old) = (folder.join(format1::DATA), folder.join(UPGRADED));
     if !data.exists() {
         return Ok(());
+    }
+    // Someone may have gone back to a copy of what an earlier upgrade left.
+    let mut upgrades = 1;
+    while old.join(format1::DATA).exists() {
+        upgrades += 1;
+        old = folder.join(format!("{UPGRADED}.{upgrades}"));
     }
     fs::create_dir_all(&old)?;
     fs::write(old.join(FORMAT), "slmem-store 1\n")?;

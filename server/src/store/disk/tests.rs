@@ -272,3 +272,18 @@ fn an_upgrade_keeps_the_old_store_and_may_be_interrupted() {
         assert!(opens_whole(&crashed, &wanted, "an interrupted upgrade"));
     }
 }
+
+#[test]
+fn a_store_that_was_rolled_back_is_upgraded_again() {
+    let (old, wanted) = format_1_store();
+    let folder = folder_of(&old);
+    drop(open(folder.path()).unwrap());
+    let mut rolled_back = files(folder.path());
+    rolled_back.extend(old.clone());
+
+    let folder = folder_of(&rolled_back);
+    assert!(records(&open(folder.path()).unwrap().1) == wanted);
+    for kept in ["format-1", "format-1.2"] {
+        assert!(files(&folder.path().join(kept)) == old, "{kept}");
+    }
+}
