@@ -11,6 +11,7 @@ use slmem_objects::types::{Counter, CounterOperation, Register, RegisterOperatio
 use slmem_objects::{Memory, Object, Result, Shared};
 
 use crate::expected::rows;
+use crate::mutants::Amnesiac;
 use crate::reductions::each_reduction;
 
 fn decide(spec: &str, menus: &str, crashes: u32) -> Decided<Call> {
@@ -228,23 +229,6 @@ fn a_program_with_a_spinning_process_still_gets_a_witness() {
             .unwrap();
         assert_eq!(explored.verdict, Linearizable);
         assert!(explored.witness.unwrap().branches.len() >= 2);
-    }
-}
-
-/// An object that does not recover.
-#[derive(Clone, Hash)]
-struct Amnesiac<O>(O);
-
-impl<O: Object> Object for Amnesiac<O> {
-    type Operation = O::Operation;
-    type Response = O::Response;
-
-    async fn execute(
-        &mut self,
-        memory: &mut impl Memory,
-        operation: &O::Operation,
-    ) -> Result<O::Response> {
-        self.0.execute(memory, operation).await
     }
 }
 
