@@ -40,11 +40,13 @@ fn every_object_keeps_its_promise_on_a_small_program() {
     }
 }
 
-/// The smallest program on which a scan that ignored `changed`, or an update that did
-/// not write R, would be merely linearizable.
+/// On this program a scan that ignored `changed` would be merely linearizable. So would
+/// an update that did not write R, but only over the double collect.
 #[test]
 fn the_shipped_snapshot_is_strong_where_its_mutants_are_not() {
-    assert_eq!(explore("snapshot", "update 1 | update 1 | scan", true).verdict, Strong);
+    for spec in ["snapshot", "snapshot:strong/double-collect"] {
+        assert_eq!(explore(spec, "update 1 | update 1 | scan", true).verdict, Strong, "{spec}");
+    }
 }
 
 #[test]
