@@ -248,7 +248,7 @@ fn recovery_from_a_crash_at_any_step_is_strong_and_needed() {
     );
 }
 
-/// Process 0 scans as the paper does, and so as clients of version 0.1 do. The others
+/// Process 0 scans as the paper does, and so as clients of version 0.1.0 do. The others
 /// take the shortcuts.
 #[derive(Clone, Hash)]
 struct Mixed([AnyObject; 2]);

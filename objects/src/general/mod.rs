@@ -103,7 +103,7 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
 
     /// Prunes once in so many changes of all processes, in place of 256.
     ///
-    /// If clients of version 0.1 share the object, theirs must not be smaller.
+    /// If clients of version 0.1.0 share the object, theirs must not be smaller.
     #[must_use]
     pub fn prune_every(mut self, operations: u64) -> Self {
         self.schedule.interval = operations.max(1);

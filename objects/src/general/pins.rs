@@ -13,7 +13,7 @@ use crate::{Key, Memory, Result, Shared};
 /// Why a process wrote its pin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Purpose {
-    /// A change by a client of version 0.1, which may write a checkpoint on the way.
+    /// A change by a client of version 0.1.0, which may write a checkpoint on the way.
     Unstated = 0,
     /// A change, and no checkpoint.
     Change = 1,
@@ -22,7 +22,7 @@ pub(super) enum Purpose {
 }
 
 /// The purpose is stored as that many zeros after the view, which clients of
-/// version 0.1 ignore.
+/// version 0.1.0 ignore.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 struct Stored {
     number: u64,

@@ -210,7 +210,7 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
     ///
     /// A process reuses its chunks' keys, so a late write of ours could otherwise
     /// destroy a newer checkpoint. Our pin stops every process that states its
-    /// purpose. A client of version 0.1 saves only when its floor is an interval
+    /// purpose. A client of version 0.1.0 saves only when its floor is an interval
     /// above the newest checkpoint's, and our pin keeps every floor within our view.
     /// That leaves only its changes that have already read the heads.
     async fn free_older_checkpoints(&self, memory: &mut impl Memory, ours: &Head) -> Result<()> {

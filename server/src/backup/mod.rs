@@ -24,7 +24,7 @@ use crate::{Config, StoreKind};
 use file::Backup;
 
 const NOT_OFFERED: &str = "it offers no backups; name a server, not a proxy or a gateway, and \
-                           one that is newer than version 0.1";
+                           one that is newer than version 0.1.0";
 
 /// What a backup holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -174,7 +174,7 @@ mod tests {
         let address = listener.address().to_string();
         tokio::spawn(listener.serve(Default::default(), &[], CancellationToken::new()));
         let saved = save(&address, &Credentials::default(), &folder.path().join("backup")).await;
-        assert!(saved.unwrap_err().message.contains("newer than version 0.1"));
+        assert!(saved.unwrap_err().message.contains("newer than version 0.1.0"));
         assert_eq!(folder.path().read_dir().unwrap().count(), 0);
     }
 }
