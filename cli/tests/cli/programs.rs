@@ -194,7 +194,8 @@ fn nothing_that_a_hanging_command_started_outlives_slmem() {
     let object = "--object register --program read";
     let game = "game --processes 1 --maximize moves".to_owned();
     for verb in [format!("run {object}"), format!("explore {object}"), game] {
-        for signal in [Signal::SIGINT, Signal::SIGKILL] {
+        // `explore` would ignore SIGINT if a shell had started the tests in the background.
+        for signal in [Signal::SIGTERM, Signal::SIGKILL] {
             let folder = tempfile::tempdir().unwrap();
             let pipe = folder.path().join("pipe");
             sh!("mkfifo {}", pipe.display()).expect(0, "");
