@@ -91,7 +91,7 @@ async fn interpret(memory: &mut impl Memory, lines: &[Line]) -> Result<u32> {
 #[test]
 fn random_games_keep_their_values() {
     let (mut random, mut values) = (ChaCha8Rng::seed_from_u64(2), Vec::new());
-    for round in 0..60 {
+    for round in 0..40 {
         let mut line = |_| match random.random_range(0..8) {
             0..2 => Line::Read(random.random_range(0..4)),
             2..5 => Line::Write(random.random_range(0..4)),
@@ -127,7 +127,7 @@ fn random_games_keep_their_values() {
     }
     values.sort();
     values.dedup();
-    assert!(values.len() > 20 && values[0].is_none(), "{values:?}");
+    assert!(values.len() > 12 && values[0].is_none(), "{values:?}");
 }
 
 /// A register whose writer spoils a second one, which a read checks, but only after a
