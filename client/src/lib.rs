@@ -23,6 +23,7 @@
 //! | `seat` | Recovering from an operation that was cut short |
 //! | `link`, `wait_requests` | Counting steps, and keeping scans from starving |
 //! | `session`, `replicas` | Numbered steps, resends and failover |
+//! | `stream` | One call's messages, packed if the server agrees |
 //! | [`gateway`] | The objects as a gRPC service, for other languages |
 
 mod client;
@@ -34,6 +35,7 @@ mod replicas;
 mod seat;
 mod session;
 mod spaces;
+mod stream;
 pub mod typed;
 mod wait_requests;
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use slmem_objects::{Link, Step};
+use slmem_objects::{Error, Link, Step};
 use slmem_proto::{Outcome, v1};
 use tokio::time::Instant;
 
@@ -137,9 +137,7 @@ impl SessionLink {
         if std::mem::take(&mut self.asking) {
             self.session.receive().await?;
         }
-        let value = self.session.receive().await?;
-        self.cost.bytes += value.as_ref().map_or(0, |value| value.len() as u64);
-        Ok(value)
+        self.session.receive().await
     }
 }
 
@@ -205,7 +203,13 @@ impl Link for SessionLink {
     }
 
     async fn receive(&mut self) -> slmem_objects::Result<Option<Bytes>> {
-        self.next_reply().await.map_err(|error| slmem_objects::Error::Link(error.into()))
+        // Only the first reply to a list has anything before it, and most come with that one.
+        let value = match self.session.take_ready() {
+            Some(value) => value,
+            None => self.next_reply().await.map_err(|error| Error::Link(error.into()))?,
+        };
+        self.cost.bytes += value.as_ref().map_or(0, |value| value.len() as u64);
+        Ok(value)
     }
 
     fn discard(&mut self) {

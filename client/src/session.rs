@@ -7,21 +7,14 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use slmem_proto::limits::{RESERVE_KEY, fitting};
-use slmem_proto::v1::registers_client::RegistersClient;
 use slmem_proto::v1::session_request::Request;
 use slmem_proto::v1::session_response::Response;
-use slmem_proto::v1::{
-    Close, Open, Replies, Resume, Seat, Seated, SessionRequest, SessionResponse, Step, Steps,
-};
+use slmem_proto::v1::{Open, Replies, Resume, Seat, Seated, Step};
 use slmem_proto::{Error, Outcome, Reason, Result};
-use tokio::sync::mpsc;
 use tokio::time::timeout;
-use tokio_stream::wrappers::UnboundedReceiverStream;
-use tonic::Streaming;
-use tonic::metadata::MetadataValue;
 
 use crate::replicas::{Replicas, silence};
+use crate::stream::Stream;
 
 pub struct Session {
     replicas: Arc<Replicas>,
@@ -62,27 +55,6 @@ struct Numbering {
     ready: VecDeque<Option<Bytes>>,
     /// The steps below this number may have run on a stream that has ended.
     risked: u64,
-}
-
-struct Stream {
-    server: usize,
-    /// Never holds more than `Numbering::unanswered`.
-    requests: mpsc::UnboundedSender<SessionRequest>,
-    responses: Streaming<SessionResponse>,
-    /// The number of the first step that it has not been given.
-    sent: u64,
-}
-
-impl Stream {
-    /// A failure to send shows as an error in the responses.
-    fn send(&self, request: Request) {
-        let _ = self.requests.send(request.into());
-    }
-
-    async fn receive(&mut self) -> Result<Response> {
-        let response = self.responses.message().await?.and_then(|message| message.response);
-        response.ok_or_else(|| Error::unknown(Reason::Unavailable, "the stream ended"))
-    }
 }
 
 fn holder_number() -> u64 {
@@ -146,19 +118,13 @@ impl Session {
 
     async fn dial(&mut self) -> Result<()> {
         let (server, wire) = self.replicas.current();
-        let (requests, outgoing) = mpsc::unbounded_channel();
         let greeting = match self.seat.clone() {
             Some(seat) => Request::Resume(Resume { seat: Some(seat) }),
             None => Request::Open(self.open.clone()),
         };
-        let _ = requests.send(greeting.into());
-        let mut request = tonic::Request::new(UnboundedReceiverStream::new(outgoing));
-        if self.reserve == Reserve::InUse {
-            request.metadata_mut().insert(RESERVE_KEY, MetadataValue::from_static("yes"));
-        }
-        let call = RegistersClient::new(wire).session(request).await;
+        let in_reserve = self.reserve == Reserve::InUse;
         let mut stream =
-            Stream { server, requests, responses: call?.into_inner(), sent: self.steps.answered };
+            Stream::open(server, wire, greeting, in_reserve, self.steps.answered).await?;
         let Response::Seated(Seated { seat: Some(seat), .. }) = stream.receive().await? else {
             return Err(out_of_turn());
         };
@@ -217,29 +183,22 @@ impl Session {
         self.steps.discarded = self.next_number();
     }
 
+    /// The reply to the next step, if it has come.
+    pub fn take_ready(&mut self) -> Option<Option<Bytes>> {
+        self.steps.ready.pop_front()
+    }
+
     /// The reply to the next step.
     pub async fn receive(&mut self) -> Result<Option<Bytes>> {
         loop {
-            if let Some(value) = self.steps.ready.pop_front() {
+            if let Some(value) = self.take_ready() {
                 return Ok(value);
             }
-            let end = self.next_number();
             let Some(stream) = &mut self.stream else {
                 Box::pin(self.seat()).await?;
                 continue;
             };
-            while stream.sent < end && !stream.requests.is_closed() {
-                let unsent =
-                    self.steps.unanswered.range((stream.sent - self.steps.answered) as usize..);
-                let count = fitting(unsent.clone().map(Step::size));
-                let steps = unsent.take(count).cloned().collect();
-                stream.send(Request::Steps(Steps {
-                    first: stream.sent,
-                    steps,
-                    acknowledged: self.steps.answered,
-                }));
-                stream.sent += count as u64;
-            }
+            stream.send_steps(&self.steps.unanswered, self.steps.answered);
             let (server, sent) = (stream.server, stream.sent);
             let error = match stream.receive().await {
                 Ok(Response::Replies(Replies { first, replies }))
@@ -281,7 +240,7 @@ impl Session {
             loop {
                 self.seat().await?;
                 let Some(mut stream) = self.stream.take() else { continue };
-                stream.send(Request::Close(Close {}));
+                stream.send_close();
                 let mut response = stream.receive().await;
                 while let Ok(Response::Replies(_)) = response {
                     response = stream.receive().await;

@@ -6,6 +6,7 @@
 //! |---|---|
 //! | [`v1`] | The generated messages and services |
 //! | [`limits`] | The sizes that every server and client agrees on |
+//! | [`packed`] | The optional, shorter form of a session's messages |
 //! | [`dial`] | Reaching a server: TLS, token and keepalives |
 //! | [`rotation`] | Failing over to the next server |
 //! | [`listen`] | Serving: TLS, token, keepalives, health, reflection and shutdown |
@@ -16,6 +17,7 @@ mod error;
 pub mod limits;
 pub mod listen;
 mod messages;
+pub mod packed;
 pub mod rotation;
 mod token;
 mod verbs;

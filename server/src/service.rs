@@ -8,8 +8,10 @@ use axum::extract::Request;
 use axum::response::Response;
 use axum::routing::post;
 use futures::stream::{self, Stream, StreamExt, TryStreamExt};
+use http::HeaderValue;
 use prost::Message;
 use slmem_proto::limits::{RESERVE_KEY, VALUE_BYTES, check_name, check_register};
+use slmem_proto::packed::{self, Packing};
 use slmem_proto::v1::{
     BackupRequest, BackupResponse, IdentifyRequest, IdentifyResponse, ReadRequest, ReadResponse,
     WriteRequest, WriteResponse, backups_server, registers_server,
@@ -31,10 +33,16 @@ pub fn add_routes(router: Router, server: &Server, shutdown: &CancellationToken)
     let session = async move |request: Request| {
         let reserve = request.headers().get(RESERVE_KEY).is_some_and(|value| value == "yes");
         let priority = if reserve { Priority::Reserve } else { Priority::Normal };
+        let packs =
+            request.headers().get(packed::KEY).is_some_and(|value| value == packed::VERSION);
         let requests = grpc::decode(request.into_body(), for_sessions.requests.clone());
-        let responses =
-            session::start(for_sessions.clone(), requests, priority, shutdown.child_token());
-        respond(&for_sessions, responses)
+        let (packing, shutdown) = (Packing::new(packs), shutdown.child_token());
+        let responses = session::start(for_sessions.clone(), requests, packing, priority, shutdown);
+        let mut response = respond(&for_sessions, responses);
+        if packs {
+            response.headers_mut().insert(packed::KEY, HeaderValue::from_static(packed::VERSION));
+        }
+        response
     };
     let backup = async move |body: Body| respond(&for_backups, backup(&for_backups, body).await);
     router

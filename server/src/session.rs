@@ -10,11 +10,12 @@ use std::time::{Duration, Instant};
 
 use futures::stream::{self, Stream, TryStreamExt};
 use slmem_proto::limits::{self, LIST_STEPS, PROCESSES, check_name, check_register};
+use slmem_proto::packed::Packing;
 use slmem_proto::v1::session_request::Request;
 use slmem_proto::v1::session_response::Response;
 use slmem_proto::v1::step::Action;
 use slmem_proto::v1::{
-    Closed, Open, Replies, Reply, Seat, Seated, SessionRequest, SessionResponse, Steps,
+    Closed, Open, PackedRequest, PackedResponse, Replies, Reply, Seat, Seated, Steps,
 };
 use slmem_proto::{Error, Reason, Result};
 use tokio::sync::OwnedSemaphorePermit;
@@ -35,7 +36,8 @@ const RESPONSE_BYTES: usize = 2 << 20;
 
 struct Session {
     server: Arc<Server>,
-    requests: Requests<SessionRequest>,
+    requests: Requests<PackedRequest>,
+    packing: Packing,
     shutdown: Pin<Box<WaitForCancellationFutureOwned>>,
     renewals: Interval,
     priority: Priority,
@@ -54,10 +56,11 @@ struct Session {
 
 pub fn start(
     server: Arc<Server>,
-    requests: Requests<SessionRequest>,
+    requests: Requests<PackedRequest>,
+    packing: Packing,
     priority: Priority,
     shutdown: CancellationToken,
-) -> Result<impl Stream<Item = Result<Reserved<SessionResponse>>>> {
+) -> Result<impl Stream<Item = Result<Reserved<PackedResponse>>>> {
     let permit = server.streams.clone().try_acquire_owned().map_err(|_| {
         let limit = server.config.max_streams;
         Error::not_done(
@@ -72,6 +75,7 @@ pub fn start(
     let session = Box::new(Session {
         server,
         requests,
+        packing,
         shutdown: Box::pin(shutdown.cancelled_owned()),
         renewals,
         priority,
@@ -86,7 +90,8 @@ pub fn start(
     Ok(stream::try_unfold(session, |mut session| async {
         let Some(response) = session.respond().await? else { return Ok(None) };
         let reservation = session.reply_reservation.take_if(|_| session.replies.is_empty());
-        Ok(Some((Reserved { message: response.into(), reservation }, session)))
+        let message = session.packing.pack_response(response);
+        Ok(Some((Reserved { message, reservation }, session)))
     }))
 }
 
@@ -112,7 +117,7 @@ impl Session {
                 request = self.requests.try_next() => request?,
             };
             let Some(Reserved { message, reservation }) = request else { return Ok(None) };
-            match message.request {
+            match self.packing.unpack_request(message)? {
                 Some(Request::Steps(list)) => {
                     self.list = check_list(list)?;
                     self.list_reservation = reservation.filter(|_| !self.list.steps.is_empty());
@@ -169,11 +174,9 @@ impl Session {
     async fn take_seat(&mut self) -> Result<Option<Response>> {
         let silent = |_| Error::not_done(Reason::TimedOut, "the stream never asked for a seat");
         let request = timeout(OPENING_TIMEOUT, self.requests.try_next()).await.map_err(silent)?;
-        let Some(Reserved { message: SessionRequest { request }, .. }) = request? else {
-            return Ok(None);
-        };
+        let Some(Reserved { message, .. }) = request? else { return Ok(None) };
         let store = self.server.store.clone();
-        let seat = match request {
+        let seat = match self.packing.unpack_request(message)? {
             Some(Request::Open(open)) => store.take_seat(&check_open(open)?).await?,
             Some(Request::Resume(resume)) => {
                 self.server.metrics.resumes.inc();

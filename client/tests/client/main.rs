@@ -3,6 +3,7 @@
 mod full;
 mod gateway;
 mod handles;
+mod packing;
 mod proxy;
 mod rig;
 mod round_trips;
