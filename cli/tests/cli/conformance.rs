@@ -26,6 +26,12 @@ async fn the_disk_store_conforms() {
 }
 
 #[tokio::test]
+async fn the_disk_store_conforms_on_several_threads() {
+    let folder = tempfile::tempdir().unwrap();
+    conforms(&format!("disk:{} --threads 3", folder.path().display())).await;
+}
+
+#[tokio::test]
 #[ignore = "needs etcd"]
 async fn the_etcd_store_conforms() {
     conforms(&crate::etcd::Cluster::start(1, "").store()).await;

@@ -6,49 +6,45 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::thread;
 
 use bytes::Bytes;
 use futures::stream::{self, BoxStream, StreamExt};
 use parking_lot::Mutex;
+use slmem_proto::Result;
 use slmem_proto::v1::{
     IdentifyResponse, InspectSpaceResponse, Open, Reply, Seat, SpaceSummary, Steps,
 };
-use slmem_proto::{Error, Reason, Result};
-use tokio::sync::mpsc::error::TryRecvError;
-use tokio::sync::{mpsc, watch};
 
+use super::committer::Committer;
 use super::disk::{self, Disk};
 use super::layout::{Entry, Record};
 use super::table::Table;
+use super::turns::Turns;
 use super::{Priority, Report, StepRunner, Store, blocking};
 use crate::{Config, backup};
 
 pub struct Local {
     table: Arc<Mutex<Table>>,
-    committer: Option<Committer>,
-}
-
-/// The thread that syncs all waiting changes at once.
-struct Committer {
-    /// `true` asks for a commit, and `false` for the end.
-    wake: mpsc::Sender<bool>,
-    /// The table's version on disk, or why nothing more will get there.
-    synced: watch::Receiver<Result<u64>>,
+    committer: Option<Arc<Committer>>,
+    turns: Turns,
 }
 
 impl Local {
     pub fn in_memory(config: &Config) -> Self {
-        Self { table: Arc::new(Mutex::new(Table::new(config))), committer: None }
+        Self {
+            table: Arc::new(Mutex::new(Table::new(config))),
+            committer: None,
+            turns: Turns::default(),
+        }
     }
 
     pub async fn on_disk(config: &Config, folder: &Path) -> Result<Self> {
-        let (table, folder) = (Self::in_memory(config).table, folder.to_owned());
-        let loading = table.clone();
+        let (store, folder) = (Self::in_memory(config), folder.to_owned());
+        let loading = store.table.clone();
         let disk = blocking(move || {
             Disk::open(&folder, &mut loading.lock()).map_err(|cause| disk::refusal(&folder, &cause))
         });
-        Ok(Self { committer: Some(Committer::start(disk.await?, table.clone())), table })
+        Ok(Self { committer: Some(Committer::start(disk.await?, store.table.clone())), ..store })
     }
 
     /// A memory store that starts as a copy of a backup.
@@ -74,58 +70,13 @@ impl Local {
         let Some(committer) = &self.committer else {
             return action(&mut self.table.lock());
         };
-        let mut synced = committer.synced.clone();
-        synced.borrow().clone().map_err(|failed| Error::not_done(failed.reason, failed.message))?;
+        committer.check()?;
         let (answer, version) = {
             let mut table = self.table.lock();
             (action(&mut table), table.version())
         };
-        if synced.borrow().as_ref().is_ok_and(|&synced| synced < version) {
-            // If the channel is full, a commit that has yet to begin is already due.
-            let _ = committer.wake.try_send(true);
-        }
-        let settled = synced.wait_for(|synced| !matches!(synced, Ok(synced) if *synced < version));
-        settled.await.map_err(|_| stopped("the server is shutting down"))?.clone()?;
+        committer.settle(version).await?;
         answer
-    }
-}
-
-fn stopped(message: impl Into<String>) -> Error {
-    Error::unknown(Reason::Unavailable, message)
-}
-
-impl Committer {
-    fn start(mut disk: Disk, table: Arc<Mutex<Table>>) -> Self {
-        let (wake, mut woken) = mpsc::channel(1);
-        let (report, synced) = watch::channel(Ok(0));
-        thread::spawn(move || {
-            let mut rewriting = false;
-            loop {
-                let carry_on = match woken.try_recv() {
-                    Err(TryRecvError::Empty) => rewriting || woken.blocking_recv() == Some(true),
-                    message => message == Ok(true),
-                };
-                if !carry_on {
-                    break;
-                }
-                match disk.commit(&table) {
-                    Ok(version) => report.send_modify(|synced| *synced = Ok(version)),
-                    // A second sync may succeed without saying anything of the first.
-                    Err(cause) => {
-                        let message =
-                            format!("the disk failed, so this server has stopped: {cause}");
-                        tracing::error!("{message}");
-                        report.send_modify(|synced| *synced = Err(stopped(message)));
-                        break;
-                    }
-                }
-                rewriting = disk.shorten_log(&table);
-            }
-            // The folder is free by the time that `report` closes.
-            drop(disk);
-            drop(report);
-        });
-        Self { wake, synced }
     }
 }
 
@@ -188,9 +139,8 @@ impl Store for Local {
     }
 
     async fn shut(&self) {
-        if let Some(Committer { wake, synced }) = &self.committer {
-            let _ = wake.send(false).await;
-            let _ = synced.clone().wait_for(|_| false).await;
+        if let Some(committer) = &self.committer {
+            committer.stop().await;
         }
     }
 }
@@ -204,6 +154,10 @@ struct LocalRunner {
 #[tonic::async_trait]
 impl StepRunner for LocalRunner {
     async fn run(&mut self, list: &Steps, room: usize) -> Result<Vec<Reply>> {
+        // With a disk, the larger a batch is, the fewer syncs it takes.
+        if self.store.committer.is_none() {
+            self.store.turns.wait().await;
+        }
         self.store.with(|table| table.run(&self.seat, list, room, self.priority)).await
     }
 

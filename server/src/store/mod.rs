@@ -5,6 +5,7 @@
 //! have been checked.
 
 mod accounting;
+mod committer;
 pub mod disk;
 pub mod etcd;
 pub mod frames;
@@ -12,6 +13,7 @@ pub mod layout;
 mod local;
 mod replies;
 mod table;
+mod turns;
 
 use std::sync::Arc;
 
