@@ -42,7 +42,9 @@ pub fn check_name(what: &str, name: &str) -> Result<()> {
     if name.len() > NAME_BYTES {
         return check(&format!("bytes in {what}"), name.len(), NAME_BYTES);
     }
-    if name.is_empty() || name.contains(char::is_control) {
+    // Every step's key comes through here, and nearly all are printable ASCII.
+    let printable = name.bytes().all(|byte| matches!(byte, b' '..=b'~'));
+    if name.is_empty() || (!printable && name.contains(char::is_control)) {
         return Err(Error::invalid(format!(
             "{what} must not be empty or hold a control character, as {name:?} does"
         )));

@@ -13,9 +13,9 @@ mod trail;
 
 use std::fmt;
 use std::hash::Hash;
-use std::sync::Arc;
 
 use bytes::Bytes;
+use smol_str::SmolStr;
 
 pub use link::{Link, Step};
 pub use local::{Local, LocalLink};
@@ -126,10 +126,11 @@ pub trait Memory: Send {
 
 /// The name of a register within its object. Cheap to clone.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Key(Arc<str>);
+pub struct Key(SmolStr);
 
 impl Key {
     /// The name as text.
+    #[inline]
     pub fn as_str(&self) -> &str {
         &self.0
     }

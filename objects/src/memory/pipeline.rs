@@ -166,12 +166,18 @@ impl<L: Link> Memory for Pipeline<L> {
     }
 
     fn expect(&mut self, keys: impl IntoIterator<Item = Key>) {
-        let mut keys = VecDeque::from_iter(keys);
         // A caller may already have hinted its callee's reads along with its own.
-        if !self.expected.iter().take(keys.len()).eq(&keys) {
-            keys.append(&mut self.expected);
-            self.expected = keys;
-        }
+        let (mut keys, mut known) = (keys.into_iter(), 0);
+        let Some(new) = keys.find(|key| {
+            known += 1;
+            self.expected.get(known - 1) != Some(key)
+        }) else {
+            return;
+        };
+        let repeated = self.expected.iter().take(known - 1).cloned();
+        let mut keys: VecDeque<_> = repeated.chain([new]).chain(keys).collect();
+        keys.append(&mut self.expected);
+        self.expected = keys;
     }
 
     fn expect_nothing(&mut self) {
