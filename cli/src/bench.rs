@@ -6,9 +6,10 @@ use std::time::Duration;
 use clap::{Args, ValueEnum};
 use serde_json::json;
 use slmem_client::{Client, Options};
-use slmem_lab::bench::{self, CLIENTS, Effort, Figure, Growth, Spaces, case};
+use slmem_lab::bench::{self, CLIENTS, Effort, Figure, Growth, Shared, Spaces, case};
 use slmem_lab::text;
 use slmem_proto::listen::Listener;
+use slmem_proxy::{Faults, Proxy};
 use slmem_server::{Config, Server};
 use tokio_util::sync::CancellationToken;
 
@@ -16,7 +17,10 @@ use crate::exit::{Failure, Finding, Outcome};
 use crate::flags::{Access, duration};
 use crate::output::say;
 
-/// Measure a server: rates, contention and growth
+/// What the shared cases add in each direction, when they run for the second time.
+const DELAY: Duration = Duration::from_millis(2);
+
+/// Measure a server: rates, shared objects, contention and growth
 #[derive(Args)]
 #[command(after_help = "Example:\n  slmem bench --server 127.0.0.1:7411 --only rates")]
 pub struct Bench {
@@ -48,12 +52,15 @@ pub struct Bench {
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Part {
     Rates,
+    Shared,
     Contention,
     Growth,
 }
 
-/// Starts a memory server on a thread of its own, for the rest of this process.
-async fn own_server() -> Outcome<String> {
+/// Serves on a thread of its own for the rest of this process, and gives the URL.
+async fn on_own_thread(
+    serve: impl AsyncFnOnce(Listener) -> slmem_proto::Result<()> + Send + 'static,
+) -> Outcome<String> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()
@@ -61,13 +68,30 @@ async fn own_server() -> Outcome<String> {
     let (tell, told) = tokio::sync::oneshot::channel();
     std::thread::spawn(move || {
         runtime.block_on(async {
-            let (server, listener) =
-                (Server::open(Config::default()).await?, Listener::local().await?);
+            let listener = Listener::local().await?;
             let _ = tell.send(format!("http://{}", listener.address()));
-            server.serve(listener, CancellationToken::new()).await
+            serve(listener).await
         })
     });
-    told.await.map_err(|_| Failure::service("cannot start a server"))
+    told.await.map_err(|_| Failure::service("cannot listen on loopback"))
+}
+
+async fn own_server() -> Outcome<String> {
+    on_own_thread(async |listener| {
+        Server::open(Config::default()).await?.serve(listener, CancellationToken::new()).await
+    })
+    .await
+}
+
+/// Starts a proxy that delays every message to and from a server.
+async fn own_proxy(server: &str, options: &Options) -> Outcome<String> {
+    let (server, credentials) = (server.to_owned(), options.credentials.clone());
+    on_own_thread(async move |listener| {
+        let mut faults = Faults::default();
+        faults.delay = DELAY;
+        Proxy::new(&server, &credentials, faults)?.serve(listener, CancellationToken::new()).await
+    })
+    .await
 }
 
 impl Bench {
@@ -118,6 +142,21 @@ impl Bench {
                 lines(&figures),
             );
             object["rates"] = json!(figures);
+        }
+        if wanted(Part::Shared) {
+            let mut rows = bench::shared(&server, &options, Duration::ZERO, effort).await?;
+            if server.contains('+') {
+                eprintln!(
+                    "A proxy stands before one store, so the cases with a delay are left out."
+                );
+            } else {
+                let proxy = own_proxy(&server, &options).await?;
+                rows.extend(bench::shared(&proxy, &Options::default(), DELAY, effort).await?);
+            }
+            let title =
+                "Shared by n processes, half of whose operations read; mean round trips (p99)";
+            show(title, Shared::table(&rows));
+            object["shared"] = json!(rows);
         }
         if wanted(Part::Contention) {
             let figures = bench::contention(client, !self.no_courtesy, effort).await?;

@@ -9,6 +9,8 @@ mod etcd;
 #[path = "../../tests/cli/processes.rs"]
 mod processes;
 mod redis;
+mod relay;
+mod threads;
 
 use std::time::Duration;
 
@@ -37,6 +39,11 @@ async fn slmem(arguments: &str) -> Result<(Daemon, Client)> {
     Ok((daemon, client))
 }
 
+/// Starts this program again, as one of the floors.
+fn floor(arguments: &str) -> Daemon {
+    Daemon::start(&format!("{PINNED} {} {arguments}", std::env::current_exe().unwrap().display()))
+}
+
 fn steps<'a>(name: &str, client: &'a Client, write: bool) -> Case<'a> {
     case(name, move |length| async move {
         Ok(Spaces::new(client).steps(CLIENTS, write, length).await?.rate)
@@ -63,8 +70,7 @@ async fn rates() -> Result<()> {
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     let folder = folder.path();
     let (_server, memory) = &slmem("serve").await?;
-    let echo =
-        Daemon::start(&format!("{PINNED} {} echo", std::env::current_exe().unwrap().display()));
+    let echo = floor("echo");
     let (etcd, redis) = (Etcd::start(folder).await, Redis::start(folder, "--appendonly no"));
     let cases = [
         steps("slmem, memory store", memory, false),
@@ -110,15 +116,19 @@ async fn proxy() -> Result<()> {
         proxies.push(slmem(&format!("proxy --upstream {} --delay {delay}", server.url)).await?);
     }
     let names = ["proxy, no fault", "proxy, 200 µs each way", "proxy, 5 ms each way"];
-    let mut cases = vec![latency("direct", direct)];
+    let relay = floor(&format!("relay {}", server.url));
+    let relayed = &Client::connect(&relay.url).await?;
+    let mut cases = vec![latency("direct", direct), latency("bare TCP relay", relayed)];
     cases.extend(names.iter().zip(&proxies).map(|(name, (_, client))| latency(name, client)));
     let figures = interleave(&cases, EFFORT).await?;
     println!("One client's median latency, in µs\n{}", figures[0]);
-    println!("{}  {:.2} × direct", figures[1], figures[1].median / figures[0].median);
-    for (figure, asked) in figures[2..].iter().zip([200.0, 5000.0]) {
+    for figure in &figures[1..3] {
+        println!("{figure}  {:.2} × direct", figure.median / figures[0].median);
+    }
+    for (figure, asked) in figures[3..].iter().zip([200.0, 5000.0]) {
         println!(
             "{figure}  {:.0} µs over, each way",
-            (figure.median - figures[1].median) / 2.0 - asked
+            (figure.median - figures[2].median) / 2.0 - asked
         );
     }
     Ok(())
@@ -160,9 +170,14 @@ async fn load() -> Result<()> {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
-    let part = std::env::args().skip(1).find(|argument| !argument.starts_with('-'));
-    if part.as_deref() == Some("echo") {
-        return echo::serve().await;
+    let mut arguments = std::env::args().skip(1).filter(|argument| !argument.starts_with('-'));
+    let part = arguments.next();
+    match (part.as_deref(), arguments.next()) {
+        (Some("echo"), _) => return echo::serve().await,
+        (Some("relay"), Some(upstream)) => {
+            relay::serve(&upstream).await.expect("a relay on loopback");
+        }
+        _ => {}
     }
     let mut core = CpuSet::new();
     core.set(1)
@@ -174,6 +189,9 @@ async fn main() -> Result<()> {
     }
     if wanted("proxy") {
         proxy().await?;
+    }
+    if wanted("threads") {
+        threads::compare().await?;
     }
     if wanted("load") {
         load().await?;

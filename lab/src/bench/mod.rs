@@ -6,6 +6,7 @@
 mod cases;
 mod contention;
 mod growth;
+mod shared;
 
 use std::fmt;
 use std::time::{Duration, Instant};
@@ -20,6 +21,7 @@ use crate::run::percentile;
 pub use cases::{CLIENTS, Spaces, VALUE_BYTES};
 pub use contention::contention;
 pub use growth::{Growth, growth};
+pub use shared::{Shared, shared};
 
 /// How long each case runs, and how often.
 #[derive(Clone, Copy, Debug)]
