@@ -84,9 +84,7 @@ impl Explore {
                 let command = Command::start(line, program.0.len(), &role.uses)?;
                 let found = self.search(Explorer::of_command(&command, role.kind), &program);
                 command.confirm()?;
-                let mut found = found?;
-                found.trees_mut().for_each(|tree| tree.show_json_values(&|key| role.owns(key)));
-                found
+                found?
             }
         };
 
@@ -198,14 +196,6 @@ impl Found {
 
     fn starvation(&self) -> Option<&(Program, Tree)> {
         if let Self::Every(decided) = self { decided.starvation.as_ref() } else { None }
-    }
-
-    fn trees_mut(&mut self) -> impl Iterator<Item = &mut Tree> {
-        let (witness, cycle) = match self {
-            Self::One(explored) => (&mut explored.witness, None),
-            Self::Every(decided) => (&mut decided.explored.witness, decided.starvation.as_mut()),
-        };
-        witness.iter_mut().chain(cycle.map(|(_, tree)| tree))
     }
 
     fn summary(&self, crashes: u32) -> String {

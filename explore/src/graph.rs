@@ -266,7 +266,7 @@ impl<'a> Graph<'a> {
         Ok((steps, world))
     }
 
-    /// The steps of the moves of a path, and the state at its end.
+    /// The steps of the moves of a path, with their values, and the state at its end.
     pub fn describe_path(
         &mut self,
         mut state: u32,
@@ -277,6 +277,8 @@ impl<'a> Graph<'a> {
             steps.extend(self.describe(state, number)?.0);
             state = self.transition(number).state;
         }
+        let subject = self.subject();
+        steps.iter_mut().for_each(|step| step.show_value(subject));
         Ok((steps, state))
     }
 }

@@ -5,7 +5,9 @@ use std::pin::pin;
 use std::task::{Context, Poll, Waker};
 
 use bytes::Bytes;
-use slmem_objects::{Link, Step, Trail};
+use rustc_hash::FxHashMap;
+use slmem_objects::memory::Show;
+use slmem_objects::{Key, Link, Step, Trail};
 
 use crate::{Error, Result};
 
@@ -19,6 +21,9 @@ pub enum Reply {
 
 /// The steps that the code must take again, and their replies.
 pub type Script<'a> = &'a [(&'a Step, &'a Reply)];
+
+/// How to show each register, as far as the code has said.
+pub type Legend = FxHashMap<Key, Show>;
 
 /// Where a replay stopped.
 #[derive(Debug, PartialEq, Eq)]
@@ -37,6 +42,7 @@ pub struct Scripted<'a> {
     sent: VecDeque<Step>,
     trail: Trail,
     marks: bool,
+    legend: Option<&'a mut Legend>,
     /// The step that had no reply, or was not the one scripted.
     stopped: Option<Step>,
     strayed: bool,
@@ -55,7 +61,13 @@ impl<'a> Scripted<'a> {
         marks: bool,
     ) -> Self {
         let (script, sent) = (script.iter(), VecDeque::new());
-        Self { process, processes, script, sent, trail, marks, stopped: None, strayed: false }
+        let (legend, stopped, strayed) = Default::default();
+        Self { process, processes, script, sent, trail, marks, legend, stopped, strayed }
+    }
+
+    /// Notes in `legend` how the code describes its registers.
+    pub(crate) fn noting(self, legend: &'a mut Legend) -> Self {
+        Self { legend: Some(legend), ..self }
     }
 
     /// Says where the code stopped. `keep` numbers a response and the locals after it.
@@ -121,6 +133,12 @@ impl Link for Scripted<'_> {
 
     fn discard(&mut self) {
         self.sent.clear();
+    }
+
+    fn describe(&mut self, key: &Key, show: Show) {
+        if let Some(legend) = &mut self.legend {
+            legend.insert(key.clone(), show);
+        }
     }
 
     fn trail(&mut self) -> Option<&mut Trail> {

@@ -5,11 +5,12 @@ use std::hash::Hash;
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use serde_json::Value;
+use slmem_objects::memory::show_bytes;
 use slmem_objects::types::Sequential;
-use slmem_objects::{Link, Object, Process, Trail};
+use slmem_objects::{Key, Link, Object, Process, Trail};
 
 use crate::numbered::Numbered;
-use crate::replay::{Halt, Script, Scripted, poll_once};
+use crate::replay::{Halt, Legend, Script, Scripted, poll_once};
 use crate::{Explorer, Result};
 
 /// What the processes run.
@@ -25,6 +26,11 @@ pub trait Subject {
 
     fn show_operation(&self, call: u32) -> String;
     fn show_response(&self, response: u32) -> String;
+
+    /// What a register holds, for people.
+    fn show_value(&self, _key: &Key, bytes: &[u8]) -> String {
+        show_bytes(bytes)
+    }
 
     /// A response as a game's score sees it.
     fn output(&self, response: u32) -> Value;
@@ -42,6 +48,7 @@ pub struct Typed<'a, O: Object, S> {
     locals: IndexMap<Trail, (O, bool), FxBuildHasher>,
     states: Numbered<S>,
     responses: Numbered<O::Response>,
+    legend: Legend,
 }
 
 impl<'a, O, S> Typed<'a, O, S>
@@ -54,9 +61,9 @@ where
         operations: &'a [&'a O::Operation],
         processes: usize,
     ) -> Self {
-        let (mut states, responses) = (Numbered::default(), Numbered::default());
+        let (mut states, (locals, responses, legend)) = (Numbered::default(), Default::default());
         states.number(explorer.model.clone());
-        Self { explorer, operations, processes, locals: IndexMap::default(), states, responses }
+        Self { explorer, operations, processes, locals, states, responses, legend }
     }
 
     /// Without marks, equal locals that were reached differently stay apart.
@@ -85,7 +92,9 @@ where
     fn replay(&mut self, process: usize, locals: u32, call: u32, script: Script) -> Result<Halt> {
         let (explorer, operation) = (self.explorer, self.operations[call as usize]);
         let (&trail, (object, restarted)) = self.locals.get_index(locals as usize).expect("kept");
-        let link = Scripted::new((process, self.processes), script, trail, explorer.marks);
+        let mut legend = std::mem::take(&mut self.legend);
+        let link = Scripted::new((process, self.processes), script, trail, explorer.marks)
+            .noting(&mut legend);
         let start = if *restarted { Process::rejoin } else { Process::new };
         let mut process = start(object.clone(), link);
         let polled = poll_once(async {
@@ -97,13 +106,15 @@ where
             process.call(operation).await
         });
         let (object, link) = process.into_parts();
-        link.halt(
+        let halt = link.halt(
             polled,
             || (explorer.notation.operation)(operation),
             |response, trail| {
                 Ok((self.responses.number(response), self.keep(object, false, trail)))
             },
-        )
+        );
+        self.legend = legend;
+        halt
     }
 
     fn apply(&mut self, state: u32, process: usize, call: u32) -> (u32, u32) {
@@ -118,6 +129,10 @@ where
 
     fn show_response(&self, response: u32) -> String {
         (self.explorer.notation.response)(&self.responses[response])
+    }
+
+    fn show_value(&self, key: &Key, bytes: &[u8]) -> String {
+        self.legend.get(key).and_then(|show| show(bytes)).unwrap_or_else(|| show_bytes(bytes))
     }
 
     fn output(&self, response: u32) -> Value {

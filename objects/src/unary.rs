@@ -114,7 +114,7 @@ impl<P: Data + Default> Array<P> {
         if written.0 > self.known {
             let bytes = Shared::encode(&written)?;
             for below in set..written.0 {
-                memory.write(&self.cell(below + 1).key(), Some(bytes.clone())).await?;
+                self.cell(below + 1).write_encoded(memory, bytes.clone()).await?;
             }
             (self.known, self.payload) = written;
         }

@@ -3,6 +3,7 @@
 use std::hash::Hash;
 
 use bytes::Bytes;
+use slmem_objects::memory::Show;
 use slmem_objects::{Key, Memory, Result, Trail};
 
 /// The registers of a memory whose keys begin with `NAME/`.
@@ -62,6 +63,10 @@ impl<M: Memory> Memory for Prefixed<'_, M> {
 
     fn has_latency(&self) -> bool {
         self.memory.has_latency()
+    }
+
+    fn describe(&mut self, key: &Key, show: Show) {
+        self.memory.describe(&within(self.name, key), show);
     }
 
     fn expect(&mut self, keys: impl IntoIterator<Item = Key>) {

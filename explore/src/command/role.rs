@@ -118,12 +118,6 @@ impl Role {
         self.kind.map_or(Self::OWN, Kind::name)
     }
 
-    /// Whether a register is the program's own, and so holds JSON.
-    pub fn owns(&self, key: &slmem_objects::Key) -> bool {
-        let first = key.as_str().split_once('/').map(|(first, _)| first);
-        self.uses.iter().all(|used| Some(used.name.as_str()) != first)
-    }
-
     /// Refuses a program that has an operation which a built-in type lacks.
     pub fn validate(&self, program: &Program) -> Result<()> {
         let Some(kind) = self.kind else { return Ok(()) };

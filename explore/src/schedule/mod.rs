@@ -14,13 +14,18 @@ use bytes::Bytes;
 use serde::Serialize;
 use serde_json::Value;
 use slmem_check::text::excerpt;
-use slmem_objects::Key;
 
 use crate::program::parse_value;
+use crate::subject::Subject;
 pub use action::Action;
 pub use file::Schedule;
 pub use pct::Pct;
 pub use random::Random;
+
+/// The most characters of a register's value that are shown.
+const VALUE_CHARACTERS: usize = 80;
+/// A run of steps is folded to keep its lines within this many characters.
+const LINE_CHARACTERS: usize = 100;
 
 /// Chooses who moves next.
 pub trait Scheduler: Send {
@@ -44,8 +49,8 @@ pub struct Move {
     pub returns: Option<String>,
     /// What it reads or writes, if that is known and the register is not unset.
     #[serde(skip)]
-    pub bytes: Option<Bytes>,
-    /// The same for people, if it can be shown: see [`Tree::show_json_values`].
+    pub(crate) bytes: Option<Bytes>,
+    /// The same for people, in a witness. An unset register shows as `null`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub value: Option<String>,
     /// The explorer's number for its operation.
@@ -72,6 +77,14 @@ impl Move {
     /// What the operation returns, if this is its last move.
     pub fn result(&self) -> Option<Value> {
         self.returns.as_deref().map(parse_value)
+    }
+
+    /// Puts what it reads or writes in words.
+    pub(crate) fn show_value(&mut self, subject: &dyn Subject) {
+        if let Some(Action::Read(key) | Action::Write(key)) = self.action() {
+            let shown = self.bytes.as_ref().map(|bytes| subject.show_value(&key, bytes));
+            self.value = Some(excerpt(shown.as_deref().unwrap_or("null"), VALUE_CHARACTERS));
+        }
     }
 
     /// Its step for people, with the value if that is known.
@@ -108,18 +121,6 @@ impl Tree {
         Self { moves, ..Self::default() }
     }
 
-    /// Shows what is read from and written to the registers that hold JSON.
-    pub fn show_json_values(&mut self, holds_json: &impl Fn(&Key) -> bool) {
-        for one in &mut self.moves {
-            if matches!(one.action(), Some(Action::Read(key) | Action::Write(key)) if holds_json(&key))
-            {
-                let text = one.bytes.as_deref().map_or("null".into(), String::from_utf8_lossy);
-                one.value = Some(excerpt(text, 60));
-            }
-        }
-        self.branches.iter_mut().for_each(|branch| branch.show_json_values(holds_json));
-    }
-
     /// Every way from here to an end.
     pub fn paths(&self) -> Vec<Vec<Move>> {
         if self.branches.is_empty() {
@@ -149,11 +150,8 @@ impl Tree {
             let operation = if *invokes { operation.clone() } else { format!("…{operation}") };
             let ending =
                 run[run.len() - 1].outcome().map_or(" …".into(), |shown| format!(" → {shown}"));
-            writeln!(
-                f,
-                "{margin}  process {process}  {operation:<10} {}{ending}",
-                steps.join(", ")
-            )?;
+            let lead = format!("{margin}  process {process}  {operation:<10} ");
+            writeln!(f, "{lead}{}{ending}", fold(&steps, lead.chars().count()))?;
         }
         for line in self.remark.lines() {
             writeln!(f, "{margin}{line}")?;
@@ -164,6 +162,23 @@ impl Tree {
         }
         Ok(())
     }
+}
+
+/// Joins steps by commas, on lines that begin at column `indent`.
+fn fold(steps: &[String], indent: usize) -> String {
+    let (mut text, mut column) = (String::new(), indent);
+    for (index, step) in steps.iter().enumerate() {
+        let length = step.chars().count() + ", ".len();
+        if index > 0 && column + length > LINE_CHARACTERS {
+            text += &format!(",\n{:indent$}", "");
+            column = indent;
+        } else if index > 0 {
+            text += ", ";
+        }
+        text += step;
+        column += length;
+    }
+    text
 }
 
 impl fmt::Display for Tree {

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::{Key, Trail};
+use super::{Key, Show, Trail};
 use crate::Result;
 
 /// One atomic step on one register.
@@ -54,6 +54,9 @@ pub trait Link: Send {
 
     /// See [`Memory::use_reserve`](super::Memory::use_reserve).
     fn use_reserve(&mut self, _allowed: bool) {}
+
+    /// See [`Memory::describe`](super::Memory::describe).
+    fn describe(&mut self, _key: &Key, _show: Show) {}
 
     /// What this process has seen, if the link keeps track. Such a link records
     /// each reply as it is received, and marks rewrite the trail in between.

@@ -9,6 +9,7 @@ mod link;
 mod local;
 mod pipeline;
 mod shared;
+mod shown;
 mod trail;
 
 use std::fmt;
@@ -21,6 +22,7 @@ pub use link::{Link, Step};
 pub use local::{Local, LocalLink};
 pub use pipeline::Pipeline;
 pub use shared::Shared;
+pub use shown::{Show, show_bytes};
 pub use trail::Trail;
 
 use crate::Result;
@@ -86,6 +88,10 @@ pub trait Memory: Send {
     fn has_latency(&self) -> bool {
         false
     }
+
+    /// Says how to show people what a register holds. The explorer's witnesses use that,
+    /// and [`Shared`] says it for every register that it writes.
+    fn describe(&mut self, _key: &Key, _show: Show) {}
 
     /// Hints that these reads come next, ahead of any hinted earlier.
     ///

@@ -7,7 +7,7 @@ use std::panic::Location;
 
 use bytes::Bytes;
 
-use super::{Key, Link, Memory, REGISTER_LIMIT, Step, Trail};
+use super::{Key, Link, Memory, REGISTER_LIMIT, Show, Step, Trail};
 use crate::{Error, Result};
 
 /// Queued writes are sent at once when there are this many.
@@ -163,6 +163,10 @@ impl<L: Link> Memory for Pipeline<L> {
 
     fn has_latency(&self) -> bool {
         self.link.has_latency()
+    }
+
+    fn describe(&mut self, key: &Key, show: Show) {
+        self.link.describe(key, show);
     }
 
     fn expect(&mut self, keys: impl IntoIterator<Item = Key>) {

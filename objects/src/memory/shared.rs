@@ -3,10 +3,11 @@
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use bytes::Bytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Key, Memory};
+use super::{Key, Memory, shown};
 use crate::{Error, Result};
 
 /// A register that holds a `T`, encoded with postcard.
@@ -42,7 +43,12 @@ impl<T: Serialize + DeserializeOwned> Shared<T> {
 
     /// Writes it, in one step.
     pub async fn write(&self, memory: &mut impl Memory, value: &T) -> Result<()> {
-        memory.write(&self.key, Some(Self::encode(value)?)).await
+        self.write_encoded(memory, Self::encode(value)?).await
+    }
+
+    pub(crate) async fn write_encoded(&self, memory: &mut impl Memory, bytes: Bytes) -> Result<()> {
+        memory.describe(&self.key, |bytes| shown::show(&postcard::from_bytes::<T>(bytes).ok()?));
+        memory.write(&self.key, Some(bytes)).await
     }
 
     /// Frees it, in one step.
@@ -60,7 +66,7 @@ impl<T: Serialize + DeserializeOwned> Shared<T> {
         Ok(values)
     }
 
-    pub(crate) fn encode(value: &T) -> Result<bytes::Bytes> {
+    pub(crate) fn encode(value: &T) -> Result<Bytes> {
         match postcard::to_stdvec(value) {
             Ok(bytes) => Ok(bytes.into()),
             Err(cause) => Err(Error::Invalid(format!("cannot encode a value: {cause}"))),
