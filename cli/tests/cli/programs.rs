@@ -22,8 +22,8 @@ while [ "$again" ] || read -r line; do
 
 /// Its key is the one that clients use to ask each other to wait.
 const REGISTER: &str = r#"
-    *'"write"'*) ask "{\"write\": \"wait\", \"value\": $v}" && ret null;;
-    *) ask '{"read": "wait"}' && ret "$v";;"#;
+    *'"write"'*) ask "{\"write\": \"slmem:wait\", \"value\": $v}" && ret null;;
+    *) ask '{"read": "slmem:wait"}' && ret "$v";;"#;
 
 /// Saves a program with these cases, and gives its command, quoted.
 pub fn script(folder: &Path, name: &str, cases: &str) -> String {
@@ -42,7 +42,7 @@ fn a_command_runs_under_faults_and_kills_and_a_wrong_one_is_caught() {
             .json(0);
     assert!(run["operations"] == 90 && run["unfinished"].as_u64() > Some(0), "{run}");
 
-    let wrong = script(folder.path(), "wrong", &REGISTER.replacen("wait", "elsewhere", 1));
+    let wrong = script(folder.path(), "wrong", &REGISTER.replacen("slmem:wait", "elsewhere", 1));
     sh!("slmem run --object register --command {wrong} --program 'write 1; read'")
         .expect(1, "read → null");
 }
@@ -71,7 +71,7 @@ fn a_schedule_replays_only_with_a_command_that_the_user_gives() {
     let replay = format!("slmem run --schedule {out}/schedule.txt");
     sh!("{replay}").expect(2, "--command");
     sh!("{replay} --command {right}").expect(0, "same steps and results");
-    let other = script(folder.path(), "other", &REGISTER.replace("wait", "X"));
+    let other = script(folder.path(), "other", &REGISTER.replace("slmem:wait", "X"));
     sh!("{replay} --command {other}").expect(2, "but its step is");
 }
 

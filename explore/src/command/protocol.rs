@@ -252,7 +252,7 @@ fn register(key: &Value, uses: &[Use]) -> Result<Key, String> {
     };
     let taken = match key.split_once('/') {
         Some((first, _)) => first == "slmem" || uses.iter().any(|used| used.name == first),
-        None => key == "wait",
+        None => key == "slmem:wait",
     };
     Ok(if taken { format!("slmem/own/{key}").into() } else { key.into() })
 }
