@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use bytesize::ByteSize;
 use clap::Args;
 use serde_json::json;
+use slmem_lab::text::counted;
 use slmem_server::StoreKind;
 use slmem_server::backup::{self, Contents};
 
@@ -87,7 +88,9 @@ fn report(verb: &str, contents: Contents, as_json: bool) -> Outcome {
         );
     } else {
         say!(
-            "{verb} {spaces} spaces with {registers} registers ({}) of store {store}",
+            "{verb} {} with {} ({}) of store {store}",
+            counted(spaces, "space"),
+            counted(registers, "register"),
             ByteSize(bytes)
         );
     }

@@ -215,10 +215,10 @@ impl Found {
         };
         let crashes = match crashes {
             0 => String::new(),
-            1 => ", up to 1 crash".into(),
-            _ => format!(", up to {crashes} crashes"),
+            _ => format!(", up to {}", text::counted(crashes, "crash")),
         };
-        let mut summary = format!("{verdict} ({states} states{crashes}): {meaning}");
+        let states = text::counted(states, "state");
+        let mut summary = format!("{verdict} ({states}{crashes}): {meaning}");
         if let Some(limit) = limit.as_ref().filter(|_| *verdict != Verdict::Unknown) {
             summary += &format!(". There is no witness, because {limit}");
         }

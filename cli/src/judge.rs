@@ -153,18 +153,21 @@ impl Judged {
         notes
     }
 
+    fn unfinished(&self) -> usize {
+        let operations = self.recording.history.operations.iter();
+        operations.filter(|operation| operation.result().is_none()).count()
+    }
+
     pub fn in_words(&self) -> String {
         let Recording { history, elapsed, .. } = &self.recording;
-        let unfinished =
-            history.operations.iter().filter(|operation| operation.result().is_none()).count();
-        let ending = if unfinished == 1 { "" } else { "s" };
+        let unfinished = text::counted(self.unfinished(), "operation");
         // Delay and jitter act on every step, and are not counted.
         let fired = match history.faults.len() {
             0 => String::new(),
             count => format!(" ({count} fired)"),
         };
         format!(
-            "{}\n\n{}\n{elapsed:.1?}; {unfinished} operation{ending} did not return; faults: {}{fired}{}",
+            "{}\n\n{}\n{elapsed:.1?}; {unfinished} did not return; faults: {}{fired}{}",
             crate::check::in_words(history, &self.checked),
             Summary::table(&Summary::of(history)),
             self.conditions.faults,
@@ -175,12 +178,7 @@ impl Judged {
     pub fn in_json(&self) -> Value {
         let Recording { history, elapsed, clock_error, lost, .. } = &self.recording;
         let mut object = crate::check::in_json(history, &self.checked);
-        object["unfinished"] = history
-            .operations
-            .iter()
-            .filter(|operation| operation.result().is_none())
-            .count()
-            .into();
+        object["unfinished"] = self.unfinished().into();
         (object["faults"], object["lost"]) = (history.faults.len().into(), json!(lost));
         (object["seconds"], object["clock_error_us"]) =
             (elapsed.as_secs_f64().into(), json!(clock_error.as_micros()));

@@ -119,8 +119,9 @@ impl Command {
     }
 }
 
-/// The command line, in which each flag of a service or of its clients also has a
-/// form such as `SLMEM_LISTEN`. A run is reproduced from its flags alone.
+/// The command line, in which each flag of a service or of its clients also has a form such
+/// as `SLMEM_LISTEN`, though not those of their subcommands. A run is reproduced from its
+/// flags alone.
 fn command_line() -> clap::Command {
     let with_environment = |flag: Arg| {
         let Some(name) = flag.get_long().map(|long| long.to_uppercase().replace('-', "_")) else {

@@ -7,6 +7,7 @@ use clap::Args;
 use serde_json::json;
 use slmem_lab::Verdict;
 use slmem_lab::soak::{self, Soaked, Target};
+use slmem_lab::text::counted;
 
 use crate::exit::{Failure, Finding, Outcome};
 use crate::output::{Progress, say};
@@ -98,15 +99,15 @@ impl Soak {
 }
 
 fn describe(name: &str, soaked: &Soaked, soak: &soak::Soak) {
-    say!("{name}: {} faults, with seed {}", soaked.faults, soak.seed);
+    say!("{name}: {}, with seed {}", counted(soaked.faults, "fault"), soak.seed);
     if let Some(failure) = &soaked.failure {
         say!("  {failure}\n  the logs are in {}", soak.folder.display());
     }
     for history in &soaked.histories {
         say!(
-            "  {}: {} operations, {}",
+            "  {}: {}, {}",
             history.file.display(),
-            history.operations,
+            counted(history.operations, "operation"),
             history.verdict
         );
     }

@@ -2,6 +2,7 @@
 
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
+use slmem_lab::text::counted;
 use slmem_proto::v1::{InspectSpaceResponse, Shape};
 
 use crate::exit::{Finding, Outcome};
@@ -74,12 +75,16 @@ impl Spaces {
                 lines.extend(seats.iter().map(|seat| {
                     let state = if seat.held { "held" } else { "free" };
                     format!(
-                        "  process {}: {state}, epoch {}, {} steps",
-                        seat.process, seat.epoch, seat.steps
+                        "  process {}: {state}, epoch {}, {}",
+                        seat.process,
+                        seat.epoch,
+                        counted(seat.steps, "step")
                     )
                 }));
                 lines.extend(
-                    registers.iter().map(|one| format!("  {:<24} {:>8} bytes", one.key, one.bytes)),
+                    registers
+                        .iter()
+                        .map(|one| format!("  {:<24} {:>14}", one.key, counted(one.bytes, "byte"))),
                 );
                 object["shape"] = in_json(&shape);
                 object["seats"] = seats

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use slmem_check::budget::{Budget, Spent};
+use slmem_check::text::counted;
 use smallvec::SmallVec;
 
 use crate::Limits;
@@ -207,8 +208,8 @@ impl<'a> Graph<'a> {
         }
         self.tick()?;
         if self.states() >= self.settings.limits.states || self.transitions.len() >= EDGES {
-            let limit = self.settings.limits.states.min(self.states());
-            return Err(Stop::Undecided(format!("the limit of {limit} states was reached")));
+            let limit = counted(self.settings.limits.states.min(self.states()), "state");
+            return Err(Stop::Undecided(format!("the limit of {limit} was reached")));
         }
         if self.states() > self.allowance || self.system.automata.replayed > self.replay_allowance {
             return Err(Stop::Paused);

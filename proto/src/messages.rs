@@ -48,7 +48,8 @@ impl Reply {
 impl fmt::Display for Shape {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { kind, format_version, processes } = self;
-        write!(f, "{kind} for {processes} processes (format {format_version})")
+        let noun = if *processes == 1 { "process" } else { "processes" };
+        write!(f, "{kind} for {processes} {noun} (format {format_version})")
     }
 }
 

@@ -104,7 +104,10 @@ pub fn grant(
         Some(process) => process,
         None => {
             (0..wanted.processes).find(|&process| of(process).is_free(at)).ok_or_else(|| {
-                taken(format!("all {} seats of {space:?} are taken", wanted.processes))
+                taken(match wanted.processes {
+                    1 => format!("the only seat of {space:?} is taken"),
+                    seats => format!("all {seats} seats of {space:?} are taken"),
+                })
             })?
         }
     };

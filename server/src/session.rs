@@ -65,7 +65,7 @@ pub fn start(
         let limit = server.config.max_streams;
         Error::not_done(
             Reason::Exhausted,
-            format!("the server is at its limit of {limit} sessions"),
+            format!("the server is at its limit of sessions, which is {limit}"),
         )
     })?;
     let period = server.config.lease / RENEWALS_PER_LEASE;

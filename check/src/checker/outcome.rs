@@ -11,6 +11,7 @@ use super::plain::Plain;
 use super::{Model, states};
 use crate::Verdict;
 use crate::history::History;
+use crate::text::counted;
 use crate::text::excerpt;
 
 /// What the checker found. Operations go by their index in the history.
@@ -89,8 +90,9 @@ impl Checked {
         };
         match self.keys {
             None => object,
-            Some(1) => format!("{object}, keyed by [KEY VALUE] pairs with 1 key"),
-            Some(keys) => format!("{object}, keyed by [KEY VALUE] pairs with {keys} keys"),
+            Some(keys) => {
+                format!("{object}, keyed by [KEY VALUE] pairs with {}", counted(keys, "key"))
+            }
         }
     }
 

@@ -3,13 +3,12 @@
 use serde_json::{Value, json};
 use slmem_lab::check::Checked;
 use slmem_lab::history::History;
-use slmem_lab::text::excerpt;
+use slmem_lab::text::{counted, excerpt};
 
 /// The verdict on a history, for people.
 pub fn in_words(history: &History, checked: &Checked) -> String {
     let (verdict, count) = (checked.verdict, history.operations.len());
-    let ending = if count == 1 { "" } else { "s" };
-    let operations = format!("{count} operation{ending} on {}", checked.subject());
+    let operations = format!("{} on {}", counted(count, "operation"), checked.subject());
     let Some(violation) = &checked.violation else {
         return match &checked.limit {
             _ if count == 0 => format!("{verdict}, but only because the history is empty"),

@@ -10,6 +10,7 @@ use slmem_lab::Limits;
 use slmem_lab::game::{self, Played, Strategy};
 use slmem_lab::report::Page;
 use slmem_lab::run::Testbed;
+use slmem_lab::text::counted;
 use slmem_objects::catalog::{Promise, Spec};
 
 use crate::exit::{Failure, Finding, Outcome};
@@ -128,8 +129,8 @@ impl Match {
         for (coin, branch) in
             tree.branches.iter_mut().enumerate().filter(|(coin, _)| flips[*coin] > 0)
         {
-            branch.remark +=
-                &format!(" Over gRPC it won {} of {} such games.", won[coin], flips[coin]);
+            let games = counted(flips[coin], "such game");
+            branch.remark += &format!(" Over gRPC it won {} of {games}.", won[coin]);
         }
         page.heading(&format!("The best adversary of {}", schedule.spec))
             .tree(&tree, schedule.program.0.len());

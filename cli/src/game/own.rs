@@ -186,7 +186,7 @@ impl Answer {
         let Tally { trials, unfinished, .. } = self.tally;
         let measured = match (self.tally.mean(), &self.objects) {
             (Some(mean), _) => {
-                let mut text = format!("{mean:.3} in {trials} trials");
+                let mut text = format!("{mean:.3} in {}", text::counted(trials, "trial"));
                 text.extend(
                     self.tally
                         .interval()
@@ -241,8 +241,9 @@ impl Answer {
         let Question { line, processes, input, uses, .. } = &self.question;
         let mut page = super::page(format!("The best adversary of {line}"));
         page.paragraph(&format!(
-            "{processes} processes, with the input {}, on {}. The adversary picks which process \
+            "{}, with the input {}, on {}. The adversary picks which process \
              moves next, and sees a coin once it is flipped.",
+            text::counted(processes, "process"),
             text::excerpt(input, 200),
             list(uses)
         ));

@@ -18,7 +18,7 @@ async fn streams_processes_and_stored_bytes_have_limits_that_are_named() {
     assert!(error.message.contains("the limit is 1024"), "{error}");
     let _only = Raw::open(&server.url, open("s", None)).await.unwrap();
     let error = Raw::open(&server.url, open("s", None)).await.err().unwrap();
-    assert!(error.message.contains("limit of 1 sessions"), "{error}");
+    assert!(error.message.contains("limit of sessions, which is 1"), "{error}");
 
     let (client, value) =
         (Client::connect(&server.url).await.unwrap(), Some(vec![0; 600_000].into()));

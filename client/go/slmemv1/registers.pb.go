@@ -54,7 +54,8 @@ const (
 	Reason_REASON_STORE_CHANGED Reason = 7
 	// A unary write named a space that an object owns.
 	Reason_REASON_OWNED Reason = 8
-	// The server is at its limit of streams or stored bytes.
+	// The server is at its limit of streams, stored bytes or backups, or a gateway
+	// at its limit of handles.
 	Reason_REASON_EXHAUSTED Reason = 9
 	// The server or its store cannot answer now. Resume, here or elsewhere.
 	Reason_REASON_UNAVAILABLE Reason = 10
@@ -1026,7 +1027,7 @@ type Seated struct {
 	unknownFields protoimpl.UnknownFields
 
 	Seat *Seat `protobuf:"bytes,1,opt,name=seat,proto3" json:"seat,omitempty"`
-	// How long the seat is kept once it has no stream.
+	// How long the seat is kept, at least, once it has no stream.
 	LeaseMs uint32 `protobuf:"varint,2,opt,name=lease_ms,json=leaseMs,proto3" json:"lease_ms,omitempty"`
 }
 

@@ -26,11 +26,13 @@ type RegistersClient interface {
 	// Runs numbered steps, each at most once, as one process of a space.
 	//
 	// The first request is Open or Resume, and the first response is Seated. An
-	// error ends the stream. The seat outlives the stream by its lease.
+	// error ends the stream. The seat outlives the stream by at least its lease.
 	//
 	// A full store refuses a write that would grow it, as not done. It keeps a
 	// reserve for calls with the metadata "slmem-reserve: yes". Send that only for
 	// the writes that an object needs in order to read, or to free what it holds.
+	//
+	// packed.proto has an optional, shorter form of the messages.
 	Session(ctx context.Context, opts ...grpc.CallOption) (Registers_SessionClient, error)
 	// Names the store behind this server, and the list that it belongs to.
 	Identify(ctx context.Context, in *IdentifyRequest, opts ...grpc.CallOption) (*IdentifyResponse, error)
@@ -115,11 +117,13 @@ type RegistersServer interface {
 	// Runs numbered steps, each at most once, as one process of a space.
 	//
 	// The first request is Open or Resume, and the first response is Seated. An
-	// error ends the stream. The seat outlives the stream by its lease.
+	// error ends the stream. The seat outlives the stream by at least its lease.
 	//
 	// A full store refuses a write that would grow it, as not done. It keeps a
 	// reserve for calls with the metadata "slmem-reserve: yes". Send that only for
 	// the writes that an object needs in order to read, or to free what it holds.
+	//
+	// packed.proto has an optional, shorter form of the messages.
 	Session(Registers_SessionServer) error
 	// Names the store behind this server, and the list that it belongs to.
 	Identify(context.Context, *IdentifyRequest) (*IdentifyResponse, error)

@@ -103,7 +103,7 @@ impl CommandObject {
         let (from, processes) = (self.node, self.command.processes);
         let advanced = self.command.attempt(|state| {
             if process >= processes {
-                return Err(format!("was started for {processes} processes, and there are more"));
+                return Err(format!("was not started for process {process}"));
             } else if self.live.is_none() {
                 return state.table.follow(&mut state.conversation, from.unwrap_or(process), input);
             } else if from.is_none() {

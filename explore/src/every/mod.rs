@@ -12,6 +12,7 @@ use std::fmt::Debug;
 use std::hash::Hash;
 
 use slmem_check::budget::Budget;
+use slmem_check::text::counted;
 use slmem_objects::Object;
 use slmem_objects::types::Sequential;
 
@@ -129,8 +130,8 @@ where
         if let (Verdict::Unknown, Some(limit), length @ 1..) =
             (explored.verdict, &mut explored.limit, shortest.cleared())
         {
-            let operations = if length == 1 { "operation" } else { "operations" };
-            *limit += &format!("; it is strong on every program of up to {length} {operations}");
+            let operations = counted(length, "operation");
+            *limit += &format!("; it is strong on every program of up to {operations}");
         }
 
         let program = |calls: Vec<Vec<u32>>| {

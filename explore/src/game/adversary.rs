@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use slmem_check::text::counted;
 use smallvec::SmallVec;
 
 use super::solve::Solved;
@@ -134,7 +135,7 @@ impl Adversary {
         };
         remarks.extend(stakes.map(|(_, remark)| remark));
         let outlook = match self.counts_moves {
-            true => format!("{} more moves", shown(play.value())),
+            true => counted(shown(play.value()), "more move"),
             false => format!("a score of {}", shown(play.value())),
         };
         remarks.push(match (flip, self.turns[play.turn].kind) {

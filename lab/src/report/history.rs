@@ -7,6 +7,7 @@ use super::{Page, Plot};
 use crate::check::Checked;
 use crate::history::{Ending, History, Operation};
 use crate::run::{Summary, percentile};
+use crate::text::counted;
 use crate::text::excerpt;
 
 /// Latency over time is plotted in this many slices.
@@ -17,16 +18,13 @@ impl Page {
     pub fn history(&mut self, history: &History, checked: &Checked) -> &mut Self {
         let count =
             |wanted: &Ending| history.operations.iter().filter(|one| one.ending == *wanted).count();
-        let plural = |count: usize, noun: &str| {
-            format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-        };
         let faults = match history.faults.len() {
             0 => String::new(),
-            count => format!(" The timeline marks {}.", plural(count, "fault")),
+            count => format!(" The timeline marks {}.", counted(count, "fault")),
         };
         self.paragraph(&format!(
             "{} on {}: {} failed, and {} had no known outcome.{faults}",
-            plural(history.operations.len(), "operation"),
+            counted(history.operations.len(), "operation"),
             checked.subject(),
             count(&Ending::Failed),
             count(&Ending::Unknown),

@@ -36,6 +36,7 @@ function showTimeline(section) {
   const x = (time) => GUTTER + (time - from) / (to - from) * (canvas.clientWidth - GUTTER);
   const timeAt = (pixel) => from + (pixel - GUTTER) / (canvas.clientWidth - GUTTER) * (to - from);
   const y = (process) => AXIS + laneOf.get(process) * laneHeight;
+  const counted = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
   const show = (time) => about.timed ? `${+(time / 1e6).toFixed(4)} ms` : `event ${+time.toFixed(1)}`;
 
   function drawOperation(one, left, right) {
@@ -198,7 +199,7 @@ function showTimeline(section) {
     const lines = one ? describe(one) : [];
     if (one) {
       lines.push(`${show(one.start)} to ${show(one.end)}` + (one.line ? `, line ${one.line}` : "")
-        + (one.cost ? `, ${one.cost[0]} steps in ${one.cost[1]} round trips` : ""));
+        + (one.cost ? `, ${counted(one.cost[0], "step")} in ${counted(one.cost[1], "round trip")}` : ""));
       const lists = new Map();
       for (const [sent, step] of one.cost?.[2] ?? []) lists.set(sent, [...lists.get(sent) ?? [], step]);
       for (const [sent, steps] of lists) lines.push(`  +${show(sent)}: ${steps.join(", ")}`);

@@ -132,7 +132,8 @@ pub trait SimpleType: Data + Default {
 
     /// Whether `operation` takes every state back to the initial one.
     ///
-    /// It then works on a full server, and frees the object's space at once.
+    /// It then works on a full server, and frees the object's space at once if that is
+    /// 64 KiB or more.
     fn clears(_operation: &Self::Operation) -> bool {
         false
     }

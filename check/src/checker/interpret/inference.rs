@@ -27,9 +27,7 @@ pub fn foreign_workload(op: &Op) -> Option<&'static str> {
 
 /// The error for a workload that has no model.
 pub fn refuse_workload(op: &Op, workload: &str) -> Error {
-    op.refuse(format!(
-        "this is a {workload} workload, and slmem has no model of it; give one with --command"
-    ))
+    op.refuse(format!("slmem has no model of this {workload} workload; give one with --command"))
 }
 
 /// Whether operations that took effect saw something, but none could have changed anything.

@@ -6,6 +6,7 @@ use slmem_objects::catalog::Kind;
 use super::inference::{foreign_workload, refuse_workload};
 use super::{NULL, Op, Setting};
 use crate::history::is_transaction;
+use crate::text::counted;
 use crate::text::excerpt;
 use crate::{Model, Result};
 
@@ -102,10 +103,10 @@ impl<'a> Vocabulary<'a> {
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let warn = |tally: Tally, noun: &str, why: &str| {
             let (count, first) = tally?;
-            let (ending, verb) = if count == 1 { ("", "was") } else { ("s", "were") };
+            let (things, verb) = (counted(count, noun), if count == 1 { "was" } else { "were" });
             let (f, line) = (excerpt(first.f, 40), first.recorded.line);
             Some(format!(
-                "{count} {noun}{ending} {verb} not checked, first on line {line}: this model's `{f}` {why}"
+                "{things} {verb} not checked, first on line {line}: this model's `{f}` {why}"
             ))
         };
         let results = warn(self.unchecked_results, "result", "returns nothing");

@@ -15,6 +15,7 @@ use super::values::{UNSEEN, Values};
 use super::{Compiled, Rules};
 use crate::Result;
 use crate::checker::interpret::Op;
+use crate::text::counted;
 
 /// A simple type, and its initial state.
 pub struct Simple<T>(Rc<T>);
@@ -99,7 +100,9 @@ pub fn count_processes<'a>(
 fn checked_processes(ops: &[Op], stated: Option<usize>) -> Result<usize> {
     let processes = count_processes(ops.iter(), stated);
     match ops.iter().find(|op| op.process() >= processes) {
-        Some(stray) => Err(stray.refuse(format!("the object has only {processes} processes"))),
+        Some(stray) => {
+            Err(stray.refuse(format!("the object has only {}", counted(processes, "process"))))
+        }
         None => Ok(processes),
     }
 }
@@ -126,7 +129,8 @@ impl Entries {
                     Some(Access::Scan(Snapshot(view.collect())))
                 }
                 ("scan", _) => {
-                    return Err(op.refuse(format!("a scan returns a list of {processes} entries")));
+                    let entries = counted(processes, "entry");
+                    return Err(op.refuse(format!("a scan returns a list of {entries}")));
                 }
                 ("update", _) if op.argument.is_null() => {
                     return Err(op.refuse("`update` needs a value other than null"));

@@ -165,7 +165,7 @@ def _describe(value: object, within: tuple[int, ...] = ()) -> str:
     elif type(value).__module__ in ("fractions", "decimal"):
         return repr(value)
     else:
-        raise TypeError(f"a mark cannot hold a {name}")
+        raise TypeError(f"a mark cannot hold a value of type {name}")
     return f"[{', '.join(items)}]" if type(value) is list else f"{name}({', '.join(items)})"
 
 

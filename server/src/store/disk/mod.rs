@@ -85,7 +85,9 @@ impl Recovered {
     fn check_complete(&self, synced: u64) -> io::Result<()> {
         let found = self.commit;
         if found < synced {
-            return Err(damaged(format!("{synced} commits were synced, and {found} can be read")));
+            return Err(damaged(format!(
+                "commit {synced} was synced, and the last that can be read is {found}"
+            )));
         }
         if self.has_gap {
             return Err(damaged(format!(
