@@ -21,7 +21,7 @@ pub struct Cost {
     pub steps: u32,
     /// Lists sent.
     pub round_trips: u32,
-    /// Bytes of keys and values, sent and received.
+    /// Bytes of keys and values, sent and received, before they are packed.
     pub bytes: u64,
     /// The first 200 steps, if [asked for](crate::Handle::trace).
     pub trace: Vec<Traced>,
