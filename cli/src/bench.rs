@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 use serde_json::json;
-use slmem_client::{Client, Options};
+use slmem_client::{Client, Credentials, Options};
 use slmem_lab::bench::{self, CLIENTS, Effort, Figure, Growth, Shared, Spaces, case};
 use slmem_lab::text;
 use slmem_proto::listen::Listener;
@@ -57,50 +57,62 @@ enum Part {
     Growth,
 }
 
-/// Serves on a thread of its own for the rest of this process, and gives the URL.
-async fn on_own_thread(
-    serve: impl AsyncFnOnce(Listener) -> slmem_proto::Result<()> + Send + 'static,
+/// Starts a service on a thread of its own for the rest of this process, and gives its URL.
+async fn on_own_thread<F: Future>(
+    credentials: &Credentials,
+    start: impl AsyncFnOnce(Listener) -> slmem_proto::Result<F> + Send + 'static,
 ) -> Outcome<String> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()
         .map_err(Failure::service)?;
-    let (tell, told) = tokio::sync::oneshot::channel();
+    let (credentials, (tell, told)) = (credentials.clone(), tokio::sync::oneshot::channel());
     std::thread::spawn(move || {
-        runtime.block_on(async {
-            let listener = Listener::local().await?;
-            let _ = tell.send(format!("http://{}", listener.address()));
-            serve(listener).await
-        })
+        let started: slmem_proto::Result<_> = runtime.block_on(async {
+            let listener = Listener::local_for(&credentials).await?;
+            Ok((format!("http://{}", listener.address()), start(listener).await?))
+        });
+        match started {
+            Ok((url, serving)) => {
+                let _ = tell.send(Ok(url));
+                runtime.block_on(serving);
+            }
+            Err(error) => drop(tell.send(Err(error))),
+        }
     });
-    told.await.map_err(|_| Failure::service("cannot listen on loopback"))
+    Ok(told.await.map_err(Failure::service)??)
 }
 
-async fn own_server() -> Outcome<String> {
-    on_own_thread(async |listener| {
-        Server::open(Config::default()).await?.serve(listener, CancellationToken::new()).await
+async fn own_server(credentials: &Credentials) -> Outcome<String> {
+    on_own_thread(credentials, async |listener| {
+        let server = Server::open(Config::default()).await?;
+        Ok(async move { server.serve(listener, CancellationToken::new()).await })
     })
     .await
 }
 
 /// Starts a proxy that delays every message to and from a server.
-async fn own_proxy(server: &str, options: &Options) -> Outcome<String> {
-    let (server, credentials) = (server.to_owned(), options.credentials.clone());
-    on_own_thread(async move |listener| {
-        let mut faults = Faults::default();
-        faults.delay = DELAY;
-        Proxy::new(&server, &credentials, faults)?.serve(listener, CancellationToken::new()).await
+async fn own_proxy(server: &str, credentials: &Credentials) -> Outcome<String> {
+    let mut faults = Faults::default();
+    faults.delay = DELAY;
+    let (server, upstream_credentials) = (server.to_owned(), credentials.clone());
+    on_own_thread(credentials, async move |listener| {
+        let proxy = Proxy::new(&server, &upstream_credentials, faults)?;
+        Ok(async move { proxy.serve(listener, CancellationToken::new()).await })
     })
     .await
 }
 
 impl Bench {
     pub async fn run(self) -> Outcome {
+        if self.plot.is_some() && self.only.is_some_and(|only| only != Part::Growth) {
+            eprintln!("warning: --plot draws growth, which --only leaves out");
+        }
         let mut options = Options::default();
         options.credentials = self.access.credentials()?;
         let server = match &self.server {
             Some(server) => server.clone(),
-            None => own_server().await?,
+            None => own_server(&options.credentials).await?,
         };
         let client = &Client::connect_with(&server, &options).await?;
         let (effort, mut object) =
@@ -150,8 +162,8 @@ impl Bench {
                     "A proxy stands before one store, so the cases with a delay are left out."
                 );
             } else {
-                let proxy = own_proxy(&server, &options).await?;
-                rows.extend(bench::shared(&proxy, &Options::default(), DELAY, effort).await?);
+                let proxy = own_proxy(&server, &options.credentials).await?;
+                rows.extend(bench::shared(&proxy, &options, DELAY, effort).await?);
             }
             let title =
                 "Shared by n processes, half of whose operations read; mean round trips (p99)";
@@ -175,5 +187,23 @@ impl Bench {
             say!("{object}");
         }
         Ok(Finding::Holds)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use slmem_client::{Reason, Token};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn its_own_proxy_does_not_lend_the_token_to_strangers() {
+        let mut options = Options::default();
+        options.credentials.token = Some(Token::new("secret").unwrap());
+        let server = own_server(&options.credentials).await.unwrap();
+        let proxy = own_proxy(&server, &options.credentials).await.unwrap();
+        Client::connect_with(&proxy, &options).await.unwrap();
+        let stranger = Client::connect(&proxy).await;
+        assert_eq!(stranger.err().map(|error| error.reason), Some(Reason::Unauthenticated));
     }
 }

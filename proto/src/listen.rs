@@ -19,6 +19,7 @@ pub use tonic_health::server::HealthReporter;
 
 pub use crate::descriptors::raise_open_files_limit;
 use crate::descriptors::{self, Admission};
+use crate::dial::Credentials;
 use crate::limits::{PING_AFTER, PING_TIMEOUT};
 use crate::{Error, Reason, Result, Token};
 
@@ -77,6 +78,13 @@ impl Listener {
     /// A free port on loopback, with no guard.
     pub async fn local() -> Result<Self> {
         Self::bind("127.0.0.1:0", &Guard::default()).await
+    }
+
+    /// A free port on loopback that asks for the token of `credentials`, if they have one.
+    /// A proxy needs that, or it would lend its token to every user of the machine.
+    pub async fn local_for(credentials: &Credentials) -> Result<Self> {
+        let guard = Guard { token: credentials.token.clone(), ..Guard::default() };
+        Self::bind("127.0.0.1:0", &guard).await
     }
 
     /// Binds `HOST:PORT`, or `PORT` on loopback. Port 0 picks a free one.

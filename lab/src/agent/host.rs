@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use futures::stream::{BoxStream, StreamExt, TryStreamExt};
+use slmem_proto::Reason;
 use slmem_proto::dial::{Credentials, Wire};
 use slmem_proto::v1::host_request::{Request, Signal};
 use slmem_proto::v1::worker_client::WorkerClient;
 use slmem_proto::v1::{ClockRequest, HostRequest};
 use tokio::sync::mpsc;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Status;
 
@@ -18,6 +19,7 @@ use crate::{Error, Result};
 /// How often a worker's clock is read. The quickest exchange gives the bounds.
 const CLOCK_SAMPLES: usize = 32;
 const WORKER_TIMEOUT: Duration = Duration::from_secs(5);
+const RETRY_INTERVAL: Duration = Duration::from_millis(50);
 
 /// Somewhere that client processes can be started.
 #[derive(Clone, Debug)]
@@ -53,6 +55,20 @@ impl Host {
     /// The worker at `url`.
     pub fn worker(url: &str, credentials: &Credentials) -> Result<Self> {
         Ok(Self::Worker(Wire::new(url, credentials)?))
+    }
+
+    /// Gives a worker some time to come up. If it does not, its first use says why.
+    pub(crate) async fn wait_until_up(&self, patience: Duration) {
+        let Self::Worker(wire) = self else { return };
+        let mut client = WorkerClient::new(wire.clone());
+        let trying = async {
+            while let Err(status) = client.clock(ClockRequest {}).await
+                && slmem_proto::Error::from(status).reason == Reason::Unavailable
+            {
+                sleep(RETRY_INTERVAL).await;
+            }
+        };
+        let _ = timeout(patience, trying).await;
     }
 
     pub(crate) async fn spawn(&self, clock: Clock) -> Result<Agent> {

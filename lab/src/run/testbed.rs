@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use futures::future::join_all;
 use slmem_client::{Client, Credentials, Options};
 use slmem_proto::listen::Listener;
 use slmem_proxy::{Controller, Faults, Proxy, Target, Verb};
@@ -11,7 +12,8 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use crate::agent::{Clock, Host, Launcher};
 use crate::{Error, Result};
 
-/// The servers, proxies and workers that are already running. Whatever else a run needs is started in this process.
+/// The servers, proxies and workers that are already running. Whatever else a run needs is
+/// started in this process.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Topology {
@@ -23,7 +25,7 @@ pub struct Topology {
     pub workers: Vec<String>,
     /// For all of those.
     pub credentials: Credentials,
-    /// Starts clients here, if there are no workers.
+    /// Starts clients here, if there are no workers. They need the same credentials.
     pub launcher: Launcher,
     /// How long those machines get to come up.
     pub patience: Duration,
@@ -83,7 +85,7 @@ impl Testbed {
                 connect(&upstream, credentials, *startup_timeout).await?;
                 let (proxy, listener) = (
                     Proxy::new(&upstream, credentials, Faults::default())?,
-                    Listener::local().await?,
+                    Listener::local_for(credentials).await?,
                 );
                 upstream = format!("http://{}", listener.address());
                 own_proxy = Some(proxy.clone());
@@ -101,6 +103,7 @@ impl Testbed {
         }
         let mut hosts: Vec<_> =
             workers.iter().map(|url| Host::worker(url, credentials)).collect::<Result<_>>()?;
+        join_all(hosts.iter().map(|host| host.wait_until_up(*startup_timeout))).await;
         if hosts.is_empty() {
             hosts.push(Host::Local(launcher.clone()));
         }
@@ -156,4 +159,26 @@ async fn connect(servers: &str, credentials: &Credentials, timeout: Duration) ->
     let mut options = Options::default();
     (options.credentials, options.patience) = (credentials.clone(), timeout);
     Ok(Client::connect_with(servers, &options).await?)
+}
+
+#[cfg(test)]
+mod tests {
+    use slmem_client::{Reason, Token};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_runs_own_proxy_does_not_lend_its_token_to_strangers() {
+        let mut topology =
+            Topology::local(Launcher { program: "unused".into(), arguments: vec![] });
+        topology.credentials.token = Some(Token::new("secret").unwrap());
+        let listener = Listener::local_for(&topology.credentials).await.unwrap();
+        topology.servers.push(listener.address().to_string());
+        let server = Server::open(Config::default()).await.unwrap();
+        tokio::spawn(async move { server.serve(listener, CancellationToken::new()).await });
+
+        let testbed = Testbed::set_up(&topology, true).await.unwrap();
+        let stranger = Client::connect(testbed.address(0)).await;
+        assert_eq!(stranger.err().map(|error| error.reason), Some(Reason::Unauthenticated));
+    }
 }
