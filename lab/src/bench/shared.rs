@@ -20,6 +20,9 @@ const OBJECTS: [(Kind, &str, [&str; 2]); 3] = [
     (Kind::Counter, "general", ["read", "add"]),
 ];
 
+/// Before a sample, each process makes this many operations. An empty object is cheaper.
+const WARM_UP: usize = 4;
+
 /// One object under a random workload, in which half of the operations are reads.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -44,6 +47,15 @@ struct Caller {
     round_trips: [Vec<u32>; 2],
 }
 
+impl Caller {
+    /// Makes a change or a read, and gives its round trips.
+    async fn call(&mut self, operations: [&str; 2], changes: bool) -> Result<u32> {
+        let value = changes.then(|| self.random.random_range(1..1000));
+        self.handle.call(&Call::new(operations[usize::from(changes)], value)).await?;
+        Ok(self.handle.cost().round_trips)
+    }
+}
+
 /// The rate on a new object. Each operation's round trips are added to `round_trips`.
 async fn sample(
     clients: &[Client],
@@ -58,11 +70,17 @@ async fn sample(
         Result::<_>::Ok(Caller { handle, random, round_trips: Default::default() })
     });
     let mut callers = try_join_all(joining).await?;
+    let warming = callers.iter_mut().map(async |caller| {
+        for index in 0..WARM_UP {
+            caller.call(operations, index % 2 == 0).await?;
+        }
+        Result::<_>::Ok(())
+    });
+    try_join_all(warming).await?;
     let sample = closed_loop(&mut callers, length, async |caller| {
         let changes = caller.random.random_bool(0.5);
-        let value = changes.then(|| caller.random.random_range(1..1000));
-        caller.handle.call(&Call::new(operations[usize::from(changes)], value)).await?;
-        caller.round_trips[usize::from(changes)].push(caller.handle.cost().round_trips);
+        let round_trips = caller.call(operations, changes).await?;
+        caller.round_trips[usize::from(changes)].push(round_trips);
         Ok(())
     });
     let rate = sample.await?.rate;
@@ -115,15 +133,15 @@ impl Shared {
     /// The rows as a table of text.
     pub fn table(rows: &[Self]) -> String {
         let mut table = format!(
-            "  {:<18} {:>3} {:>6}  {:<26} {:>11} {:>11}",
-            "object", "n", "delay", "operations a second", "read", "change"
+            "  {:<18} {:>3} {:>9}  {:<26} {:>11} {:>11}",
+            "object", "n", "each way", "operations a second", "read", "change"
         );
         for Self { object, processes, delay_ms, rate, round_trips, round_trips_p99 } in rows {
             let rate = format!("{:>6.0}  ({:.0} to {:.0})", rate.median, rate.least, rate.most);
             let [read, change] =
                 [0, 1].map(|kind| format!("{:.1} ({})", round_trips[kind], round_trips_p99[kind]));
             table += &format!(
-                "\n  {object:<18} {processes:>3} {delay_ms:>3} ms  {rate:<26} {read:>11} {change:>11}"
+                "\n  {object:<18} {processes:>3} {delay_ms:>6} ms  {rate:<26} {read:>11} {change:>11}"
             );
         }
         table
