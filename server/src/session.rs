@@ -121,6 +121,9 @@ impl Session {
                 Some(Request::Steps(list)) => {
                     self.list = check_list(list)?;
                     self.list_reservation = reservation.filter(|_| !self.list.steps.is_empty());
+                    if let Some(turns) = runner.turns() {
+                        turns.wait().await;
+                    }
                 }
                 Some(Request::Close(_)) => {
                     runner.close().await?;

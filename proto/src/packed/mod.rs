@@ -142,7 +142,9 @@ impl Packing {
             WireResponse::Replies(batch) => Response::Replies(batch),
             WireResponse::Packed(PackedReplies { first, values }) => {
                 let reply = |value: Option<&Bytes>| Ok(Reply { value: value.cloned() });
-                let replies = self.incoming.decode(values.unwrap_or_default(), reply)?;
+                let values = values.unwrap_or_default();
+                limits::check("replies in a message", values.codes.len(), LIST_STEPS)?;
+                let replies = self.incoming.decode(values, reply)?;
                 Response::Replies(Replies { first, replies })
             }
         }))

@@ -100,6 +100,12 @@ fn the_dictionary_is_emptied_by_the_literal_that_does_not_fit() {
 }
 
 #[test]
+fn more_replies_than_a_list_has_steps_are_refused() {
+    let sent = Packing::new(true).pack_response(replies(vec![None; LIST_STEPS + 1]));
+    assert_eq!(Packing::new(true).unpack_response(sent).unwrap_err().reason, Reason::TooLarge);
+}
+
+#[test]
 fn a_malformed_list_is_refused_with_its_cause() {
     let refusal = |codes: Vec<u32>, literals: &[&[u8]], writes: &[u32]| {
         let literals = literals.iter().copied().map(Bytes::copy_from_slice).collect();

@@ -1,8 +1,8 @@
 //! Group commit: the thread that syncs all of a table's waiting changes at once.
 //!
 //! Waking a thread costs a system call, and so does each task that it wakes in return. So
-//! callers do not talk to it. One task does for a whole batch of them, and that task starts
-//! only when the others that were ready have made their changes.
+//! callers do not talk to it. One task does for a whole batch of them. On one thread, that
+//! task starts only when the others that were ready have made their changes.
 
 use std::sync::Arc;
 use std::thread;

@@ -153,11 +153,12 @@ struct LocalRunner {
 
 #[tonic::async_trait]
 impl StepRunner for LocalRunner {
-    async fn run(&mut self, list: &Steps, room: usize) -> Result<Vec<Reply>> {
+    fn turns(&self) -> Option<&Turns> {
         // With a disk, the larger a batch is, the fewer syncs it takes.
-        if self.store.committer.is_none() {
-            self.store.turns.wait().await;
-        }
+        self.store.committer.is_none().then_some(&self.store.turns)
+    }
+
+    async fn run(&mut self, list: &Steps, room: usize) -> Result<Vec<Reply>> {
         self.store.with(|table| table.run(&self.seat, list, room, self.priority)).await
     }
 

@@ -23,6 +23,7 @@ use slmem_proto::v1::{
     IdentifyResponse, InspectSpaceResponse, Open, Reply, Seat, SeatSummary, SpaceSummary, Steps,
 };
 use slmem_proto::{Error, Reason, Result};
+use turns::Turns;
 
 use crate::{Config, StoreKind, backup};
 use layout::Entry;
@@ -68,6 +69,10 @@ pub trait Store: Send + Sync {
 /// Runs the steps that one stream sends for its seat.
 #[tonic::async_trait]
 pub trait StepRunner: Send {
+    /// What each list waits for before it is run, if anything.
+    fn turns(&self) -> Option<&Turns> {
+        None
+    }
     /// Answers the first steps of a list, as many as have replies that fit in `room` bytes.
     /// That is at least one if there is room for the largest value. Steps that have run
     /// before get the reply that they got then.
