@@ -11,7 +11,7 @@ use serde_json::{Map, Value};
 use slmem_check::text::excerpt;
 use slmem_objects::Key;
 use slmem_objects::catalog::Call;
-use slmem_objects::memory::REGISTER_LIMIT;
+use slmem_objects::memory::{REGISTER_LIMIT, RESERVED_KEY};
 
 use super::child::Child;
 use super::{CommandLine, Use};
@@ -252,7 +252,7 @@ fn register(key: &Value, uses: &[Use]) -> Result<Key, String> {
     };
     let taken = match key.split_once('/') {
         Some((first, _)) => first == "slmem" || uses.iter().any(|used| used.name == first),
-        None => key == "slmem:wait",
+        None => key == RESERVED_KEY,
     };
     Ok(if taken { format!("slmem/own/{key}").into() } else { key.into() })
 }

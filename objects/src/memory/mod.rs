@@ -31,6 +31,8 @@ use crate::Result;
 pub const REGISTER_LIMIT: usize = 1 << 20;
 /// The most processes that share an object.
 pub const PROCESS_LIMIT: usize = 1024;
+/// The one register that an algorithm may not use. In it, clients ask each other to wait.
+pub const RESERVED_KEY: &str = "slmem:wait";
 
 /// Atomic multi-reader multi-writer registers, as one process sees them.
 ///
