@@ -164,7 +164,7 @@ impl Judged {
         // Delay and jitter act on every step, and are not counted.
         let fired = match history.faults.len() {
             0 => String::new(),
-            count => format!(" ({count} fired)"),
+            count => format!("; {count} fired in all"),
         };
         format!(
             "{}\n\n{}\n{elapsed:.1?}; {unfinished} did not return; faults: {}{fired}{}",

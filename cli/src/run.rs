@@ -29,7 +29,7 @@ const SCHEDULED_GRACE: Duration = Duration::from_secs(300);
   slmem run --object snapshot --processes 4 --ops 500 --jitter 1ms --seed 1
   slmem run --object counter --program 'inc | inc | read' --repeat 100 --cut 0.01 --out out
   slmem run --object aba --processes 3 --ops 20 --scheduler pct --out out
-  slmem run --object snapshot --command 'python3 examples/snapshot_strong.py' --processes 3
+  slmem run --object snapshot --command 'python3 examples/snapshot_strong.py' --use published=aba --processes 3
   slmem run --schedule out/schedule.txt
   slmem run deploy/experiments/steps.toml --seed 2")]
 #[command(group = ArgGroup::new("source").required(true).multiple(true).args(["experiment", "schedule", "object"]))]
@@ -335,7 +335,10 @@ impl Run {
                 json!({ "verdict": results.verdict(), "operations": operations, "runs": results.0 })
             );
         } else {
-            say!("{} in all. See {}", results.verdict(), folder.join("report.html").display());
+            let (verdict, page) = (results.verdict(), folder.join("report.html"));
+            let alike = results.0.iter().filter(|run| run.verdict == verdict).count();
+            let runs = text::counted(results.0.len(), "run");
+            say!("{verdict} in {alike} of {runs}. See {}", page.display());
         }
         failure.map_or(Ok(Finding::of(results.verdict(), Verdict::Linearizable)), Err)
     }

@@ -22,6 +22,28 @@ fn every_linearizable_object_stays_so_under_jitter_and_cuts() {
     }
 }
 
+/// An operation outlasts many periods here, so it ends only because its process is spared.
+#[test]
+fn a_kill_that_a_process_is_spared_is_not_recorded() {
+    let run = sh!("slmem run --json --object register --program 'write 1; write 2; write 3' --delay 100ms --kill-every 20ms").json(0);
+    assert!((1..=6).contains(&run["faults"].as_u64().unwrap()), "{run}");
+}
+
+#[test]
+fn a_run_waits_for_a_worker_that_is_still_starting() {
+    let (folder, socket) =
+        (tempfile::tempdir().unwrap(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    let (file, address) = (folder.path().join("one.toml"), socket.local_addr().unwrap());
+    std::fs::write(&file, format!("object = 'max'\nprogram = 'read'\nworkers = ['{address}']"))
+        .unwrap();
+    let run =
+        Running::piped(&format!("slmem run {} --out {}", file.display(), folder.path().display()));
+    // Its first try finds no worker.
+    drop((socket.accept().unwrap(), socket));
+    let _worker = Daemon::start(&format!("slmem worker --listen {address}"));
+    run.wait().expect(0, "linearizable in 1 of 1 run.");
+}
+
 #[test]
 fn killed_clients_rejoin() {
     for object in ["aba", "snapshot", "counter", "max --impl array", "map"] {

@@ -11,7 +11,7 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::Testbed;
-use super::timeline::Control;
+use super::timeline::{Control, FaultLog};
 use crate::agent::{Agent, ClientError, Event, Order, Seat};
 use crate::history::{Cost, Ending, Operation};
 use crate::{Error, Result};
@@ -48,6 +48,7 @@ pub struct Driver<'a> {
     pub seat: Seat,
     pub calls: Box<dyn Iterator<Item = Call> + Send>,
     pub controls: mpsc::Receiver<Control>,
+    pub injected: &'a FaultLog,
     /// When the run must start no more operations, if it has such a time.
     pub closing: Option<Duration>,
     /// Ends the run at once, with its open operations left pending.
@@ -195,8 +196,9 @@ impl Driver<'_> {
                     agent.signal(match control {
                         Control::Pause => Signal::Pause,
                         Control::Resume => Signal::Resume,
-                        Control::Kill(_) if self.record.kills >= KILLS => continue,
+                        Control::Kill(_) if killed.is_some() || self.record.kills >= KILLS => continue,
                         Control::Kill(downtime) => {
+                            self.injected.record(Some(self.seat.process), "kill", downtime);
                             self.record.kills += 1;
                             killed = Some(downtime);
                             Signal::Kill

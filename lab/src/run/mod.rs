@@ -13,7 +13,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use futures::future::{join_all, try_join_all};
-use parking_lot::Mutex;
 use slmem_explore::command::{Role, Steering};
 use slmem_objects::catalog::Spec;
 use slmem_proxy::{Faults, Verb};
@@ -137,9 +136,11 @@ impl Run {
             try_join_all(testbed.hosts.iter().map(|host| host.offset(testbed.clock))).await?;
 
         let (joined, ended, injected) =
-            (watch::Sender::new(0), AtomicU64::new(0), Mutex::default());
+            (watch::Sender::new(0), AtomicU64::new(0), timeline::FaultLog::new(testbed.clock));
         let (controls, drivers): (Vec<_>, Vec<_>) = (0..processes)
-            .map(|process| self.driver(testbed, (&space, process), stop, &joined, &ended))
+            .map(|process| {
+                self.driver(testbed, (&space, process), stop, (&joined, &ended), &injected)
+            })
             .unzip();
         let injector = Injector {
             testbed,
@@ -180,7 +181,7 @@ impl Run {
             .zip(after)
             .map(|(before, after)| before.throughout(after.ok(), length))
             .collect();
-        recording.history.faults = injected.into_inner();
+        recording.history.faults = injected.into_faults();
         for (process, (operations, exit)) in parts.into_iter().enumerate() {
             recording.add(process, operations, exit, offsets[process % offsets.len()]);
         }
@@ -202,8 +203,8 @@ impl Run {
         testbed: &'a Testbed,
         (space, process): (&str, usize),
         stop: &'a CancellationToken,
-        joined: &'a watch::Sender<usize>,
-        ended: &'a AtomicU64,
+        (joined, ended): (&'a watch::Sender<usize>, &'a AtomicU64),
+        injected: &'a timeline::FaultLog,
     ) -> (mpsc::Sender<timeline::Control>, Driver<'a>) {
         let ((controller, controls), processes) = (mpsc::channel(16), self.workload.processes());
         let items = self.workload.items(self.subject(), self.faults.seed, process);
@@ -227,7 +228,18 @@ impl Run {
             (Box::new(calls.take(share)), self.duration, Record::default());
         (
             controller,
-            Driver { testbed, seat, calls, controls, closing, stop, joined, ended, record },
+            Driver {
+                testbed,
+                seat,
+                calls,
+                controls,
+                injected,
+                closing,
+                stop,
+                joined,
+                ended,
+                record,
+            },
         )
     }
 

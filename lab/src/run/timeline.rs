@@ -11,6 +11,7 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::Testbed;
+use crate::agent::Clock;
 use crate::history::Fault;
 use crate::{Error, Result};
 
@@ -106,13 +107,36 @@ pub(super) enum Control {
     Resume,
 }
 
+/// The timed faults that have happened.
+pub(super) struct FaultLog {
+    clock: Clock,
+    faults: Mutex<Vec<Fault>>,
+}
+
+impl FaultLog {
+    pub fn new(clock: Clock) -> Self {
+        Self { clock, faults: Mutex::default() }
+    }
+
+    /// Adds a fault that begins now.
+    pub fn record(&self, process: Option<usize>, what: &str, lasts: Duration) {
+        let (process, time) = (process.map(|process| process as u32), self.clock.now());
+        let until = (!lasts.is_zero()).then(|| time + lasts.as_nanos() as u64);
+        self.faults.lock().push(Fault::new(process, what, time, until));
+    }
+
+    pub fn into_faults(self) -> Vec<Fault> {
+        self.faults.into_inner()
+    }
+}
+
 /// Injects the timed faults of one run.
 pub(super) struct Injector<'a> {
     pub testbed: &'a Testbed,
     pub space: &'a str,
     pub faults: &'a Faults,
     pub controls: Vec<mpsc::Sender<Control>>,
-    pub injected: &'a Mutex<Vec<Fault>>,
+    pub injected: &'a FaultLog,
 }
 
 impl Injector<'_> {
@@ -133,16 +157,15 @@ impl Injector<'_> {
     }
 
     async fn once(&self, fault: &TimedFault, process: usize) -> Result<()> {
-        let time = self.testbed.clock.now();
-        self.injected.lock().push(Fault::new(
-            (fault.blow != TimedEffect::Delay).then_some(process as u32),
-            match fault.delay {
+        // A kill is recorded by its driver, which may spare the process.
+        if fault.blow != TimedEffect::Kill {
+            let what = match fault.delay {
                 Some(delay) => format!("delay {delay:?}"),
                 None => format!("{:?}", fault.blow).to_lowercase(),
-            },
-            time,
-            (!fault.lasts.is_zero()).then(|| time + fault.lasts.as_nanos() as u64),
-        ));
+            };
+            let process = (fault.blow != TimedEffect::Delay).then_some(process);
+            self.injected.record(process, &what, fault.lasts);
+        }
         let tell = async |control| _ = self.controls[process].send(control).await;
         match fault.blow {
             TimedEffect::Kill => {
