@@ -163,6 +163,10 @@ impl fmt::Display for Alternatives {
             if words.is_empty() { last } else { format!("{} or {last}", words.join(", ")) }
         };
         let (states, results) = (list(&self.states), list(&self.results));
+        let results = match self.results == self.states && self.states.len() > 1 {
+            true => "one of those".into(),
+            false => results,
+        };
         match self.complete {
             true => {
                 write!(f, "The state could only be {states}, so it could only return {results}.")

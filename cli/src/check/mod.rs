@@ -228,6 +228,10 @@ impl Check {
 /// A page that says how it was made.
 fn page(title: impl Into<String>, verdict: Option<Verdict>) -> Page {
     let mut page = Page::new(title, verdict);
-    page.origin(Some(&crate::run::invocation()), "not recorded", "those that the timeline marks");
+    page.origin(
+        Some(&crate::run::invocation()),
+        "not recorded",
+        "only those that the history records",
+    );
     page
 }

@@ -119,9 +119,11 @@ impl Adversary {
             };
             let at_stake = (value - worst).abs();
             if is_choosing && at_stake > stakes.as_ref().map_or(NOTABLE, |(most, _)| *most) {
-                let (number, process) = (tree.moves.len() + 1, next.process);
+                let process = next.process;
+                let number = 1 + tree.moves.iter().filter(|one| one.process == process).count();
+                let stake = if self.counts_moves { "number of moves" } else { "score" };
                 let remark = format!(
-                    "Move {number} matters most: process {process} must take it (`{}`). With the worst other move, {} would become {}.",
+                    "Process {process}'s step {number} here (`{}`) matters most. With the worst other move in its place, the expected {stake} would go from {} to {}.",
                     next.step,
                     shown(value),
                     shown(worst),

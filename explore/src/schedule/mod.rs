@@ -151,7 +151,8 @@ impl Tree {
             let ending =
                 run[run.len() - 1].outcome().map_or(" …".into(), |shown| format!(" → {shown}"));
             let lead = format!("{margin}  process {process}  {operation:<10} ");
-            writeln!(f, "{lead}{}{ending}", fold(&steps, lead.chars().count()))?;
+            steps.last_mut().expect("a run has a move").push_str(&ending);
+            writeln!(f, "{lead}{}", fold(&steps, lead.chars().count()))?;
         }
         for line in self.remark.lines() {
             writeln!(f, "{margin}{line}")?;

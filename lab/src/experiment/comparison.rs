@@ -4,6 +4,11 @@ use super::{Experiment, Measured, Results, Scheduling};
 use crate::report::{Page, Plot};
 use crate::{Verdict, text};
 
+/// With more lines than this, each mix of the other settings gets plots of its own.
+const LINES: usize = 12;
+/// The most mixes that are plotted against one setting.
+const MIXES: usize = 8;
+
 /// A setting that a sweep may vary, besides the implementation.
 #[derive(Clone, Copy, PartialEq)]
 enum Setting {
@@ -78,6 +83,13 @@ pub(super) fn page(experiment: &Experiment, results: &Results) -> Page {
     let (seeds, faults) = (each(|run| run.seed.to_string()), each(|run| run.faults.clone()));
     page.origin(experiment.invocation.as_deref(), &seeds.join(", "), &faults.join("\n"));
 
+    let link =
+        |run: &Measured| (Some(report_of(run)), vec![run.name.clone(), run.verdict.to_string()]);
+    let failed: Vec<_> =
+        runs.iter().filter(|run| run.verdict != Verdict::Linearizable).map(link).collect();
+    if !failed.is_empty() {
+        page.heading("Runs that did not pass").linked_table(&["run", "verdict"], &failed);
+    }
     let has_spread = varied.contains(&Setting::Seed);
     if has_spread {
         over_seeds(&mut page, runs, &varied);
@@ -94,10 +106,47 @@ pub(super) fn page(experiment: &Experiment, results: &Results) -> Page {
                 "A point is the mean over the seeds, and its bar goes from the least to the most.",
             );
         }
-        page.plots(&plots(experiment, runs, &varied, axis));
+        against(&mut page, experiment, runs, &varied, axis);
     }
     each_run(&mut page, runs, &varied);
     page
+}
+
+fn report_of(run: &Measured) -> String {
+    format!("./{}/report.html", run.name)
+}
+
+/// The end of the label of a run's lines: its value of each setting that varies, but `axis`.
+fn mix(run: &Measured, varied: &[Setting], axis: Setting) -> String {
+    varied.iter().filter(|&&setting| setting != axis).map(|setting| setting.label(run)).collect()
+}
+
+/// Adds the plots against one setting.
+fn against(
+    page: &mut Page,
+    experiment: &Experiment,
+    runs: &[Measured],
+    varied: &[Setting],
+    axis: Setting,
+) {
+    let placed: Vec<_> = runs.iter().filter(|run| axis.position(run).is_some()).collect();
+    if placed.len() < runs.len() {
+        page.paragraph("Scheduled runs have no delay or jitter, and are left out here.");
+    }
+    let together = plots(experiment, placed.iter().copied(), varied, axis);
+    let mixes = grouped(&placed, |run| mix(run, varied, axis));
+    if together[0].series.len() <= LINES || mixes.len() == 1 {
+        page.plots(&together);
+        return;
+    }
+    for (mix, alike) in mixes.iter().take(MIXES) {
+        let plots = plots(experiment, alike.iter().map(|run| **run), &[], axis);
+        page.subheading(mix.strip_prefix(", ").unwrap_or("no scheduler")).plots(&plots);
+    }
+    if mixes.len() > MIXES {
+        let count = mixes.len();
+        page.paragraph(&format!("Only {MIXES} of the {count} mixes of settings are plotted."));
+    }
 }
 
 /// Items with equal keys together, in the order in which the keys first come.
@@ -156,7 +205,7 @@ fn each_run(page: &mut Page, runs: &[Measured], varied: &[Setting]) {
         cells.extend(shown.iter().map(|setting| setting.cell(run)));
         cells.push(run.ops_per_s.to_string());
         let blank = vec![String::new(); cells.len()];
-        let mut first = Some((Some(format!("./{}/report.html", run.name)), cells));
+        let mut first = Some((Some(report_of(run)), cells));
         for summary in &run.summaries {
             let (link, mut cells) = first.take().unwrap_or_else(|| (None, blank.clone()));
             cells.push(text::excerpt(&summary.operation, 24));
@@ -172,9 +221,9 @@ fn each_run(page: &mut Page, runs: &[Measured], varied: &[Setting]) {
 }
 
 /// Plots against one setting, with a line for each value of whatever else varies but the seed.
-fn plots(
+fn plots<'a>(
     experiment: &Experiment,
-    runs: &[Measured],
+    runs: impl IntoIterator<Item = &'a Measured>,
     varied: &[Setting],
     axis: Setting,
 ) -> [Plot; 4] {
@@ -187,8 +236,7 @@ fn plots(
     .map(|(title, unit)| Plot::new(title, axis.name(), unit));
     for run in runs {
         let Some(x) = axis.position(run) else { continue };
-        let others = varied.iter().filter(|&&setting| setting != axis);
-        let others: String = others.map(|setting| setting.label(run)).collect();
+        let others = mix(run, varied, axis);
         for summary in &run.summaries {
             let label = format!("{}: {}{others}", run.implementation, summary.operation);
             let heights = [summary.steps, summary.round_trips, summary.p50_us / 1e3];
@@ -224,9 +272,8 @@ fn plots(
 mod tests {
     use super::*;
 
-    #[test]
-    fn runs_that_differ_in_their_seed_are_one_point_with_a_bar() {
-        let run = |jitter_ms, seed, ops_per_s| Measured {
+    fn run(jitter_ms: f64, seed: u64, ops_per_s: f64) -> Measured {
+        Measured {
             name: String::new(),
             implementation: "strong".into(),
             processes: 2,
@@ -240,7 +287,20 @@ mod tests {
             ops_per_s,
             clock_error_us: 0,
             summaries: Vec::new(),
-        };
+        }
+    }
+
+    #[test]
+    fn a_run_that_failed_is_named_before_all_else() {
+        let mut runs = vec![run(0.0, 1, 10.0), run(0.0, 2, 10.0)];
+        (runs[1].name, runs[1].verdict) = ("02-bad".into(), Verdict::NotLinearizable);
+        let experiment = "object = 'max'\nprocesses = 2\nops = 1".parse().unwrap();
+        let page = page(&experiment, &Results(runs)).render();
+        assert!(page.find("./02-bad/report.html").unwrap() < page.find("Over the seeds").unwrap());
+    }
+
+    #[test]
+    fn runs_that_differ_in_their_seed_are_one_point_with_a_bar() {
         let runs = [run(1.0, 1, 10.0), run(1.0, 2, 30.0), run(0.0, 1, 50.0), run(0.0, 2, 70.0)];
         let experiment = "object = 'max'\nprocesses = 2\nops = 1".parse().unwrap();
         let varied = [Setting::Jitter, Setting::Seed];

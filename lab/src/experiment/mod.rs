@@ -287,8 +287,8 @@ impl Experiment {
             || self.duration.is_some();
         if is_timed && !schedulers.contains(&Scheduling::None) {
             return Err(Error::input(
-                "a scheduled run takes no faults and no `duration`: leave them out, or add \"none\" \
-                 to `scheduler` for runs that get them",
+                "a scheduled run takes no faults (`delay`, `jitter`, `cut`, rules or timeline) and no \
+                 `duration`: leave them out, or add \"none\" to `scheduler` for runs that get them",
             ));
         }
         check_count(&[delays.len(), jitters.len()])?;

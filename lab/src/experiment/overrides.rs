@@ -62,6 +62,13 @@ impl Overrides {
             (experiment.program, experiment.repeat) = (None, None);
             experiment.ops = experiment.ops.or(experiment.duration.is_none().then_some(Self::OPS));
         }
+        // Choosing the scheduled runs of a sweep leaves out the faults, which were the others'.
+        let is_scheduled = |scheduling: &Scheduling| *scheduling != Scheduling::None;
+        if self.scheduler.iter().any(is_scheduled) && experiment.schedulers.iter().any(is_scheduled)
+        {
+            (experiment.delays, experiment.jitters, experiment.cut) = Default::default();
+            (experiment.rules, experiment.timeline, experiment.duration) = Default::default();
+        }
         replace(&mut experiment.implementations, self.implementation.clone());
         replace(&mut experiment.processes, self.processes);
         replace(&mut experiment.schedulers, self.scheduler);

@@ -21,6 +21,16 @@ pub use plot::{Plot, Series};
 /// No request may leave the page, whatever it holds.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
 
+/// Text in which what stands between backticks is set as code.
+fn prose(text: &str) -> Markup {
+    let is_balanced = text.matches('`').count().is_multiple_of(2);
+    html! {
+        @for (index, part) in text.split(|letter| is_balanced && letter == '`').enumerate() {
+            @if index % 2 == 1 { code { (part) } } @else { (part) }
+        }
+    }
+}
+
 /// A page, built from the top down.
 pub struct Page {
     title: String,
@@ -54,12 +64,17 @@ impl Page {
 
     /// Adds a heading.
     pub fn heading(&mut self, text: &str) -> &mut Self {
-        self.add(html! { h2 { (text) } })
+        self.add(html! { h2 { (prose(text)) } })
+    }
+
+    /// Adds a heading of the second rank.
+    pub(crate) fn subheading(&mut self, text: &str) -> &mut Self {
+        self.add(html! { h3 { (text) } })
     }
 
     /// Adds a paragraph.
     pub fn paragraph(&mut self, text: &str) -> &mut Self {
-        self.add(html! { p { (text) } })
+        self.add(html! { p { (prose(text)) } })
     }
 
     /// Adds a table.
@@ -127,7 +142,7 @@ impl Page {
                 }
                 body {
                     h1 {
-                        (self.title)
+                        (prose(&self.title))
                         @if self.wants_strong && self.verdict == Some(Verdict::Linearizable) {
                             " " span class="verdict not-strong" { "linearizable, but not strong" }
                         } @else if let Some(verdict) = self.verdict {
@@ -145,5 +160,16 @@ impl Page {
     /// Writes the file.
     pub fn save(&self, path: &Path) -> Result<()> {
         text::save(path, |file| file.write_all(self.render().as_bytes()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn backticks_make_code_only_in_pairs_and_never_markup() {
+        assert_eq!(prose("run `a <b>` now").0, "run <code>a &lt;b&gt;</code> now");
+        assert_eq!(prose("one ` <b>").0, "one ` &lt;b&gt;");
     }
 }

@@ -1,9 +1,13 @@
 //! Line plots, as SVG.
 
 use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
+use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 
-const SIZE: (u32, u32) = (560, 320);
+/// The size of a plot without its legend, which goes below it.
+const SIZE: (u32, u32) = (560, 280);
+/// The legend's left margin, the height of its rows, and about the width of a letter.
+const LEGEND: (usize, usize, usize) = (70, 18, 7);
 const FONT: &str = "sans-serif";
 /// Okabe and Ito's colours, which stay apart for the colour-blind.
 const COLOURS: [RGBColor; 7] = [
@@ -15,8 +19,17 @@ const COLOURS: [RGBColor; 7] = [
     RGBColor(86, 180, 233),
     RGBColor(60, 60, 60),
 ];
-/// Points are marked on lines that have no more than this many.
+/// The corners of the marks on a line. Each shape goes with all the colours before the next.
+const MARKS: [&[(i32, i32)]; 4] = [
+    &[(-3, -1), (-1, -3), (1, -3), (3, -1), (3, 1), (1, 3), (-1, 3), (-3, 1)],
+    &[(0, -6), (5, 4), (-5, 4)],
+    &[(-4, -4), (4, -4), (4, 4), (-4, 4)],
+    &[(0, -6), (6, 0), (0, 6), (-6, 0)],
+];
+/// Every point is marked on a line that has no more than this many.
 const MARKED: usize = 40;
+/// About this many points are marked on a longer one.
+const SPARSELY_MARKED: usize = 8;
 
 /// A plot of some lines.
 #[derive(Clone, Debug, Default)]
@@ -74,16 +87,13 @@ impl Plot {
             (points().map(|p| p.0).reduce(f64::min)?, points().map(|p| p.0).reduce(f64::max)?);
         let (bottom, top) =
             (points().map(|p| p.1).reduce(f64::min)?, points().map(|p| p.1).reduce(f64::max)?);
-        // The legend goes above the lines.
-        let headroom = 1.0 / (1.0 - (0.06 + 0.065 * self.series.len() as f64).min(0.6));
         if self.logarithmic && left > 0.0 && bottom > 0.0 {
             let (bottom, top) = (bottom / 1.5, top * 1.2);
-            let top = bottom * (top / bottom).powf(headroom);
             return self
                 .draw((left / 1.2..right * 1.2).log_scale().base(2.0), (bottom..top).log_scale());
         }
         let margin = if right > left { (right - left) / 50.0 } else { 1.0 };
-        self.draw(left - margin..right + margin, 0.0..top.max(1e-3) * headroom)
+        self.draw(left - margin..right + margin, 0.0..top.max(1e-3) * 1.05)
     }
 
     fn draw<X, Y>(&self, horizontal: X, vertical: Y) -> Option<String>
@@ -92,8 +102,11 @@ impl Plot {
         Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>,
     {
         let mut svg = String::new();
-        let area = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
-        area.fill(&WHITE).ok()?;
+        let (places, legend_height) = self.legend();
+        let size = (SIZE.0, SIZE.1 + legend_height);
+        let whole = SVGBackend::with_string(&mut svg, size).into_drawing_area();
+        whole.fill(&WHITE).ok()?;
+        let (area, legend) = whole.split_vertically(SIZE.1);
         let mut chart = ChartBuilder::on(&area)
             .caption(&self.title, (FONT, 18))
             .margin(8)
@@ -109,40 +122,78 @@ impl Plot {
             .label_style((FONT, 14))
             .x_labels(8)
             .y_labels(8)
-            .x_label_formatter(&plain)
+            .x_label_formatter(&|x| if self.can_lie_at(*x) { plain(x) } else { String::new() })
             .y_label_formatter(&plain)
             .x_desc(&self.axes.0)
             .y_desc(&self.axes.1)
             .draw()
             .ok()?;
-        for (series, &colour) in self.series.iter().zip(COLOURS.iter().cycle()) {
-            let (points, style) = (series.points.clone(), colour.stroke_width(2));
+        for (index, (series, (left, middle))) in self.series.iter().zip(places).enumerate() {
+            let colour = COLOURS[index % COLOURS.len()];
+            let corners = MARKS[index / COLOURS.len() % MARKS.len()];
+            let (points, style) = (series.points.iter().copied(), colour.stroke_width(2));
             for &(x, least, most) in &series.bars {
                 let thin = colour.stroke_width(1);
                 let cap = |y| EmptyElement::at((x, y)) + PathElement::new([(-4, 0), (4, 0)], thin);
                 chart.draw_series([PathElement::new([(x, least), (x, most)], thin)]).ok()?;
                 chart.draw_series([cap(least), cap(most)]).ok()?;
             }
-            let drawn = if series.dashed {
-                chart.draw_series(DashedLineSeries::new(points, 5, 5, style))
+            let sample = [(left, middle), (left + 22, middle)];
+            if series.dashed {
+                chart.draw_series(DashedLineSeries::new(points, 5, 5, style)).ok()?;
+                legend.draw(&DashedPathElement::new(sample, 5, 5, style)).ok()?;
             } else {
-                let marks = if points.len() <= MARKED { 3 } else { 0 };
-                chart.draw_series(LineSeries::new(points, style.filled()).point_size(marks))
-            };
-            drawn
-                .ok()?
-                .label(&series.label)
-                .legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
+                let count = series.points.len();
+                let stride = if count <= MARKED { 1 } else { count / SPARSELY_MARKED };
+                let mark = || Polygon::new(corners, colour);
+                let marks = points.clone().step_by(stride).map(|at| EmptyElement::at(at) + mark());
+                chart.draw_series(LineSeries::new(points, style)).ok()?;
+                chart.draw_series(marks).ok()?;
+                legend.draw(&PathElement::new(sample, style)).ok()?;
+                legend.draw(&(EmptyElement::at((left + 11, middle)) + mark())).ok()?;
+            }
+            legend.draw_text(&series.label, &(FONT, 14).into(), (left + 28, middle - 5)).ok()?;
         }
-        let mut legend = chart.configure_series_labels();
-        legend
-            .position(SeriesLabelPosition::UpperLeft)
-            .label_font((FONT, 14))
-            .margin(4)
-            .draw()
-            .ok()?;
-        area.present().ok()?;
-        drop((chart, area));
+        whole.present().ok()?;
+        drop((chart, area, legend, whole));
         Some(svg)
+    }
+
+    /// Where each line's entry in the legend begins, and the legend's height.
+    fn legend(&self) -> (Vec<(i32, i32)>, u32) {
+        let ((margin, row_height, letter_width), width) = (LEGEND, SIZE.0 as usize);
+        let longest = self.series.iter().map(|series| series.label.chars().count()).max();
+        let column_width = 36 + letter_width * longest.unwrap_or(0);
+        let columns = ((width - margin) / column_width).max(1);
+        let place = |index: usize| {
+            let (row, column) = (index / columns, index % columns);
+            ((margin + column * column_width) as i32, (row * row_height + row_height / 2) as i32)
+        };
+        let rows = self.series.len().div_ceil(columns);
+        ((0..self.series.len()).map(place).collect(), (rows * row_height) as u32)
+    }
+
+    /// Whether a number deserves a label on the horizontal axis: 2.5 processes do not.
+    fn can_lie_at(&self, x: f64) -> bool {
+        let points = || self.series.iter().flat_map(|series| &series.points);
+        let is_whole = |x: f64| (x - x.round()).abs() < 1e-9;
+        (x > -1e-9 || points().any(|point| point.0 < 0.0))
+            && (is_whole(x) || !points().all(|point| is_whole(point.0)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_legend_gets_room_of_its_own_and_counts_get_whole_labels() {
+        let mut plot = Plot::new("Steps", "processes", "steps");
+        for line in 0..30 {
+            plot.line(&format!("{line:-<50}")).points = vec![(2.0, 10.0), (3.0, 20.0)];
+        }
+        let svg = plot.svg().unwrap();
+        assert!(svg.contains(r#"height="820""#) && svg.contains("\n29---"), "{svg}");
+        assert!(svg.contains("\n3\n") && !svg.contains("\n2.4\n"), "{svg}");
     }
 }

@@ -63,19 +63,28 @@ function showTimeline(section) {
     }
   }
 
-  function drawFaults(height) {
-    let labelled = -Infinity;
-    for (const [process, time, until, what] of about.faults) {
-      if ((until ?? time) < from || time > to) continue;
-      const [top, tall] = laneOf.has(process) ? [y(process), laneHeight] : [AXIS, height];
-      pen.fillStyle = FAULT + "30";
-      pen.fillRect(x(time), top, x(until ?? time) - x(time), tall);
+  // The faults in view, each with the top and the height of what it hits.
+  function faultsInView(height) {
+    return about.faults.filter(([, time, until]) => (until ?? time) >= from && time <= to)
+      .map(([process, time, until, what]) => {
+        const [top, tall] = laneOf.has(process) ? [y(process), laneHeight] : [AXIS, height];
+        return { left: x(time), right: x(until ?? time), top, tall, what };
+      });
+  }
+
+  function markFaults(faults) {
+    // For each lane, where its last label ends.
+    const labelled = new Map();
+    for (const { left, top, tall, what } of faults) {
       pen.fillStyle = FAULT;
-      pen.fillRect(x(time) - 1, top, 2, tall);
-      if (x(time) > labelled) {
-        pen.fillText(what, x(time) + 4, top + 3);
-        labelled = x(time) + pen.measureText(what).width + 8;
-      }
+      pen.fillRect(left - 1, top, 2, tall);
+      const width = pen.measureText(what).width + 4;
+      const start = Math.min(Math.max(left + 1, GUTTER), canvas.clientWidth - width);
+      if (start <= labelled.get(top)) continue;
+      pen.fillRect(start, top, width, 13);
+      pen.fillStyle = "#fff";
+      pen.fillText(what, start + 2, top + 7);
+      labelled.set(top, start + width + 4);
     }
   }
 
@@ -96,6 +105,9 @@ function showTimeline(section) {
       pen.fillStyle = "#556070";
       pen.fillText(show(tick * step), x(tick * step) + 4, 11);
     }
+    const faults = faultsInView(height);
+    pen.fillStyle = FAULT + "30";
+    for (const { left, right, top, tall } of faults) pen.fillRect(left, top, right - left, tall);
     // Of the operations that share a pixel, only the first is drawn.
     const filled = new Map();
     for (const one of operations) {
@@ -106,7 +118,7 @@ function showTimeline(section) {
       filled.set(one.process, [left, right]);
       drawOperation(one, left, right);
     }
-    drawFaults(height);
+    markFaults(faults);
     pen.fillStyle = "#fff";
     pen.fillRect(0, 0, GUTTER, height);
     pen.fillStyle = "#1c2430";

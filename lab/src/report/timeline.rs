@@ -1,5 +1,7 @@
 //! A history as a timeline, with its violation. `timeline.js` draws it.
 
+use std::collections::{BTreeSet, HashMap};
+
 use maud::{Markup, PreEscaped, html};
 use serde_json::json;
 
@@ -34,6 +36,23 @@ fn points(history: &History, checked: &Checked) -> Vec<Option<u64>> {
     points
 }
 
+/// Where each operation's bar ends. One that a fault cut short was last heard of at its
+/// start, so it is drawn up to that fault.
+fn ends(history: &History) -> Vec<u64> {
+    let faults = history.faults.iter().filter_map(|fault| Some((fault.process?, fault.time)));
+    let (faults, mut next_starts) = (faults.collect::<BTreeSet<_>>(), HashMap::new());
+    let end = |operation: &Operation| {
+        let Operation { process, start, end, .. } = *operation;
+        let next = next_starts.insert(process, start).unwrap_or(u64::MAX).max(end);
+        let is_cut_short = operation.ending == Ending::Unknown && operation.cost.is_none();
+        let fault = faults.range((process, end)..=(process, next)).next();
+        fault.filter(|_| is_cut_short).map_or(end, |&(_, time)| time)
+    };
+    let mut ends: Vec<_> = history.operations.iter().rev().map(end).collect();
+    ends.reverse();
+    ends
+}
+
 /// Whether an operation is on another key than the violation.
 fn is_elsewhere(operation: &Operation, checked: &Checked) -> bool {
     let paired = || checked.keys.and(operation.call.value.get(0));
@@ -46,7 +65,7 @@ pub fn timeline(history: &History, checked: &Checked) -> Markup {
     let first = culprit.map_or(0, |culprit| culprit.saturating_sub(DRAWN * 3 / 4));
     let (origin, alternatives) = (history.origin(), checked.alternatives(history));
     let since = |time: u64| time.saturating_sub(origin);
-    let (points, states) = (points(history, checked), checked.states(history));
+    let (points, states, ends) = (points(history, checked), checked.states(history), ends(history));
     let row = |(id, operation): (usize, &Operation)| {
         let look = match operation.ending {
             _ if is_elsewhere(operation, checked) => "elsewhere",
@@ -54,8 +73,8 @@ pub fn timeline(history: &History, checked: &Checked) -> Markup {
             Ending::Failed => "failed",
             Ending::Unknown => "unknown",
         };
-        let Operation { process, start, end, line, .. } = *operation;
-        let (start, end, point) = (since(start), since(end), points[id].map(since));
+        let Operation { process, start, line, .. } = *operation;
+        let (start, end, point) = (since(start), since(ends[id]), points[id].map(since));
         let cost = operation.cost.as_ref().map(|cost| (cost.steps, cost.round_trips, &cost.trace));
         json!([process, start, end, look, point, operation.to_string(), line, cost, states[id]])
             .to_string()
@@ -139,5 +158,26 @@ fn explanation(
                 }
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_killed_operation_is_drawn_up_to_its_own_kill() {
+        let events = [
+            r#"{"type":"invoke","process":0,"f":"inc","time":10}"#,
+            r#"{"type":"info","process":0,"time":10}"#,
+            r#"{"type":"invoke","process":1,"f":"inc","time":20}"#,
+            r#"{"type":"info","process":1,"time":20}"#,
+            r#"{"type":"invoke","process":1,"f":"inc","time":30}"#,
+            r#"{"type":"ok","process":1,"time":35}"#,
+            r#"{"type":"fault","process":1,"what":"kill","time":40}"#,
+            r#"{"type":"fault","process":0,"what":"kill","time":50}"#,
+        ];
+        let history = History::parse(&events.join("\n")).unwrap();
+        assert_eq!(ends(&history), [50, 20, 35]);
     }
 }

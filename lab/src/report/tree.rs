@@ -2,6 +2,7 @@
 
 use maud::{Markup, html};
 
+use super::prose;
 use crate::schedule::{Move, Tree};
 
 /// The first branches stand side by side. Deeper ones have no room for that, so they
@@ -40,12 +41,14 @@ fn moves(tree: &Tree, processes: usize) -> Markup {
                         style={ "grid-area: " (row + 2) " / " (process + 1) }
                     {
                         b { @if !invokes { "… " } (operation) }
-                        small { (run.iter().map(Move::step_with_value).collect::<Vec<_>>().join(" · ")) }
+                        @for one in run.iter().filter(|one| one.step != *operation) {
+                            small { (one.step_with_value()) }
+                        }
                         @if let Some(shown) = returns { em { "→ " (shown) } }
                     }
                 }
             }
         }
-        p.remark { (tree.remark) }
+        p.remark { (prose(&tree.remark)) }
     }
 }

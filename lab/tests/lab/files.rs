@@ -28,3 +28,14 @@ fn the_shipped_experiments_are_valid() {
         folder.map(|file| text::load(&file.unwrap().path(), str::parse::<Experiment>).unwrap());
     assert!(loaded.count() >= 3);
 }
+
+#[test]
+fn choosing_the_scheduled_runs_of_a_sweep_drops_the_faults_of_the_others() {
+    let mut overrides = slmem_lab::experiment::Overrides::default();
+    overrides.scheduler = Some(slmem_lab::experiment::Scheduling::Random);
+    let jittered = "object = 'max'\nprocesses = 2\nops = 1\njitter = '1ms'\n";
+    let swept = format!("{jittered}scheduler = ['none', 'pct']");
+    let runs = Experiment::parse(&swept, &overrides).unwrap().runs().unwrap();
+    assert!(runs.len() == 1 && runs[0].faults.jitter.is_zero());
+    assert!(Experiment::parse(jittered, &overrides).unwrap_err().to_string().contains("`jitter`"));
+}
