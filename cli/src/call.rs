@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use serde_json::{Value, json};
-use slmem_client::Error;
+use slmem_client::{Error, Reason};
 use slmem_objects::catalog;
 use slmem_objects::json::parse_word;
 
@@ -75,7 +75,12 @@ impl Call {
         if let Some(process) = self.process {
             join = join.process(process);
         }
-        let mut handle = join.any(&spec).await?;
+        let mut handle = join.any(&spec).await.map_err(|mut error| {
+            if error.reason == Reason::SeatTaken {
+                error.message += ". If a holder has crashed or timed out, give its --process and --take-over, or wait out its lease";
+            }
+            error
+        })?;
         handle.set_deadline(deadline.remaining());
         let result = handle.call(&call).await;
         if let Ok(value) = &result {

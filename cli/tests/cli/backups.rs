@@ -82,7 +82,8 @@ fn a_damaged_or_newer_backup_is_refused_before_anything_is_made() {
     let (folder, server) = (tempfile::tempdir().unwrap(), Daemon::start("slmem serve"));
     let (file, store) = (folder.path().join("backup"), folder.path().join("store"));
     sh!("slmem write --server {} notes greeting hello", server.url).expect(0, "");
-    sh!("slmem backup {} --server {}", file.display(), server.url).expect(0, "1 space with 1 register ");
+    sh!("slmem backup {} --server {}", file.display(), server.url)
+        .expect(0, "1 space with 1 register ");
     sh!("slmem restore {} --check", file.display()).expect(0, "verified");
 
     let whole = fs::read(&file).unwrap();

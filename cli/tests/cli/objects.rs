@@ -93,6 +93,7 @@ async fn bad_input_gets_one_clear_message_and_harms_nothing() {
             "cannot reach",
         ),
         (call("--name s --processes 16 --process 1 scan"), 4, "is taken"),
+        (call("--name s --processes 16 --process 1 scan"), 4, "--take-over"),
         (call("--name s --processes 16 --process 16 scan"), 2, "out of range"),
         (call("--name s --processes 3 --process 0 scan"), 2, "for 16 processes"),
         (call("--name s --processes 0 scan"), 2, "at least one process"),

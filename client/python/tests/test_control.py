@@ -42,3 +42,5 @@ def test_faults_are_set_listed_and_ended(start):
         assert control.status() == []
         with pytest.raises(slmem.Error, match="cut"):
             control.faults(cut=2)
+        with pytest.raises(ValueError, match="negative"):
+            control.faults(delay=-1)

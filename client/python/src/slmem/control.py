@@ -128,6 +128,8 @@ class Control:
         rules: str = "",
     ) -> None:
         """Replaces the target's faults. Times are seconds, and `rules` is `[[rule]]` tables."""
+        if delay < 0 or jitter < 0:
+            raise ValueError("a delay or jitter cannot be negative")
         text = (
             f'delay = "{round(delay * 1e9)}ns"\njitter = "{round(jitter * 1e9)}ns"\n'
             f"cut = {float(cut)}\nseed = {seed:d}\n{rules}"
