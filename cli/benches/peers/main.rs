@@ -17,7 +17,7 @@ use std::time::Duration;
 use nix::sched::{CpuSet, sched_setaffinity};
 use slmem_client::Client;
 use slmem_lab::Result;
-use slmem_lab::bench::{CLIENTS, Case, Effort, Figure, Spaces, case, interleave};
+use slmem_lab::bench::{CLIENTS, Case, Figure, Spaces, case};
 
 use etcd::Etcd;
 use processes::{Daemon, SLMEM};
@@ -26,7 +26,9 @@ use redis::Redis;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const EFFORT: Effort = Effort { sample: Duration::from_secs(1), repeats: 5 };
+/// A shared machine's speed changes from second to second, so samples are short and many.
+const SAMPLE: Duration = Duration::from_millis(200);
+const ROUNDS: usize = 41;
 const PINNED: &str = "taskset -c 0";
 
 fn free_port() -> u16 {
@@ -56,12 +58,44 @@ fn latency<'a>(name: &str, client: &'a Client) -> Case<'a> {
     })
 }
 
+/// A case's samples, one from each round.
+struct Samples {
+    figure: Figure,
+    values: Vec<f64>,
+}
+
+impl Samples {
+    /// Runs each case once in every round.
+    async fn of(cases: &[Case<'_>]) -> Result<Vec<Self>> {
+        let mut samples = vec![Vec::new(); cases.len()];
+        for _ in 0..ROUNDS {
+            for ((_, run), samples) in cases.iter().zip(&mut samples) {
+                samples.push(run(SAMPLE).await?);
+            }
+        }
+        let named = |((name, _), values): (&Case, Vec<f64>)| Self {
+            figure: Figure::of(name, values.clone()),
+            values,
+        };
+        Ok(cases.iter().zip(samples).map(named).collect())
+    }
+
+    /// The median and the quartiles of the ratio to another case's sample of the same round.
+    fn over(&self, other: &Self) -> String {
+        let mut ratios: Vec<_> =
+            self.values.iter().zip(&other.values).map(|(own, other)| own / other).collect();
+        ratios.sort_by(f64::total_cmp);
+        let [low, median, high] = [1, 2, 3].map(|quarter| ratios[(ROUNDS - 1) * quarter / 4]);
+        format!("{median:.2} × (quartiles {low:.2} and {high:.2})")
+    }
+}
+
 /// Prints the figures, and the first as a multiple of each of the others.
 async fn compare(title: &str, cases: &[Case<'_>]) -> Result<()> {
-    let figures = interleave(cases, EFFORT).await?;
-    println!("{title}\n{}", figures[0]);
-    for other in &figures[1..] {
-        println!("{other}  {:.2} ×", figures[0].median / other.median);
+    let samples = Samples::of(cases).await?;
+    println!("{title}\n{}", samples[0].figure);
+    for other in &samples[1..] {
+        println!("{}  {}", other.figure, samples[0].over(other));
     }
     Ok(())
 }
@@ -120,16 +154,14 @@ async fn proxy() -> Result<()> {
     let relayed = &Client::connect(&relay.url).await?;
     let mut cases = vec![latency("direct", direct), latency("bare TCP relay", relayed)];
     cases.extend(names.iter().zip(&proxies).map(|(name, (_, client))| latency(name, client)));
-    let figures = interleave(&cases, EFFORT).await?;
-    println!("One client's median latency, in µs\n{}", figures[0]);
-    for figure in &figures[1..3] {
-        println!("{figure}  {:.2} × direct", figure.median / figures[0].median);
+    let samples = Samples::of(&cases).await?;
+    println!("One client's median latency, in µs\n{}", samples[0].figure);
+    for hop in &samples[1..3] {
+        println!("{}  {}", hop.figure, hop.over(&samples[0]));
     }
-    for (figure, asked) in figures[3..].iter().zip([200.0, 5000.0]) {
-        println!(
-            "{figure}  {:.0} µs over, each way",
-            (figure.median - figures[2].median) / 2.0 - asked
-        );
+    for (Samples { figure, .. }, asked) in samples[3..].iter().zip([200.0, 5000.0]) {
+        let excess = (figure.median - samples[2].figure.median) / 2.0 - asked;
+        println!("{figure}  {excess:.0} µs over, each way");
     }
     Ok(())
 }

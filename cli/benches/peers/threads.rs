@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use slmem_client::Client;
 use slmem_lab::Result;
-use slmem_lab::bench::{Figure, VALUE_BYTES, case, closed_loop, interleave};
+use slmem_lab::bench::{Figure, VALUE_BYTES, case, closed_loop};
 use slmem_objects::register;
 use slmem_objects::types::RegisterOperation;
 
-use crate::EFFORT;
+use crate::Samples;
 use crate::processes::{Daemon, SLMEM};
 
 const CLIENTS: usize = 64;
@@ -61,12 +61,12 @@ pub async fn compare() -> Result<()> {
                 Ok(rate)
             })
         });
-        let rates = interleave(&cases.collect::<Vec<_>>(), EFFORT).await?;
+        let rates = Samples::of(&cases.collect::<Vec<_>>()).await?;
         println!("Reads a second, by {CLIENTS} clients on {name}");
         for (rate, costs) in rates.iter().zip(costs) {
             let cost = Figure::of("", costs.into_inner()).median;
-            let ratio = rate.median / rates[0].median;
-            println!("{rate}  {ratio:.2} ×, and {cost:.1} µs of the server's time each");
+            let (figure, ratio) = (&rate.figure, rate.over(&rates[0]));
+            println!("{figure}  {ratio}, and {cost:.1} µs of the server's time each");
         }
     }
     Ok(())
