@@ -65,9 +65,9 @@ pub async fn compare() -> Result<()> {
         println!("Reads a second, by {CLIENTS} clients on {name}");
         for (rate, costs) in rates.iter().zip(costs) {
             let cost = Figure::of("", costs.into_inner()).median;
-            let (figure, ratio) = (&rate.figure, rate.over(&rates[0]));
-            println!("{figure}  {ratio}, and {cost:.1} µs of the server's time each");
+            println!("{}  {cost:.1} µs of the server's time each", rate.figure);
         }
+        println!("  two threads against one: {}", rates[1].over(&rates[0]));
     }
     Ok(())
 }

@@ -88,7 +88,9 @@ impl Plot {
         let (bottom, top) =
             (points().map(|p| p.1).reduce(f64::min)?, points().map(|p| p.1).reduce(f64::max)?);
         if self.logarithmic && left > 0.0 && bottom > 0.0 {
-            let (bottom, top) = (bottom / 1.5, top * 1.2);
+            // Only powers of ten get labels, and a scale needs two.
+            let bottom = 10f64.powf((bottom / 1.1).log10().floor());
+            let top = (top * 1.2).max(bottom * 11.0);
             return self
                 .draw((left / 1.2..right * 1.2).log_scale().base(2.0), (bottom..top).log_scale());
         }
@@ -185,6 +187,14 @@ impl Plot {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_short_logarithmic_axis_has_two_labels() {
+        let mut plot = Plot { logarithmic: true, ..Plot::new("Time", "processes", "µs") };
+        plot.line("scan").points = vec![(2.0, 200.0), (4.0, 300.0)];
+        let svg = plot.svg().unwrap();
+        assert!(svg.contains("\n100\n") && svg.contains("\n1000\n"), "{svg}");
+    }
 
     #[test]
     fn a_long_legend_gets_room_of_its_own_and_counts_get_whole_labels() {
