@@ -54,7 +54,7 @@ pub struct Serve {
     /// Start from this backup. The store must hold nothing yet
     #[arg(long, value_name = "FILE")]
     restore: Option<PathBuf>,
-    /// How many threads serve. More than one pays only with many connections and cores
+    /// How many threads serve. More than one can pay only with many connections and spare cores
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: u16,
     #[command(flatten)]
