@@ -11,8 +11,7 @@ use super::plain::Plain;
 use super::{Model, states};
 use crate::Verdict;
 use crate::history::History;
-use crate::text::counted;
-use crate::text::excerpt;
+use crate::text::{counted, excerpt};
 
 /// What the checker found. Operations go by their index in the history.
 #[derive(Clone, Debug)]

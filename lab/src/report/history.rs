@@ -7,8 +7,7 @@ use super::{Page, Plot};
 use crate::check::Checked;
 use crate::history::{Ending, History, Operation};
 use crate::run::{Summary, percentile};
-use crate::text::counted;
-use crate::text::excerpt;
+use crate::text::{counted, excerpt};
 
 /// Latency over time is plotted in this many slices.
 const SLICES: usize = 50;

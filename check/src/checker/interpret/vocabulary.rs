@@ -6,8 +6,7 @@ use slmem_objects::catalog::Kind;
 use super::inference::{foreign_workload, refuse_workload};
 use super::{NULL, Op, Setting};
 use crate::history::is_transaction;
-use crate::text::counted;
-use crate::text::excerpt;
+use crate::text::{counted, excerpt};
 use crate::{Model, Result};
 
 pub static TRUE: Value = Value::Bool(true);
