@@ -5,142 +5,137 @@
 
 use bytes::Bytes;
 
-use super::Kind::{self, Aba, Clock, Counter, Map, Max, Register, Set};
-use super::Promise::{Linearizable, Nothing, Strong};
-use super::entry::{Argument, Entry, SnapshotEntry};
-use super::object::objects;
-use super::snapshot::snapshots;
-use super::{AnyModel, AnySnapshot};
+use super::entry::Promise::{Linearizable, Nothing, Strong};
+use super::entry::{Argument, Entry, Parameters, SnapshotEntry};
+use super::kind::Kind::{self, Aba, Clock, Counter, Map, Max, Register, Set};
+use super::object::AnyObject;
+use super::snapshot::AnySnapshot;
 use crate::atomic::{Atomic, AtomicAba, AtomicSnapshot};
 use crate::general::General;
-use crate::snapshot::View;
+use crate::types::SimpleType;
 use crate::{aba, counter, max, register, snapshot, types, weak};
 
-// An entry names a variant and its type, says how its calls are translated from
-// JSON, describes it, and builds it. The first entry of a kind is its default.
-objects! {
-    PlainRegister(register::Strong) by call_register:
-        Entry::new(&[Register], "strong", Strong),
-        |_, _| register::Strong::default();
-    RetryingRegister(weak::Retrying) by call_register:
-        Entry::new(&[Register], "retrying", Linearizable).without_resends(),
-        |_, _| weak::Retrying::default();
-
-    StrongAba(aba::Strong<Bytes>) by call_aba:
-        Entry::new(&[Aba], "strong", Strong),
-        |_, n| aba::Strong::new("", n);
-    PrintedAba(aba::Printed<Bytes>) by call_aba:
-        Entry::new(&[Aba], "printed", Strong),
-        |_, n| aba::Printed::new("", n);
-    LinearizableAba(weak::LinearizableAba<Bytes>) by call_aba:
-        Entry::new(&[Aba], "linearizable", Linearizable),
-        |_, n| weak::LinearizableAba::new("", n);
-    ForgetfulAba(aba::Strong<Bytes>) by call_aba:
-        Entry::new(&[Aba], "forgetful", Nothing).listed_as(&[]),
-        |_, n| weak::forgetful_aba(n);
-
-    Ideal(Atomic<AnyModel>) by call_model:
-        Entry::new(Kind::ALL, "atomic", Strong).ideal(),
-        |spec, n| Atomic::new(spec.kind().model(n));
-
-    Snapshot(AnySnapshot) by call_snapshot:
-        Entry::new(&[Kind::Snapshot], "", Strong).taking(Argument::NamedSnapshot),
-        |spec, n| spec.base(n);
-
-    SnapshotCounter(counter::Strong<AnySnapshot>) by call_typed:
-        Entry::new(&[Counter], "strong", Strong)
+/// The first entry of a kind is its default.
+pub(super) static OBJECTS: &[Entry] =
+    &[
+        Entry::new(&[Register], "strong", Strong, |_| AnyObject::new(register::Strong::default())),
+        Entry::new(&[Register], "retrying", Linearizable, |_| {
+            AnyObject::new(weak::Retrying::default())
+        })
+        .without_resends(),
+        Entry::new(&[Aba], "strong", Strong, |given| {
+            AnyObject::new(aba::Strong::<Bytes>::new("", given.processes))
+        }),
+        Entry::new(&[Aba], "printed", Strong, |given| {
+            AnyObject::new(aba::Printed::<Bytes>::new("", given.processes))
+        }),
+        Entry::new(&[Aba], "linearizable", Linearizable, |given| {
+            AnyObject::new(weak::LinearizableAba::<Bytes>::new("", given.processes))
+        }),
+        Entry::new(&[Aba], "forgetful", Nothing, |given| {
+            AnyObject::new(weak::forgetful_aba::<Bytes>(given.processes))
+        })
+        .listed_as(&[]),
+        Entry::new(Kind::ALL, "atomic", Strong, |given| {
+            AnyObject::new(Atomic::new(given.kind.model(given.processes)))
+        })
+        .ideal(),
+        Entry::new(&[Kind::Snapshot], "", Strong, |given| AnyObject::new((given.snapshot)()))
+            .taking(Argument::NamedSnapshot),
+        Entry::new(&[Counter], "strong", Strong, counter_over_snapshot)
             .taking(Argument::NamedSnapshot)
             .lacking(&["reset"])
             .listed_as(&["strong", "strong/double-collect"]),
-        |spec, n| counter::Strong::over(spec.base(n));
-    CollectCounter(weak::CollectCounter) by call_typed:
-        Entry::new(&[Counter], "collect", Linearizable).lacking(&["add", "reset"]),
-        |_, n| weak::CollectCounter::new(n);
-    GeneralCounter(General<types::Counter, AnySnapshot>) by call_typed:
-        general(&[Counter]),
-        |spec, n| General::over(spec.base(n), n);
+        Entry::new(&[Counter], "collect", Linearizable, |given| {
+            AnyObject::new(weak::CollectCounter::new(given.processes))
+        })
+        .lacking(&["add", "reset"]),
+        general(&[Counter], |given| AnyObject::new(over_snapshot::<types::Counter>(given))),
+        Entry::new(&[Max], "strong", Strong, max_over_snapshot).taking(Argument::NamedSnapshot),
+        Entry::new(&[Max], "array", Strong, |given| {
+            AnyObject::new(max::Array::<()>::bounded("", given.bound))
+        })
+        .taking(Argument::Bound)
+        .listed_as(&["array", "array/1000000"]),
+        general(&[Max], |given| AnyObject::new(over_snapshot::<types::Max>(given)))
+            .listed_as(&["general"]),
+        general(&[Set], |given| AnyObject::new(over_snapshot::<types::Set>(given))),
+        general(&[Map], |given| AnyObject::new(over_snapshot::<types::Map>(given))),
+        general(&[Clock], |given| AnyObject::new(over_snapshot::<types::Clock>(given))),
+    ];
 
-    SnapshotMax(max::Strong<AnySnapshot>) by call_typed:
-        Entry::new(&[Max], "strong", Strong).taking(Argument::NamedSnapshot),
-        |spec, n| max::Strong::over(spec.base(n));
-    ArrayMax(max::Array) by call_typed:
-        Entry::new(&[Max], "array", Strong)
-            .taking(Argument::Bound)
-            .listed_as(&["array", "array/1000000"]),
-        |spec, _| max::Array::bounded("", spec.bound());
-    GeneralMax(General<types::Max, AnySnapshot>) by call_typed:
-        general(&[Max]).listed_as(&["general"]),
-        |spec, n| General::over(spec.base(n), n);
-
-    GeneralSet(General<types::Set, AnySnapshot>) by call_typed:
-        general(&[Set]),
-        |spec, n| General::over(spec.base(n), n);
-    GeneralMap(General<types::Map, AnySnapshot>) by call_typed:
-        general(&[Map]),
-        |spec, n| General::over(spec.base(n), n);
-    GeneralClock(General<types::Clock, AnySnapshot>) by call_typed:
-        general(&[Clock]),
-        |spec, n| General::over(spec.base(n), n);
+fn counter_over_snapshot(given: Parameters) -> AnyObject {
+    AnyObject::new(counter::Strong::over((given.snapshot)()))
 }
 
-const fn general(kinds: &'static [Kind]) -> Entry {
-    Entry::new(kinds, "general", Strong)
+fn max_over_snapshot(given: Parameters) -> AnyObject {
+    AnyObject::new(max::Strong::over((given.snapshot)()))
+}
+
+fn over_snapshot<T: SimpleType>(given: Parameters) -> General<T, AnySnapshot> {
+    General::over((given.snapshot)(), given.processes)
+}
+
+const fn general(kinds: &'static [Kind], build: fn(Parameters) -> AnyObject) -> Entry {
+    Entry::new(kinds, "general", Strong, build)
         .taking(Argument::Snapshot)
         .listed_as(&["general", "general/double-collect"])
 }
 
-// A builder is given the snapshot's name, the prefix of its keys, and n.
-snapshots! {
-    Strong(snapshot::Strong<AnySnapshot>):
-        SnapshotEntry::new("strong", Strong)
-            .over_another()
-            .listed_as(&["strong", "strong/double-collect"]),
-        |name, prefix, n| snapshot::Strong::over(name.build_inner(prefix, n), prefix, n);
-    Shortcut(snapshot::Strong<AnySnapshot>):
-        SnapshotEntry::new("shortcut", Strong).over_another().listed_as(&[]),
-        |name, prefix, n| {
-            snapshot::Strong::over(name.build_inner(prefix, n), prefix, n).with_shortcuts()
-        };
-    Versioned(snapshot::Versioned):
-        SnapshotEntry::new("versioned", Strong),
-        |_, prefix, n| snapshot::Versioned::new(prefix, n);
-    NoAba(weak::NoAba<AnySnapshot>):
-        SnapshotEntry::new("no-aba", Linearizable)
-            .over_another()
-            .listed_as(&["no-aba/double-collect"]),
-        |name, prefix, n| weak::NoAba::over(name.build_inner(prefix, n), prefix);
-    Flagged(weak::Flagged):
-        SnapshotEntry::new("flagged", Linearizable),
-        |_, prefix, n| weak::Flagged::new(prefix, n);
-    DoubleCollect(weak::DoubleCollect):
-        SnapshotEntry::new("double-collect", Linearizable),
-        |_, prefix, n| weak::DoubleCollect::new(prefix, n);
-    Afek(weak::Afek):
-        SnapshotEntry::new("afek", Linearizable),
-        |_, prefix, n| weak::Afek::new(prefix, n);
-    Collect(weak::Collect):
-        SnapshotEntry::new("collect", Nothing),
-        |_, prefix, n| weak::Collect::new(prefix, n);
-
-    Ideal(AtomicSnapshot):
-        SnapshotEntry::new("atomic", Strong).ideal(),
-        |_, prefix, _| AtomicSnapshot::new(prefix);
-    StrongOverIdealRegister(snapshot::Strong<AnySnapshot, AtomicAba<View>>):
-        SnapshotEntry::new("strong+atomic", Strong).over_another().ideal(),
-        |name, prefix, n| snapshot::Strong::with_register(
-            name.build_inner(prefix, n),
-            AtomicAba::new(&format!("{prefix}R/")),
-        );
-    ShortcutOverIdealRegister(snapshot::Strong<AnySnapshot, AtomicAba<View>>):
-        SnapshotEntry::new("shortcut+atomic", Strong).over_another().ideal(),
-        |name, prefix, n| snapshot::Strong::with_register(
-            name.build_inner(prefix, n),
-            AtomicAba::new(&format!("{prefix}R/")),
+/// The first is the default.
+pub(super) static SNAPSHOTS: &[SnapshotEntry] = &[
+    SnapshotEntry::new("strong", Strong, |layer| {
+        AnySnapshot::new(snapshot::Strong::over((layer.inner)(), layer.prefix, layer.processes))
+    })
+    .over_another()
+    .listed_as(&["strong", "strong/double-collect"]),
+    SnapshotEntry::new("shortcut", Strong, |layer| {
+        let strong = snapshot::Strong::over((layer.inner)(), layer.prefix, layer.processes);
+        AnySnapshot::new(strong.with_shortcuts())
+    })
+    .over_another()
+    .listed_as(&[]),
+    SnapshotEntry::new("versioned", Strong, |layer| {
+        AnySnapshot::new(snapshot::Versioned::new(layer.prefix, layer.processes))
+    }),
+    SnapshotEntry::new("no-aba", Linearizable, |layer| {
+        AnySnapshot::new(weak::NoAba::over((layer.inner)(), layer.prefix))
+    })
+    .over_another()
+    .listed_as(&["no-aba/double-collect"]),
+    SnapshotEntry::new("flagged", Linearizable, |layer| {
+        AnySnapshot::new(weak::Flagged::new(layer.prefix, layer.processes))
+    }),
+    SnapshotEntry::new("double-collect", Linearizable, |layer| {
+        AnySnapshot::new(weak::DoubleCollect::new(layer.prefix, layer.processes))
+    }),
+    SnapshotEntry::new("afek", Linearizable, |layer| {
+        AnySnapshot::new(weak::Afek::new(layer.prefix, layer.processes))
+    }),
+    SnapshotEntry::new("collect", Nothing, |layer| {
+        AnySnapshot::new(weak::Collect::new(layer.prefix, layer.processes))
+    }),
+    SnapshotEntry::new("atomic", Strong, |layer| {
+        AnySnapshot::new(AtomicSnapshot::new(layer.prefix))
+    })
+    .ideal(),
+    SnapshotEntry::new("strong+atomic", Strong, |layer| {
+        let register = AtomicAba::new(&format!("{}R/", layer.prefix));
+        AnySnapshot::new(snapshot::Strong::with_register((layer.inner)(), register))
+    })
+    .over_another()
+    .ideal(),
+    SnapshotEntry::new("shortcut+atomic", Strong, |layer| {
+        let register = AtomicAba::new(&format!("{}R/", layer.prefix));
+        AnySnapshot::new(
+            snapshot::Strong::with_register((layer.inner)(), register).with_shortcuts(),
         )
-        .with_shortcuts();
-    FlaggedOverIdealRegister(weak::Flagged<AtomicAba<()>>):
-        SnapshotEntry::new("flagged+atomic", Linearizable).ideal(),
-        |_, prefix, n| {
-            weak::Flagged::with_register(prefix, n, AtomicAba::new(&format!("{prefix}F/")))
-        };
-}
+    })
+    .over_another()
+    .ideal(),
+    SnapshotEntry::new("flagged+atomic", Linearizable, |layer| {
+        let flag = AtomicAba::new(&format!("{}F/", layer.prefix));
+        AnySnapshot::new(weak::Flagged::with_register(layer.prefix, layer.processes, flag))
+    })
+    .ideal(),
+];

@@ -1,14 +1,27 @@
 //! What the catalog knows of one implementation.
 
-use super::{Kind, Promise};
+use super::kind::Kind;
+use super::object::AnyObject;
+use super::snapshot::AnySnapshot;
+
+/// What an implementation guarantees.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Promise {
+    /// Not even linearizability.
+    Nothing,
+    /// Linearizability.
+    Linearizable,
+    /// Strong linearizability.
+    Strong,
+}
 
 /// An implementation of an object.
-#[derive(Debug, PartialEq, Eq, Hash)]
 pub(super) struct Entry {
     pub kinds: &'static [Kind],
     pub name: &'static str,
     /// What it guarantees, over a strong snapshot if it is built over one.
     pub promise: Promise,
+    pub build: fn(Parameters) -> AnyObject,
     pub argument: Argument,
     /// The operations of its kind that it does not have.
     pub lacks: &'static [&'static str],
@@ -16,6 +29,16 @@ pub(super) struct Entry {
     pub ideal: bool,
     /// How `Spec::choices` lists it, if not by its name alone.
     pub listed: Option<&'static [&'static str]>,
+}
+
+/// What an object is built from.
+pub(super) struct Parameters<'a> {
+    pub kind: Kind,
+    pub processes: usize,
+    /// Its largest value, if it takes [`Argument::Bound`].
+    pub bound: u64,
+    /// Builds its snapshot. Only an entry that takes one may call this.
+    pub snapshot: &'a dyn Fn() -> AnySnapshot,
 }
 
 /// What an implementation's name may go on with.
@@ -31,13 +54,18 @@ pub(super) enum Argument {
 }
 
 impl Entry {
-    pub const fn new(kinds: &'static [Kind], name: &'static str, promise: Promise) -> Self {
-        let argument = Argument::None;
+    pub const fn new(
+        kinds: &'static [Kind],
+        name: &'static str,
+        promise: Promise,
+        build: fn(Parameters) -> AnyObject,
+    ) -> Self {
         Self {
             kinds,
             name,
             promise,
-            argument,
+            build,
+            argument: Argument::None,
             lacks: &[],
             resends: true,
             ideal: false,
@@ -68,20 +96,33 @@ impl Entry {
 }
 
 /// A snapshot, which is an object and also a part of others.
-#[derive(Debug, PartialEq, Eq, Hash)]
 pub(super) struct SnapshotEntry {
     pub name: &'static str,
     /// What it guarantees, over a linearizable snapshot if it is built over one.
     pub promise: Promise,
+    pub build: fn(Layer) -> AnySnapshot,
     pub over_another: bool,
     pub ideal: bool,
     /// How `Spec::choices` lists it, if not by its name alone.
     pub listed: Option<&'static [&'static str]>,
 }
 
+/// What a snapshot is built from.
+pub(super) struct Layer<'a> {
+    /// The start of its keys.
+    pub prefix: &'a str,
+    pub processes: usize,
+    /// Builds the snapshot beneath it. Only an entry that is over another may call this.
+    pub inner: &'a dyn Fn() -> AnySnapshot,
+}
+
 impl SnapshotEntry {
-    pub const fn new(name: &'static str, promise: Promise) -> Self {
-        Self { name, promise, over_another: false, ideal: false, listed: None }
+    pub const fn new(
+        name: &'static str,
+        promise: Promise,
+        build: fn(Layer) -> AnySnapshot,
+    ) -> Self {
+        Self { name, promise, build, over_another: false, ideal: false, listed: None }
     }
 
     pub const fn over_another(self) -> Self {

@@ -5,7 +5,9 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::{AnyModel, Call};
+use super::call::Call;
+use super::model::{AnyModel, State};
+use crate::types::{AbaRegister, Clock, Counter, Map, Max, Register, Set, Snapshot};
 use crate::{Error, Result};
 
 /// A sequential type that slmem ships.
@@ -105,7 +107,16 @@ impl Kind {
 
     /// The initial state of its sequential type.
     pub fn model(self, processes: usize) -> AnyModel {
-        AnyModel::new(self, processes)
+        AnyModel(match self {
+            Self::Register => State::Register(Register(None)),
+            Self::Aba => State::Aba(AbaRegister::new(processes)),
+            Self::Snapshot => State::Snapshot(Snapshot::new(processes)),
+            Self::Counter => State::Counter(Counter::default()),
+            Self::Max => State::Max(Max::default()),
+            Self::Set => State::Set(Set::default()),
+            Self::Map => State::Map(Map::default()),
+            Self::Clock => State::Clock(Clock::default()),
+        })
     }
 
     /// Refuses a call that is not one of its operations, and says why.

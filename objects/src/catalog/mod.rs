@@ -23,11 +23,14 @@ mod kind;
 mod model;
 mod object;
 mod snapshot;
+mod snapshot_name;
 mod spec;
+mod translation;
 
 pub use call::Call;
+pub use entry::Promise;
 pub use kind::{Kind, Signature};
 pub use model::AnyModel;
 pub use object::AnyObject;
 pub use snapshot::AnySnapshot;
-pub use spec::{Promise, Spec};
+pub use spec::Spec;

@@ -4,16 +4,16 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Call, Kind};
+use super::call::Call;
 use crate::Result;
 use crate::types::{AbaRegister, Clock, Counter, Map, Max, Register, Sequential, Set, Snapshot};
 
-/// A state of the sequential type of some [`Kind`], with calls and answers in JSON.
+/// A state of the sequential type of some [`Kind`](super::Kind), with calls and answers in JSON.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct AnyModel(State);
+pub struct AnyModel(pub(super) State);
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-enum State {
+pub(super) enum State {
     Register(Register<Value>),
     Aba(AbaRegister<Value>),
     Snapshot(Snapshot<Value>),
@@ -25,19 +25,6 @@ enum State {
 }
 
 impl AnyModel {
-    pub(super) fn new(kind: Kind, processes: usize) -> Self {
-        Self(match kind {
-            Kind::Register => State::Register(Register(None)),
-            Kind::Aba => State::Aba(AbaRegister::new(processes)),
-            Kind::Snapshot => State::Snapshot(Snapshot::new(processes)),
-            Kind::Counter => State::Counter(Counter::default()),
-            Kind::Max => State::Max(Max::default()),
-            Kind::Set => State::Set(Set::default()),
-            Kind::Map => State::Map(Map::default()),
-            Kind::Clock => State::Clock(Clock::default()),
-        })
-    }
-
     pub(super) fn try_apply(&mut self, process: usize, call: &Call) -> Result<Value> {
         fn apply<T>(state: &mut T, process: usize, call: &Call) -> Result<Value>
         where
@@ -62,7 +49,7 @@ impl Sequential for AnyModel {
     type Operation = Call;
     type Response = Value;
 
-    /// A call that [`Kind::validate`] refuses changes nothing, and answers
+    /// A call that [`Kind::validate`](super::Kind::validate) refuses changes nothing, and answers
     /// `{"error": MESSAGE}`.
     fn apply(&mut self, process: usize, call: &Call) -> Value {
         self.try_apply(process, call).unwrap_or_else(|error| json!({ "error": error.to_string() }))

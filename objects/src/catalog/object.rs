@@ -1,154 +1,117 @@
 //! Any object, spoken to in JSON.
 
-use bytes::Bytes;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
+use std::fmt::{self, Debug};
+use std::hash::{Hash, Hasher};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use super::entries::Chosen;
-use super::{AnyModel, AnySnapshot, Call};
-use crate::atomic::Atomic;
-use crate::types::{RegisterOperation, SnapshotOperation};
-use crate::{Error, Memory, Object, Result, json};
+use serde_json::Value;
+
+use super::call::Call;
+use super::translation::Translated;
+use crate::memory::{AnyMemory, Boxed, DynHash};
+use crate::{Memory, Object, Result};
 
 /// An object that was chosen at run time, by [`Spec::build`](super::Spec::build).
 ///
 /// Where an object holds bytes, those are the value as compact JSON.
-#[derive(Clone, Debug, Hash)]
-pub struct AnyObject(pub(super) Chosen);
+pub struct AnyObject(Box<dyn DynObject>);
 
-/// Turns a list of entries into the table `OBJECTS`, and the enum `Chosen`, which
-/// passes each call on to its variant through one of the functions below.
-macro_rules! objects {
-    ($($variant:ident($type:ty) by $translate:ident: $entry:expr, $build:expr;)*) => {
-        pub(super) static OBJECTS: &[(Entry, super::spec::Builder)] = &[$((
-            $entry,
-            |spec, n| {
-                let build: fn(&super::Spec, usize) -> $type = $build;
-                Chosen::$variant(build(spec, n))
-            },
-        )),*];
-
-        #[derive(Clone, Debug)]
-        pub(super) enum Chosen {
-            $($variant($type)),*
-        }
-
-        /// As the object itself, which `Memory::anchor_of` relies on to merge states.
-        impl std::hash::Hash for Chosen {
-            fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-                match self { $(Self::$variant(own) => own.hash(state)),* }
-            }
-        }
-
-        const _: () = {
-            use serde_json::Value;
-            use super::{AnyObject, Call};
-            use $crate::{Memory, Object, Result};
-
-            impl Object for AnyObject {
-                type Operation = Call;
-                type Response = Value;
-
-                async fn execute(&mut self, memory: &mut impl Memory, call: &Call) -> Result<Value> {
-                    match &mut self.0 {
-                        $(Chosen::$variant(own) => super::object::$translate(own, memory, call).await),*
-                    }
-                }
-
-                async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {
-                    match &mut self.0 { $(Chosen::$variant(own) => Object::recover(own, memory).await),* }
-                }
-
-                fn take_laggard(&mut self) -> Option<usize> {
-                    match &mut self.0 { $(Chosen::$variant(own) => own.take_laggard()),* }
-                }
-
-                fn holds_others_back(&self) -> bool {
-                    match &self.0 { $(Chosen::$variant(own) => own.holds_others_back()),* }
-                }
-
-                fn view(&self) -> &[u64] {
-                    match &self.0 { $(Chosen::$variant(own) => own.view()),* }
-                }
-            }
-        };
-    };
-}
-pub(super) use objects;
-
-pub(super) async fn call_model(
-    object: &mut Atomic<AnyModel>,
-    memory: &mut impl Memory,
-    call: &Call,
-) -> Result<Value> {
-    object.execute(memory, call).await
-}
-
-pub(super) async fn call_typed<O>(
-    object: &mut O,
-    memory: &mut impl Memory,
-    call: &Call,
-) -> Result<Value>
-where
-    O: Object<Operation: DeserializeOwned, Response: Serialize>,
-{
-    let operation = call.parse()?;
-    Ok(json!(object.execute(memory, &operation).await?))
-}
-
-pub(super) async fn call_register<O>(
-    object: &mut O,
-    memory: &mut impl Memory,
-    call: &Call,
-) -> Result<Value>
-where
-    O: Object<Operation = RegisterOperation<Bytes>, Response = Option<Bytes>>,
-{
-    decode(object.execute(memory, &register_operation(call)?).await?)
-}
-
-pub(super) async fn call_aba<O>(
-    object: &mut O,
-    memory: &mut impl Memory,
-    call: &Call,
-) -> Result<Value>
-where
-    O: Object<Operation = RegisterOperation<Bytes>, Response = Option<(Option<Bytes>, bool)>>,
-{
-    match object.execute(memory, &register_operation(call)?).await? {
-        Some((value, changed)) => Ok(json!([decode(value)?, changed])),
-        None => Ok(Value::Null),
+impl AnyObject {
+    pub(super) fn new(object: impl DynObject + 'static) -> Self {
+        Self(Box::new(object))
     }
 }
 
-pub(super) async fn call_snapshot(
-    object: &mut AnySnapshot,
-    memory: &mut impl Memory,
-    call: &Call,
-) -> Result<Value> {
-    let operation = match call.parse()? {
-        SnapshotOperation::Update(value) => {
-            SnapshotOperation::Update(json::encode::<Value>(&value)?)
-        }
-        SnapshotOperation::Scan => SnapshotOperation::Scan,
-    };
-    match object.execute(memory, &operation).await? {
-        Some(view) => view.into_iter().map(decode).collect(),
-        None => Ok(Value::Null),
+/// [`Object`] and `Clone`, in a form that `dyn` allows.
+pub(super) trait DynObject:
+    DynHash + Debug + Send + Sync + UnwindSafe + RefUnwindSafe
+{
+    fn execute<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>, call: &'a Call)
+    -> Boxed<'a, Value>;
+    fn recover<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>) -> Boxed<'a, ()>;
+    fn take_laggard(&mut self) -> Option<usize>;
+    fn holds_others_back(&self) -> bool;
+    fn view(&self) -> &[u64];
+    fn boxed_clone(&self) -> Box<dyn DynObject>;
+}
+
+impl<O> DynObject for O
+where
+    O: Object + Clone + Hash + Debug + Sync + UnwindSafe + RefUnwindSafe + 'static,
+    O::Operation: Translated<O::Response> + Send,
+{
+    fn execute<'a>(
+        &'a mut self,
+        memory: &'a mut AnyMemory<'_>,
+        call: &'a Call,
+    ) -> Boxed<'a, Value> {
+        Box::pin(async move {
+            let operation = O::Operation::of_call(call)?;
+            O::Operation::to_json(Object::execute(self, memory, &operation).await?)
+        })
+    }
+
+    fn recover<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>) -> Boxed<'a, ()> {
+        Box::pin(Object::recover(self, memory))
+    }
+
+    fn take_laggard(&mut self) -> Option<usize> {
+        Object::take_laggard(self)
+    }
+
+    fn holds_others_back(&self) -> bool {
+        Object::holds_others_back(self)
+    }
+
+    fn view(&self) -> &[u64] {
+        Object::view(self)
+    }
+
+    fn boxed_clone(&self) -> Box<dyn DynObject> {
+        Box::new(self.clone())
     }
 }
 
-fn register_operation(call: &Call) -> Result<RegisterOperation<Bytes>> {
-    Ok(match call.parse()? {
-        RegisterOperation::Write(value) => RegisterOperation::Write(json::encode::<Value>(&value)?),
-        RegisterOperation::Read => RegisterOperation::Read,
-    })
+impl Object for AnyObject {
+    type Operation = Call;
+    type Response = Value;
+
+    async fn execute(&mut self, memory: &mut impl Memory, call: &Call) -> Result<Value> {
+        self.0.execute(&mut memory.erased(), call).await
+    }
+
+    async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {
+        self.0.recover(&mut memory.erased()).await
+    }
+
+    fn take_laggard(&mut self) -> Option<usize> {
+        self.0.take_laggard()
+    }
+
+    fn holds_others_back(&self) -> bool {
+        self.0.holds_others_back()
+    }
+
+    fn view(&self) -> &[u64] {
+        self.0.view()
+    }
 }
 
-fn decode(bytes: Option<Bytes>) -> Result<Value> {
-    let Some(bytes) = bytes else { return Ok(Value::Null) };
-    let undecodable = |cause: String| Error::undecodable(&"value".into(), cause);
-    let text = str::from_utf8(&bytes).map_err(|_| undecodable("it is not JSON text".into()))?;
-    json::parse(text).map_err(|cause| undecodable(cause.to_string()))
+impl Clone for AnyObject {
+    fn clone(&self) -> Self {
+        Self(self.0.boxed_clone())
+    }
+}
+
+/// As the object itself, which [`Memory::anchor_of`] relies on to merge states.
+impl Hash for AnyObject {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.0.feed(hasher);
+    }
+}
+
+impl Debug for AnyObject {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
 }

@@ -5,22 +5,14 @@ use std::str::FromStr;
 use std::sync::LazyLock;
 use std::{fmt, slice};
 
-use super::entries::{Chosen, OBJECTS, SNAPSHOTS};
-use super::entry::{Argument, Entry};
-use super::snapshot::SnapshotName;
-use super::{AnyObject, AnySnapshot, Call, Kind, Signature};
+use super::call::Call;
+use super::entries::{OBJECTS, SNAPSHOTS};
+use super::entry::{Argument, Entry, Parameters, Promise};
+use super::kind::{Kind, Signature};
+use super::object::AnyObject;
+use super::snapshot::AnySnapshot;
+use super::snapshot_name::SnapshotName;
 use crate::{Error, Result};
-
-/// What an implementation guarantees.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Promise {
-    /// Not even linearizability.
-    Nothing,
-    /// Linearizability.
-    Linearizable,
-    /// Strong linearizability.
-    Strong,
-}
 
 /// A kind of object and one of its implementations.
 ///
@@ -35,12 +27,9 @@ pub struct Spec {
     snapshot: Option<SnapshotName>,
 }
 
-pub(super) type Builder = fn(&Spec, usize) -> Chosen;
-
 /// The entries of a kind, with their places.
 fn entries(kind: Kind) -> impl Iterator<Item = (usize, &'static Entry)> {
-    let all = OBJECTS.iter().map(|(entry, _)| entry).enumerate();
-    all.filter(move |(_, entry)| entry.kinds.contains(&kind))
+    OBJECTS.iter().enumerate().filter(move |(_, entry)| entry.kinds.contains(&kind))
 }
 
 impl Spec {
@@ -75,7 +64,7 @@ impl Spec {
     }
 
     fn entry(&self) -> &'static Entry {
-        &OBJECTS[self.place].0
+        &OBJECTS[self.place]
     }
 
     /// The implementations of a kind that run on registers, the default first.
@@ -84,7 +73,7 @@ impl Spec {
         static CHOICES: LazyLock<HashMap<Kind, Vec<&str>>> = LazyLock::new(|| {
             let of_kind = |kind| -> Vec<&str> {
                 let listings: Vec<_> = match kind {
-                    Kind::Snapshot => SNAPSHOTS.iter().map(|(e, _)| (&e.name, e.listed)).collect(),
+                    Kind::Snapshot => SNAPSHOTS.iter().map(|e| (&e.name, e.listed)).collect(),
                     _ => entries(kind).map(|(_, entry)| (&entry.name, entry.listed)).collect(),
                 };
                 let names = listings.into_iter();
@@ -145,22 +134,15 @@ impl Spec {
 
     /// One process's side of the object, with fresh locals.
     pub fn build(&self, processes: usize) -> AnyObject {
-        AnyObject(OBJECTS[self.place].1(self, processes))
+        let snapshot =
+            || self.snapshot(processes).expect("parsing gives such an entry its snapshot");
+        let bound = self.bound.unwrap_or(u64::MAX);
+        (self.entry().build)(Parameters { kind: self.kind, processes, bound, snapshot: &snapshot })
     }
 
     /// The snapshot that this object is, or is built over.
     pub fn snapshot(&self, processes: usize) -> Option<AnySnapshot> {
-        self.snapshot.as_ref().map(|name| name.build("", processes))
-    }
-
-    /// The snapshot of an entry that takes one.
-    pub(super) fn base(&self, processes: usize) -> AnySnapshot {
-        self.snapshot(processes).expect("parsing gives such an entry its snapshot")
-    }
-
-    /// The largest value of an entry that takes a bound.
-    pub(super) fn bound(&self) -> u64 {
-        self.bound.unwrap_or(u64::MAX)
+        self.snapshot.as_ref().map(|name| name.build(processes))
     }
 }
 

@@ -5,6 +5,7 @@
 //! trips, and sends them over a [`Link`]. A network session is a link, and so is
 //! the explorer. [`Local`] has links to registers in this program, for trying things out.
 
+mod any;
 mod link;
 mod local;
 mod pipeline;
@@ -18,6 +19,9 @@ use std::hash::Hash;
 use bytes::Bytes;
 use smol_str::SmolStr;
 
+#[doc(hidden)]
+pub use any::AnyMemory;
+pub(crate) use any::{Boxed, DynHash};
 pub use link::{Link, Step};
 pub use local::{Local, LocalLink};
 pub use pipeline::Pipeline;
@@ -129,6 +133,15 @@ pub trait Memory: Send {
     #[track_caller]
     fn mark_before(&mut self, since: Trail, state: &impl Hash, callee: &impl Hash) {
         self.mark(since, &(state, callee));
+    }
+
+    /// This memory with its type erased. One that is erased already is not wrapped again.
+    #[doc(hidden)]
+    fn erased(&mut self) -> AnyMemory<'_>
+    where
+        Self: Sized,
+    {
+        AnyMemory::new(self)
     }
 }
 
