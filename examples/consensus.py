@@ -13,7 +13,7 @@ that round gives up undecided, which keeps the search finite.
 
 from typing import Any
 
-from slmem.program import Goal, Object, Process, flip, mark, serve
+from slmem.program import Goal, Object, Process, flip, serve
 
 race = Object("race")
 
@@ -26,7 +26,6 @@ class Consensus(Process):
     def _decide(self, preference: int | None, last_round: int) -> int | None:
         round = 1
         while round <= last_round:
-            mark(round, preference)
             race.update([round, preference])
             entries = [entry or [0, None] for entry in race.scan()]
             lead = max(r for r, _ in entries)
@@ -39,7 +38,6 @@ class Consensus(Process):
             elif preference is not None:
                 preference = None
             else:
-                mark(round)
                 round, preference = round + 1, flip()
         return None
 

@@ -8,7 +8,7 @@ A scan takes effect between its last two passes, and which those are is decided 
 
 from typing import Any
 
-from slmem.program import Process, mark, read, serve, write
+from slmem.program import Process, read, serve, write
 
 
 def entry(p: int) -> Any:
@@ -22,10 +22,8 @@ class DoubleCollect(Process):
         count, _ = entry(self.id)
         write(f"entry/{self.id}", [count + 1, value])
 
-    def scan(self, *remembered: object) -> list[object]:
-        """`remembered` is what the caller still needs, for the mark."""
+    def scan(self) -> list[object]:
         while True:
-            mark(*remembered)
             first = [entry(p) for p in range(self.n)]
             second = [entry(p) for p in range(self.n)]
             if first == second:

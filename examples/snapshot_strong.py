@@ -11,7 +11,7 @@ takes effect at its last step, and nothing later can move that.
         --use published=aba --processes 3 --jitter 1ms
 """
 
-from slmem.program import Object, mark, serve
+from slmem.program import Object, serve
 from snapshot_double_collect import DoubleCollect
 
 published = Object("published")
@@ -22,15 +22,13 @@ class Strong(DoubleCollect):
         super().update(value)
         published.write(super().scan())
 
-    def scan(self, *remembered: object) -> list[object]:
+    def scan(self) -> list[object]:
         unset = [None] * self.n
         while True:
-            mark(*remembered)
             before, _ = published.read()
-            view = super().scan(before, *remembered)
+            view = super().scan()
             after, changed = published.read()
             if not (before or unset) == view == (after or unset):
-                mark(view, *remembered)
                 published.write(view)
             elif not changed:
                 return view

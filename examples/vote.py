@@ -4,7 +4,7 @@
         --use votes=snapshot:double-collect --maximize disagree
 """
 
-from slmem.program import Object, Process, flip, mark, serve
+from slmem.program import Object, Process, flip, serve
 from walk import GOALS
 
 votes = Object("votes")
@@ -14,9 +14,7 @@ class Vote(Process):
     def main(self, enough: int) -> int:
         cast = total = 0
         while True:
-            mark(cast, total)
             cast, total = cast + 1, total + (1 if flip() else -1)
-            mark(cast, total)
             votes.update([cast, total])
             entries = [entry for entry in votes.scan() if entry]
             if sum(count for count, _ in entries) >= enough:

@@ -7,7 +7,7 @@ the adversary does, all then return the same side with a fair chance.
         --use counter=counter:atomic --maximize disagree --play-on strong
 """
 
-from slmem.program import Goal, Object, Process, flip, mark, serve
+from slmem.program import Goal, Object, Process, flip, serve
 
 counter = Object("counter")
 
@@ -20,9 +20,7 @@ GOALS: dict[str, Goal] = {
 class Walk(Process):
     def main(self, k: int) -> int:
         while True:
-            mark()
             counter.add(1 if flip() else -1)
-            mark()
             position = counter.read()
             if abs(position) >= k * self.n:
                 return 1 if position > 0 else 0

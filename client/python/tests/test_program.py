@@ -1,5 +1,6 @@
 """slmem.program and slmem.testing, against the `slmem` that is on the PATH."""
 
+import re
 import subprocess
 import sys
 import textwrap
@@ -97,3 +98,91 @@ def test_a_mark_holds_the_attributes_and_must_name_the_locals(saved, live, right
     else:
         with pytest.raises(testing.Failure, match="wrong mark"):
             testing.game(path, processes=1, maximize="both", trials=0)
+
+
+def test_petersons_lock_needs_no_mark(saved):
+    source = """
+        class Mine(Process):
+            def inc(self):
+                other = 1 - self.id
+                write(f"want/{self.id}", True)
+                write("turn", other)
+                while read(f"want/{other}") and read("turn") == other:
+                    pass
+                write("count", self.read() + 1)
+                write(f"want/{self.id}", False)
+
+            def read(self):
+                return read("count") or 0
+    """
+    flags = {"object": "counter", "program": "inc; read | inc"}
+    assert testing.explore(saved(source), **flags)["verdict"] == "strong"
+    unlocked = saved(source.replace('read("turn") == other', "False"))
+    assert testing.explore(unlocked, **flags)["verdict"] == "not-linearizable"
+
+
+def test_a_count_in_a_slot_is_part_of_the_state(saved):
+    source = """
+        class Mine(Process):
+            __slots__ = ("count",)
+
+            def __init__(self, id, n):
+                super().__init__(id, n)
+                self.count = 0
+
+            def write(self, value):
+                self.count = (self.count + 1) % 5
+                write("X", value if self.count else None)
+
+            def read(self):
+                return read("X")
+    """
+    found = testing.explore(saved(source), object="register", every_program="write 1 | read")
+    assert found["verdict"] == "not-linearizable"
+
+
+def test_a_global_that_outlives_a_start_and_changes_nothing_does_no_harm(saved):
+    source = "reads = []\n" + REGISTER.replace("return", "reads.append(1); read('Y'); return")
+    found = testing.explore(saved(source), object="register", program="write 1 | read; read")
+    assert found["verdict"] == "strong"
+
+
+def test_a_traceback_has_only_the_programs_frames(saved):
+    source = """
+        class Mine(Process):
+            def read(self):
+                try:
+                    write("X", {1})
+                except TypeError as error:
+                    raise ValueError("mine") from error
+    """
+    with pytest.raises(testing.Failure) as failure:
+        testing.explore(saved(source), object="register", program="read")
+    files = re.findall(r'File ".*/(.*)", line (\d+)', str(failure.value))
+    assert files == [("mine.py", "6"), ("mine.py", "8")]
+
+
+@pytest.mark.parametrize(
+    ("body", "served", "advice"),
+    [
+        ("def __init__(self): pass", "Mine", "def __init__(self, id, n):"),
+        (
+            "def __init__(self, id, n): pass\n    def read(self): self.id",
+            "Mine",
+            "must call `super",
+        ),
+        ("def read(self): return {1}", "Mine", "`read` returned what cannot be sent"),
+        ("def read(self): return [{1}]", "Mine", "use `sorted(value)`"),
+        ("def read(self): return Entry()", "Mine", "use `dataclasses.asdict(value)`"),
+        ("def read(self): write('X', Entry())", "Mine", "use `dataclasses.asdict(value)`"),
+        ("def read(self): yield", "Mine", "with no `yield`"),
+        ("def get(self): pass", "Mine", "has no operation 'read'; it has get"),
+        ("pass", "", "give `serve` your class"),
+        ("pass", "Mine(0, 1)", "not an instance"),
+    ],
+)
+def test_a_usual_mistake_is_told_what_to_do(saved, body, served, advice):
+    entry = "import dataclasses\n@dataclasses.dataclass\nclass Entry: pass"
+    path = saved(f"{entry}\nclass Mine(Process):\n    {body}", served)
+    with pytest.raises(testing.Failure, match=re.escape(advice)):
+        testing.explore(path, object="register", program="read")

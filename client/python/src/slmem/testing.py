@@ -19,7 +19,7 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from slmem.program import Process, _invoke
+from slmem.program._steps import Process, invoke
 
 __all__ = ["Failure", "Simulation", "explore", "game", "run"]
 
@@ -81,7 +81,7 @@ class Simulation:
 
     def invoke(self, process: int, f: str, value: object = None) -> Any:
         """Runs one operation of one process, and gives its result."""
-        return _as_json(_invoke(self, self.processes[process], f, _as_json(value)))
+        return _as_json(invoke(self, self.processes[process], f, _as_json(value)))
 
     def request(self, request: dict[str, Any]) -> Any:
         """Takes one step."""
@@ -96,7 +96,7 @@ class Simulation:
         operation = getattr(self._objects[request["call"]], request["f"])
         return _as_json(operation() if value is None else operation(value))
 
-    def mark(self, place: str, live: tuple[object, ...]) -> None:
+    def mark(self, live: tuple[object, ...]) -> None:
         """Marks matter only to a search."""
 
 
