@@ -82,9 +82,7 @@ impl Explore {
             Implementation::Command(line, role) => {
                 role.validate(&program)?;
                 let command = Command::start(line, program.0.len(), &role.uses)?;
-                let found = self.search(Explorer::of_command(&command, role.kind), &program);
-                command.confirm()?;
-                found?
+                self.search(Explorer::of_command(&command, role.kind), &program)?
             }
         };
 

@@ -27,39 +27,30 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `replay`, `subject` | Runs the code against scripted replies |
-//! | `plan`, `automata` | Learns each process as an automaton |
-//! | `reductions`, `system` | Puts the automata and the registers together, and makes one move |
-//! | `graph` | Keeps the states and their moves |
-//! | `orders`, `solver`, `witness` | Decides linearizability, strong and plain, and says why not |
-//! | `progress`, `every` | Finds starving cycles, and shortest breaking programs |
+//! | `structures` | Numbered values, components and paths |
+//! | `coin`, `program`, `schedule` | What processes do, and in which order. A schedule's file also names a `command::Role`, which uses only `program` |
+//! | `process` | Runs the code against scripted replies, and learns it as an automaton |
+//! | `graph` | Puts the automata and the registers together, and keeps the states and their moves |
+//! | `solvers` | Decides linearizability and progress on the graph, and says why not |
 //! | `mdp` | Solves Markov decision processes |
+//! | `explorer` | Gives an object's verdict |
+//! | `game` | Gives a game's value, and its adversary |
+//! | `command` | Makes a child process an object for those two |
 
-mod automata;
 pub mod coin;
 pub mod command;
-mod components;
-mod every;
 mod explorer;
 pub mod game;
 mod graph;
 mod mdp;
-mod numbered;
-mod orders;
-mod plan;
+mod process;
 pub mod program;
-mod progress;
-mod reductions;
-mod replay;
 pub mod schedule;
-mod solver;
-mod stop;
-mod subject;
-mod system;
-mod witness;
+mod solvers;
+mod structures;
 
-pub use every::Decided;
+pub use explorer::every::Decided;
 pub use explorer::{Explored, Explorer};
-pub use progress::Progress;
-pub use reductions::Reductions;
+pub use graph::reductions::Reductions;
 pub use slmem_check::{Error, Limits, Result, Verdict};
+pub use solvers::progress::Progress;

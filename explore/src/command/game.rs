@@ -58,8 +58,6 @@ impl Command {
             true => Goal::moves(),
             false => Goal::try_score(|outputs| self.score(&objective.goal, outputs)),
         };
-        let solved =
-            if objective.maximizes { players.maximize(goal) } else { players.minimize(goal) };
-        self.confirm().and(solved)
+        if objective.maximizes { players.maximize(goal) } else { players.minimize(goal) }
     }
 }

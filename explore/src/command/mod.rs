@@ -12,17 +12,18 @@
 //! | `child` | The OS process: lines in and out, limits, its log and its end |
 //! | `protocol` | The messages |
 //! | `table` | Every transition seen so far, with tests of marks and of determinism |
-//! | `object`, `prefixed` | Taking the program's steps |
+//! | `object` | Taking the program's steps |
 //! | `model` | The program's own sequential type |
+//! | `explorer` | The program as an algorithm to explore |
 //! | `game`, `narration` | The program as a game, and a strategy in its terms |
 
 mod child;
+mod explorer;
 mod game;
 mod line;
 mod model;
 mod narration;
 mod object;
-pub(crate) mod prefixed;
 mod protocol;
 mod role;
 mod table;
@@ -36,6 +37,7 @@ use serde_json::{Value, json};
 use slmem_check::text::excerpt;
 use slmem_objects::catalog::{Call, Kind};
 
+use crate::process::reliance::{Reliance, rely_on};
 use crate::{Error, Result};
 pub use game::Objective;
 pub use line::CommandLine;
@@ -98,7 +100,7 @@ impl Command {
 
     /// The program as an object to explore. Its clones may be any process in any state,
     /// because every transition is cached and the program is replayed when it must be.
-    /// Call [`confirm`](Self::confirm) before trusting what was found.
+    /// Any search that uses it ends with [`confirm`](Self::confirm).
     pub fn object(&self) -> CommandObject {
         CommandObject::new(self.clone(), None)
     }
@@ -150,6 +152,7 @@ impl Command {
 
     /// Does something with the program. A failure ends it, and is kept.
     fn attempt<T>(&self, action: impl FnOnce(&mut State) -> Result<T, String>) -> Result<T> {
+        rely_on(self, |other| Arc::ptr_eq(&self.state, &other.state));
         let state = &mut *self.state.lock();
         if let Some(failure) = &state.failure {
             return Err(failure.clone());
@@ -201,6 +204,12 @@ impl State {
         }
         self.answers.insert(question.into(), answer.clone());
         Ok(answer)
+    }
+}
+
+impl Reliance for Command {
+    fn confirm(&self) -> Result<()> {
+        Command::confirm(self)
     }
 }
 

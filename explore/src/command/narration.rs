@@ -14,7 +14,7 @@ use super::Command;
 use super::object::Journal;
 use super::protocol::Request;
 use crate::Result;
-use crate::replay::{Halt, Reply, Scripted, poll_once};
+use crate::process::replay::{Halt, Reply, Scripted, poll_once};
 use crate::schedule::{Action, Move, Tree};
 
 /// The most characters of a call or a value that are shown.

@@ -13,9 +13,9 @@ use slmem_objects::catalog::{AnyObject, Call};
 use slmem_objects::{Error, Key, Memory, Object, Result, Trail};
 
 use super::Command;
-use super::prefixed::Prefixed;
 use super::protocol::{Input, Request};
 use crate::coin;
+use crate::process::prefixed::Prefixed;
 use crate::schedule::Action;
 
 /// The most calls in a row that take no step. No scheduler could interrupt them.

@@ -7,12 +7,11 @@ use slmem_check::text::counted;
 use smallvec::SmallVec;
 
 use super::solve::Solved;
-use crate::components::Components;
 use crate::graph::Graph;
 use crate::mdp::Kind;
-use crate::numbered::Numbered;
+use crate::process::stop::Stop;
 use crate::schedule::{Action, Move, Tree};
-use crate::stop::Stop;
+use crate::structures::{Components, Numbered};
 use crate::{Error, Result};
 
 /// A choice is pointed out if another would change the value by more than this.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use slmem_objects::{Memory, Object, Result};
 
-use crate::command::prefixed::Prefixed;
+use crate::process::prefixed::Prefixed;
 
 /// One process's side of an object whose registers all begin with `NAME/`.
 #[derive(Clone, Debug, Hash)]

@@ -12,10 +12,10 @@ use super::adversary::moves_of;
 use super::solve::{Aim, Solved, solve};
 use crate::graph::Graph;
 use crate::mdp::Kind;
-use crate::plan::Plan;
+use crate::process::plan::Plan;
+use crate::process::stop::Stop;
 use crate::program::Item;
 use crate::schedule::{Action, Schedule, Tree};
-use crate::stop::Stop;
 use crate::{Explorer, Limits, Result};
 
 /// A chance of winning. With one coin it is a number of halves.

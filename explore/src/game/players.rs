@@ -13,10 +13,11 @@ use slmem_objects::{Pipeline, Trail};
 use super::Solution;
 use super::solve::{Aim, Score, solve};
 use crate::graph::{Graph, Settings};
-use crate::numbered::Numbered;
-use crate::plan::{Plan, Slot};
-use crate::replay::{Halt, Script, Scripted, poll_once};
-use crate::subject::Subject;
+use crate::process::code::Code;
+use crate::process::plan::{Plan, Slot};
+use crate::process::reliance::confirmed;
+use crate::process::replay::{Halt, Script, Scripted, poll_once};
+use crate::structures::Numbered;
 use crate::{Error, Limits, Reductions, Result};
 
 /// The most processes in a game.
@@ -99,12 +100,12 @@ where
 
     /// Computes the adversary that makes the goal's expectation greatest.
     pub fn maximize(&self, goal: Goal<T>) -> Result<Solution> {
-        self.solve(Aim { maximizes: true, score: goal.score.as_deref() })
+        confirmed(|| self.solve(Aim { maximizes: true, score: goal.score.as_deref() }))
     }
 
     /// Computes the adversary that makes it least.
     pub fn minimize(&self, goal: Goal<T>) -> Result<Solution> {
-        self.solve(Aim { maximizes: false, score: goal.score.as_deref() })
+        confirmed(|| self.solve(Aim { maximizes: false, score: goal.score.as_deref() }))
     }
 
     fn solve(&self, aim: Aim) -> Result<Solution> {
@@ -118,8 +119,8 @@ where
         };
         let limits = self.settings.limits;
         let budget = RefCell::new(Budget::new(limits));
-        let subject = Main { players: self, outputs: Numbered::default() };
-        let mut graph = match Graph::new(Box::new(subject), plan, &self.settings, &budget) {
+        let code = Main { players: self, outputs: Numbered::default() };
+        let mut graph = match Graph::new(Box::new(code), plan, &self.settings, &budget) {
             Ok(graph) => graph,
             Err(stop) => return Err(Error::Input(stop.limit()?)),
         };
@@ -134,7 +135,7 @@ struct Main<'a, F> {
     outputs: Numbered<Value>,
 }
 
-impl<F, T> Subject for Main<'_, F>
+impl<F, T> Code for Main<'_, F>
 where
     F: AsyncFn(&mut Player<'_>) -> slmem_objects::Result<T>,
     T: Serialize,

@@ -11,10 +11,10 @@ use serde_json::Value;
 use slmem_check::budget::{Budget, Spent};
 use slmem_check::text::excerpt;
 
-use crate::automata::Output;
 use crate::graph::Graph;
 use crate::mdp::{Bounds, Kind, Mdp, Problem, Question};
-use crate::stop::Stop;
+use crate::process::automata::Output;
+use crate::process::stop::Stop;
 use crate::{Error, Limits, Result};
 
 /// The states of the first round. Each round may have four times as many as the last had.
@@ -135,7 +135,7 @@ fn score_of(
             return Ok((known, scores.len()));
         }
         let value = |output: &Output| match *output {
-            Output::Response(response) => automata.subject.output(response),
+            Output::Response(response) => automata.code.output(response),
             Output::Coin(side) => side.into(),
         };
         let values: Vec<Vec<_>> = outputs

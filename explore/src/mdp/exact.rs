@@ -10,7 +10,7 @@ use dashu_ratio::RBig;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Bounds, Problem};
-use crate::components::Components;
+use crate::structures::Components;
 
 /// The most policies that are evaluated.
 const POLICIES: usize = 64;

@@ -2,21 +2,21 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `traps` | Settles the states whose value follows from the shape of the graph |
+//! | `end_components` | Settles the states whose value follows from the shape of the graph |
 //! | `bounds` | Sound bounds in floating point, by interval iteration |
 //! | `exact` | Exact fractions, by policy iteration |
 //! | `export` | The process in Storm's explicit format |
 
 mod bounds;
+mod end_components;
 mod exact;
 mod export;
 #[cfg(test)]
 mod tests;
-mod traps;
 
 use std::ops::Range;
 
-use crate::components::Components;
+use crate::structures::Components;
 pub use bounds::Bounds;
 
 /// No choice, or no component.

@@ -14,9 +14,9 @@ use bytes::Bytes;
 use serde::Serialize;
 use serde_json::Value;
 use slmem_check::text::excerpt;
+use slmem_objects::Key;
 
 use crate::program::parse_value;
-use crate::subject::Subject;
 pub use action::Action;
 pub use file::Schedule;
 pub use pct::Pct;
@@ -80,9 +80,9 @@ impl Move {
     }
 
     /// Puts what it reads or writes in words.
-    pub(crate) fn show_value(&mut self, subject: &dyn Subject) {
+    pub(crate) fn show_value(&mut self, show: impl Fn(&Key, &[u8]) -> String) {
         if let Some(Action::Read(key) | Action::Write(key)) = self.action() {
-            let shown = self.bytes.as_ref().map(|bytes| subject.show_value(&key, bytes));
+            let shown = self.bytes.as_ref().map(|bytes| show(&key, bytes));
             self.value = Some(excerpt(shown.as_deref().unwrap_or("null"), VALUE_CHARACTERS));
         }
     }

@@ -27,7 +27,7 @@ fn line(script: &str) -> CommandLine {
     format!("sh -c {}", shlex::try_quote(script).unwrap()).parse().unwrap()
 }
 
-fn program(cases: &str) -> CommandLine {
+pub fn program(cases: &str) -> CommandLine {
     line(&format!("{PRELUDE}{cases}\nesac; done"))
 }
 
@@ -36,9 +36,7 @@ fn explore(line: &CommandLine, object: &str, uses: &[&str], text: &str) -> Resul
     let uses: Vec<_> = uses.iter().map(|used| used.parse().unwrap()).collect();
     let command = Command::start(line, program.0.len(), &uses)?;
     let model = command.model(Role::parse_kind(object)?);
-    let explored = Explorer::new(command.object(), model).explore(&program);
-    command.confirm()?;
-    Ok(explored?.verdict)
+    Ok(Explorer::new(command.object(), model).explore(&program)?.verdict)
 }
 
 #[track_caller]

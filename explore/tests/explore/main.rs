@@ -1,6 +1,7 @@
 //! The explorer and the games, without a network.
 
 mod command;
+mod confirmation;
 mod every;
 mod expected;
 mod explorer;

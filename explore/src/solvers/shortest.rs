@@ -4,13 +4,14 @@
 //! shape are searched as one graph, in which the scheduler picks from the menus. Only
 //! if that breaks the object are the menus narrowed, one slot at a time, to a program.
 
+use crate::Verdict;
 use crate::graph::Graph;
-use crate::orders::Orders;
-use crate::plan::{Plan, Slot};
+use crate::process::plan::{Plan, Slot};
+use crate::process::stop::Stop;
 use crate::schedule::{Move, Tree};
-use crate::solver::Solver;
-use crate::stop::Stop;
-use crate::{Verdict, witness};
+use crate::solvers::orders::Orders;
+use crate::solvers::strong::Solver;
+use crate::solvers::witness;
 
 /// How much longer a fixed program may be than one whose operations the scheduler
 /// picks, and still be preferred to it.

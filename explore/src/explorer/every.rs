@@ -5,8 +5,6 @@
 //! is not known beforehand. So two searches take turns, with shares that double: one
 //! tries to complete that graph, and the other tries ever longer programs.
 
-mod shortest;
-
 use std::cell::RefCell;
 use std::fmt::Debug;
 use std::hash::Hash;
@@ -16,15 +14,18 @@ use slmem_check::text::counted;
 use slmem_objects::Object;
 use slmem_objects::types::Sequential;
 
+use super::{Explored, Explorer};
 use crate::graph::Graph;
-use crate::orders::Orders;
-use crate::plan::{Plan, Slot};
+use crate::process::plan::{Plan, Slot};
+use crate::process::reliance::confirmed;
+use crate::process::stop::Stop;
 use crate::program::{Item, Program};
 use crate::schedule::Tree;
-use crate::solver::Solver;
-use crate::stop::Stop;
-use crate::{Error, Explored, Explorer, Progress, Result, Verdict, progress};
-use shortest::{Breach, Flaw, Shortest};
+use crate::solvers::orders::Orders;
+use crate::solvers::progress::{self, Progress};
+use crate::solvers::shortest::{self, Breach, Flaw, Shortest};
+use crate::solvers::strong::Solver;
+use crate::{Error, Result, Verdict};
 
 /// The states that the graph of every program gets at its first turn.
 const FIRST_SHARE: u32 = 1 << 14;
@@ -89,6 +90,10 @@ where
         &self,
         menus: &Program<O::Operation>,
     ) -> Result<Decided<O::Operation>> {
+        confirmed(|| self.decide_every_program(menus))
+    }
+
+    fn decide_every_program(&self, menus: &Program<O::Operation>) -> Result<Decided<O::Operation>> {
         let (plan, operations) = Plan::of(menus)?;
         let menu = |slots: &Vec<Slot>| {
             let call = |slot: &Slot| match slot {

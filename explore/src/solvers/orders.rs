@@ -11,9 +11,9 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use crate::graph::system::Label;
 use crate::graph::{Graph, Transition};
-use crate::numbered::Numbered;
-use crate::system::Label;
+use crate::structures::Numbered;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Pending {
@@ -135,7 +135,7 @@ impl Configuration {
     /// Each way to put one more operation in the order.
     fn successors(&self, graph: &mut Graph) -> Vec<(Self, Placed)> {
         let mut place = |process, call| {
-            let (state, response) = graph.subject().apply(self.state, process, call);
+            let (state, response) = graph.code().apply(self.state, process, call);
             (Self { state, ..self.clone() }, Placed { process, call, response })
         };
         let mut successors = Vec::new();

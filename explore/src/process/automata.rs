@@ -8,12 +8,13 @@ use bytes::Bytes;
 use rustc_hash::FxHashMap;
 use slmem_objects::{Key, Step, Trail};
 
-use crate::numbered::Numbered;
-use crate::plan::{Plan, Slot};
-use crate::reductions::Footprints;
-use crate::replay::{Halt, Reply};
-use crate::stop::Stop;
-use crate::subject::Subject;
+use crate::process::code::Code;
+use crate::process::footprints::Footprints;
+use crate::process::node::{Next, Node};
+use crate::process::plan::{Plan, Slot};
+use crate::process::replay::{Halt, Reply};
+use crate::process::stop::Stop;
+use crate::structures::Numbered;
 use crate::{Error, coin};
 
 /// An operation that takes more steps than this in a row is taken never to end.
@@ -25,50 +26,11 @@ pub const LOST: u32 = 1;
 /// The input on which any node forgets its locals and gives up its operation.
 pub const CRASH: u32 = u32::MAX;
 
-/// What a process does next. Keys and values go by number.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Next {
-    /// Begins one of so many operations. Its input is which.
-    Invoke(u32),
-    /// Its input is the value.
-    Read {
-        key: u32,
-        exclusive: bool,
-    },
-    Write {
-        key: u32,
-        value: u32,
-    },
-    /// Flips a coin of so many sides. Its input is the side.
-    Flip(u32),
-    /// Ends an operation that takes no step.
-    Local,
-    /// The read of node `reader` has run, and its reply is on the way.
-    Deliver {
-        reader: u32,
-        reply: u32,
-    },
-    Cut,
-    Finished,
-}
-
 /// Something that a game's score may depend on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Output {
     Response(u32),
     Coin(u32),
-}
-
-/// All that tells one local state from another, apart from its trail.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Node {
-    pub process: usize,
-    pub slot: usize,
-    /// The operation that it is running.
-    pub call: Option<u32>,
-    pub next: Next,
-    /// The number of its outputs so far.
-    pub outputs: u32,
 }
 
 /// The shortest known way to a node, for replays.
@@ -98,7 +60,7 @@ pub struct Edge {
 }
 
 pub struct Automata<'a> {
-    pub subject: Box<dyn Subject + 'a>,
+    pub code: Box<dyn Code + 'a>,
     pub plan: Plan,
     nodes: Vec<Node>,
     /// For each node: how to get there, and the step that it then takes.
@@ -114,25 +76,13 @@ pub struct Automata<'a> {
 }
 
 impl<'a> Automata<'a> {
-    pub fn new(subject: Box<dyn Subject + 'a>, plan: Plan) -> Self {
+    pub fn new(code: Box<dyn Code + 'a>, plan: Plan) -> Self {
         let (mut replies, mut outputs) = (Numbered::default(), Numbered::default());
         replies.number(Reply::Value(None));
         replies.number(Reply::Lost);
         outputs.number(Vec::new());
         let (nodes, ways, known, edges, keys, footprints, replayed) = Default::default();
-        Self {
-            subject,
-            plan,
-            nodes,
-            ways,
-            known,
-            edges,
-            keys,
-            replies,
-            outputs,
-            footprints,
-            replayed,
-        }
+        Self { code, plan, nodes, ways, known, edges, keys, replies, outputs, footprints, replayed }
     }
 
     pub fn node(&self, node: u32) -> &Node {
@@ -146,7 +96,7 @@ impl<'a> Automata<'a> {
 
     /// The node at which a process begins. In a game, one that takes no step makes no move.
     pub fn start(&mut self, process: usize) -> Result<u32, Stop> {
-        let locals = self.subject.fresh(false);
+        let locals = self.code.fresh(false);
         let start = self.enter(None, (process, 0), 0, locals);
         if self.plan.scored.is_some() && self.node(start).next == Next::Invoke(1) {
             let first = self.follow(start, 0)?.node;
@@ -190,7 +140,7 @@ impl<'a> Automata<'a> {
             Some(Slot::Flip) if self.plan.scored.is_some() => Next::Flip(2),
             Some(Slot::Flip) => return self.enter(from, (process, slot + 1), outputs, locals),
             Some(Slot::Restart) => {
-                let locals = self.subject.fresh(true);
+                let locals = self.code.fresh(true);
                 return self.enter(from, (process, slot + 1), outputs, locals);
             }
             Some(Slot::Cut) => Next::Cut,
@@ -225,14 +175,13 @@ impl<'a> Automata<'a> {
         let after = (process, self.plan.after(process, slot));
         let edge = match (call, next, self.ways[from as usize].0) {
             _ if input == CRASH => {
-                let (locals, at) =
-                    (self.subject.fresh(true), call.map_or((process, slot), |_| after));
+                let (locals, at) = (self.code.fresh(true), call.map_or((process, slot), |_| after));
                 Edge { node: self.enter(Some(from), at, outputs, locals), response: None }
             }
             (None, Next::Invoke(_), way @ Way::Start { locals }) => {
                 let Slot::Call(menu) = &self.plan.slots[process][slot] else { unreachable!() };
                 let call = menu[input as usize];
-                let (next, trail, step) = match self.subject.replay(process, locals, call, &[])? {
+                let (next, trail, step) = match self.code.replay(process, locals, call, &[])? {
                     Halt::Step(step, trail) => (self.next(&step), trail, Some(step)),
                     Halt::Returned { .. } => {
                         let mut trail = Trail::default();
@@ -263,9 +212,8 @@ impl<'a> Automata<'a> {
     /// Replays an operation up to a node, and on past this reply.
     fn resume(&mut self, from: u32, call: u32, reply: u32) -> Result<Edge, Stop> {
         let node @ Node { process, slot, outputs, .. } = *self.node(from);
-        let name = |subject: &dyn Subject| {
-            format!("`{}` of process {process}", subject.show_operation(call))
-        };
+        let name =
+            |code: &dyn Code| format!("`{}` of process {process}", code.show_operation(call));
         let (mut script, mut at) = (Vec::new(), (from, reply));
         let locals = loop {
             let (way, step) = &self.ways[at.0 as usize];
@@ -278,13 +226,13 @@ impl<'a> Automata<'a> {
         script.reverse();
         self.replayed += script.len() as u64;
         if script.len() > OPERATION_STEPS as usize {
-            let name = name(&*self.subject);
+            let name = name(&*self.code);
             return Err(Stop::Undecided(format!(
                 "a schedule never ends: {name} took {OPERATION_STEPS} steps without returning. A loop that waits needs a mark"
             )));
         }
 
-        match self.subject.replay(process, locals, call, &script)? {
+        match self.code.replay(process, locals, call, &script)? {
             Halt::Step(step, trail) => {
                 let depth = self.ways[from as usize].0.depth() + 1;
                 let (next, way) = (self.next(&step), Way::After { node: from, reply, depth });
@@ -292,8 +240,8 @@ impl<'a> Automata<'a> {
                 Ok(Edge { node, response: None })
             }
             // No later replay would pass this way and notice another ending.
-            returned if self.subject.replay(process, locals, call, &script)? != returned => {
-                let name = name(&*self.subject);
+            returned if self.code.replay(process, locals, call, &script)? != returned => {
+                let name = name(&*self.code);
                 Err(Error::Input(format!(
                     "{name} is not deterministic: given the same replies, it ended differently"
                 ))

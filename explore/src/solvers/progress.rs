@@ -4,13 +4,11 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 
-use crate::components::Components;
 use crate::graph::Graph;
-use crate::numbered::Numbered;
+use crate::graph::system::Label;
+use crate::process::stop::Stop;
 use crate::schedule::{Move, Tree};
-use crate::solver::path_to;
-use crate::stop::Stop;
-use crate::system::Label;
+use crate::structures::{Components, Numbered, path_to};
 
 /// What an object guarantees of its operations' ending, whatever the scheduler does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,8 +5,8 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::automata::{Automata, Edge};
-use crate::stop::Stop;
+use crate::process::automata::{Automata, Edge};
+use crate::process::stop::Stop;
 
 pub struct Symmetry {
     /// For each node of process 0, the matching node of each other process.

@@ -11,12 +11,6 @@
 //! that it left out: up to its first contradiction, such a schedule is a reordering of
 //! one that was searched.
 
-mod footprints;
-mod symmetry;
-
-pub(crate) use footprints::{Footprint, Footprints};
-pub(crate) use symmetry::Symmetry;
-
 /// Which reductions a search uses. By default it uses all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

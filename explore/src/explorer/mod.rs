@@ -1,5 +1,7 @@
 //! The explorer's settings, and its verdict on one program.
 
+pub mod every;
+
 use std::cell::RefCell;
 use std::fmt::Debug;
 use std::hash::Hash;
@@ -8,48 +10,39 @@ use std::sync::Arc;
 use serde_json::Value;
 use slmem_check::budget::Budget;
 use slmem_objects::Object;
-use slmem_objects::catalog::{AnyModel, AnyObject, Call, Kind, Spec};
+use slmem_objects::catalog::{AnyModel, AnyObject, Call, Spec};
 use slmem_objects::types::Sequential;
 
-use crate::command::{Command, CommandModel, CommandObject};
+use crate::graph::reductions::Reductions;
 use crate::graph::{Graph, Settings};
-use crate::orders::Orders;
-use crate::plan::Plan;
+use crate::process::code::Code;
+use crate::process::plan::Plan;
+use crate::process::reliance::confirmed;
+use crate::process::stop::Stop;
+use crate::process::typed::{Definition, Notation, Typed};
 use crate::program::Program;
 use crate::schedule::Tree;
-use crate::solver::Solver;
-use crate::stop::Stop;
-use crate::subject::{Subject, Typed};
-use crate::{Limits, Reductions, Result, Verdict, progress, witness};
+use crate::solvers::orders::Orders;
+use crate::solvers::strong::Solver;
+use crate::solvers::{progress, witness};
+use crate::{Limits, Result, Verdict};
 
 /// An object, and the sequential type that it should be.
 pub struct Explorer<O: Object, S> {
-    /// One process's side, with fresh locals.
-    pub(crate) object: O,
-    pub(crate) model: S,
-    pub(crate) notation: Notation<O>,
-    pub(crate) marks: bool,
+    definition: Definition<O, S>,
     pub(crate) settings: Settings,
     crashes: u32,
     resends: bool,
     /// Chosen by the constructor, so that slmem's own objects are compiled for replay
     /// once, with this crate's optimization, and not again in each crate that explores.
-    subject: MakeSubject<O, S>,
+    erase: Erase<O, S>,
 }
 
-type MakeSubject<O, S> = for<'a> fn(
-    &'a Explorer<O, S>,
+type Erase<O, S> = for<'a> fn(
+    &'a Definition<O, S>,
     &'a [&'a <O as Object>::Operation],
     usize,
-) -> Box<dyn Subject + 'a>;
-
-/// How an object's operations and responses are shown.
-pub(crate) struct Notation<O: Object> {
-    pub operation: fn(&O::Operation) -> String,
-    pub response: fn(&O::Response) -> String,
-    pub output: fn(&O::Response) -> Value,
-    pub is_mere_ending: fn(&O::Operation, &O::Response) -> bool,
-}
+) -> Box<dyn Code + 'a>;
 
 /// What the explorer found.
 #[derive(Clone, Debug)]
@@ -80,21 +73,13 @@ impl Explorer<AnyObject, AnyModel> {
     }
 }
 
-impl Explorer<CommandObject, CommandModel> {
-    /// An explorer of a user's program, as an object of this kind or with `None` of its
-    /// own type. Call [`Command::confirm`] before trusting what it finds.
-    pub fn of_command(command: &Command, kind: Option<Kind>) -> Self {
-        Self::of_calls(command.object(), command.model(kind))
-    }
-}
-
 impl<O, S> Explorer<O, S>
 where
     O: Object<Operation = Call, Response = Value> + Clone + Hash,
     S: Sequential<Operation = Call, Response = Value>,
 {
     /// As [`new`](Self::new), for an object that is spoken to in JSON.
-    fn of_calls(object: O, model: S) -> Self {
+    pub(crate) fn of_calls(object: O, model: S) -> Self {
         let notation = Notation::<O> {
             operation: ToString::to_string,
             response: ToString::to_string,
@@ -102,7 +87,9 @@ where
             // The null of a read says that nothing was there.
             is_mere_ending: |call, result| result.is_null() && !matches!(&*call.f, "read" | "get"),
         };
-        Self { notation, ..Self::new(object, model) }
+        let mut explorer = Self::new(object, model);
+        explorer.definition.notation = notation;
+        explorer
     }
 }
 
@@ -121,9 +108,11 @@ where
             is_mere_ending: |_, _| false,
         };
         let settings = Settings::default();
-        let subject: MakeSubject<O, S> =
-            |explorer, operations, processes| Box::new(Typed::new(explorer, operations, processes));
-        Self { object, model, notation, marks: true, settings, crashes: 0, resends: true, subject }
+        let erase: Erase<O, S> = |definition, operations, processes| {
+            Box::new(Typed::new(definition, operations, processes))
+        };
+        let definition = Definition { object, model, notation, marks: true };
+        Self { definition, settings, crashes: 0, resends: true, erase }
     }
 
     /// Sets when to give up.
@@ -146,8 +135,9 @@ where
     /// Ignores the algorithm's [marks](slmem_objects::Memory::mark). That is slower,
     /// and must give the same verdict.
     #[must_use]
-    pub fn without_marks(self) -> Self {
-        Self { marks: false, ..self }
+    pub fn without_marks(mut self) -> Self {
+        self.definition.marks = false;
+        self
     }
 
     /// Chooses the reductions, which change the number of states and no verdict.
@@ -167,6 +157,10 @@ where
     /// Searches every schedule. Code that is not deterministic is an error, and a
     /// state from which no schedule ends makes the verdict unknown.
     pub fn explore(&self, program: &Program<O::Operation>) -> Result<Explored> {
+        confirmed(|| self.decide_program(program))
+    }
+
+    fn decide_program(&self, program: &Program<O::Operation>) -> Result<Explored> {
         let (plan, operations) = Plan::of(program)?;
         let budget = RefCell::new(Budget::new(self.settings.limits));
         let mut explored = Explored::UNKNOWN;
@@ -185,9 +179,9 @@ where
         operations: &'a [&'a O::Operation],
         budget: &'a RefCell<Budget>,
     ) -> Result<Graph<'a>, Stop> {
-        let subject = (self.subject)(self, operations, plan.processes());
+        let code = (self.erase)(&self.definition, operations, plan.processes());
         let plan = Plan { crashes: self.crashes, resends: self.resends, ..plan };
-        Graph::new(subject, plan, &self.settings, budget)
+        Graph::new(code, plan, &self.settings, budget)
     }
 }
 

@@ -1,4 +1,4 @@
-//! The code under test, behind an interface in which everything is a number.
+//! An object and its sequential type, as code under test.
 
 use std::hash::Hash;
 
@@ -9,39 +9,32 @@ use slmem_objects::memory::show_bytes;
 use slmem_objects::types::Sequential;
 use slmem_objects::{Key, Link, Object, Process, Trail};
 
-use crate::numbered::Numbered;
-use crate::replay::{Halt, Legend, Script, Scripted, poll_once};
-use crate::{Explorer, Result};
-
-/// What the processes run.
-pub trait Subject {
-    /// The locals of a process that has just started, or restarted.
-    fn fresh(&mut self, restarted: bool) -> u32;
-
-    /// Runs an operation from its start, checking that it takes these steps again.
-    fn replay(&mut self, process: usize, locals: u32, call: u32, script: Script) -> Result<Halt>;
-
-    /// The sequential type's next state and response. Its initial state is 0.
-    fn apply(&mut self, state: u32, process: usize, call: u32) -> (u32, u32);
-
-    fn show_operation(&self, call: u32) -> String;
-    fn show_response(&self, response: u32) -> String;
-
-    /// What a register holds, for people.
-    fn show_value(&self, _key: &Key, bytes: &[u8]) -> String {
-        show_bytes(bytes)
-    }
-
-    /// A response as a game's score sees it.
-    fn output(&self, response: u32) -> Value;
-
-    /// Whether a response says only that the operation has ended.
-    fn is_mere_ending(&self, call: u32, response: u32) -> bool;
-}
+use crate::Result;
+use crate::process::code::Code;
+use crate::process::replay::{Halt, Legend, Script, Scripted, poll_once};
+use crate::structures::Numbered;
 
 /// An [`Object`] and its sequential type.
+pub struct Definition<O: Object, S> {
+    /// One process's side, with fresh locals.
+    pub object: O,
+    pub model: S,
+    pub notation: Notation<O>,
+    /// Whether the object's marks are believed.
+    pub marks: bool,
+}
+
+/// How an object's operations and responses are shown.
+pub struct Notation<O: Object> {
+    pub operation: fn(&O::Operation) -> String,
+    pub response: fn(&O::Response) -> String,
+    pub output: fn(&O::Response) -> Value,
+    pub is_mere_ending: fn(&O::Operation, &O::Response) -> bool,
+}
+
+/// A [`Definition`], and the numbers that one search has given to its values.
 pub struct Typed<'a, O: Object, S> {
-    explorer: &'a Explorer<O, S>,
+    definition: &'a Definition<O, S>,
     operations: &'a [&'a O::Operation],
     processes: usize,
     /// The object between operations, and whether it must recover first.
@@ -57,18 +50,26 @@ where
     S: Sequential<Operation = O::Operation, Response = O::Response>,
 {
     pub fn new(
-        explorer: &'a Explorer<O, S>,
+        definition: &'a Definition<O, S>,
         operations: &'a [&'a O::Operation],
         processes: usize,
     ) -> Self {
-        let (mut states, (locals, responses, legend)) = (Numbered::default(), Default::default());
-        states.number(explorer.model.clone());
-        Self { explorer, operations, processes, locals, states, responses, legend }
+        let mut states = Numbered::default();
+        states.number(definition.model.clone());
+        Self {
+            definition,
+            operations,
+            processes,
+            locals: IndexMap::default(),
+            states,
+            responses: Numbered::default(),
+            legend: Legend::default(),
+        }
     }
 
     /// Without marks, equal locals that were reached differently stay apart.
     fn keep(&mut self, object: O, restarted: bool, history: Trail) -> u32 {
-        let mut name = if self.explorer.marks { Trail::default() } else { history };
+        let mut name = if self.definition.marks { Trail::default() } else { history };
         if restarted {
             name.record(&"restarted");
         }
@@ -80,35 +81,38 @@ where
     }
 }
 
-impl<O, S> Subject for Typed<'_, O, S>
+impl<O, S> Code for Typed<'_, O, S>
 where
     O: Object<Response: Eq + Hash> + Clone + Hash,
     S: Sequential<Operation = O::Operation, Response = O::Response>,
 {
     fn fresh(&mut self, restarted: bool) -> u32 {
-        self.keep(self.explorer.object.clone(), restarted, Trail::default())
+        self.keep(self.definition.object.clone(), restarted, Trail::default())
     }
 
     fn replay(&mut self, process: usize, locals: u32, call: u32, script: Script) -> Result<Halt> {
-        let (explorer, operation) = (self.explorer, self.operations[call as usize]);
+        let definition = self.definition;
+        let operation = self.operations[call as usize];
         let (&trail, (object, restarted)) = self.locals.get_index(locals as usize).expect("kept");
         let mut legend = std::mem::take(&mut self.legend);
-        let link = Scripted::new((process, self.processes), script, trail, explorer.marks)
+        let link = Scripted::new((process, self.processes), script, trail, definition.marks)
             .noting(&mut legend);
         let start = if *restarted { Process::rejoin } else { Process::new };
         let mut process = start(object.clone(), link);
         let polled = poll_once(async {
-            if *restarted && explorer.marks {
+            if *restarted && definition.marks {
                 process.recover().await?;
                 let locals = Trail::default().toggled(process.object());
-                process.link_mut().trail().into_iter().for_each(|trail| *trail = locals);
+                if let Some(trail) = process.link_mut().trail() {
+                    *trail = locals;
+                }
             }
             process.call(operation).await
         });
         let (object, link) = process.into_parts();
         let halt = link.halt(
             polled,
-            || (explorer.notation.operation)(operation),
+            || (definition.notation.operation)(operation),
             |response, trail| {
                 Ok((self.responses.number(response), self.keep(object, false, trail)))
             },
@@ -124,11 +128,11 @@ where
     }
 
     fn show_operation(&self, call: u32) -> String {
-        (self.explorer.notation.operation)(self.operations[call as usize])
+        (self.definition.notation.operation)(self.operations[call as usize])
     }
 
     fn show_response(&self, response: u32) -> String {
-        (self.explorer.notation.response)(&self.responses[response])
+        (self.definition.notation.response)(&self.responses[response])
     }
 
     fn show_value(&self, key: &Key, bytes: &[u8]) -> String {
@@ -136,11 +140,11 @@ where
     }
 
     fn output(&self, response: u32) -> Value {
-        (self.explorer.notation.output)(&self.responses[response])
+        (self.definition.notation.output)(&self.responses[response])
     }
 
     fn is_mere_ending(&self, call: u32, response: u32) -> bool {
         let operation = self.operations[call as usize];
-        (self.explorer.notation.is_mere_ending)(operation, &self.responses[response])
+        (self.definition.notation.is_mere_ending)(operation, &self.responses[response])
     }
 }

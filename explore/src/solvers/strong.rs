@@ -12,9 +12,9 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use crate::graph::Graph;
-use crate::numbered::Numbered;
-use crate::orders::Orders;
-use crate::stop::Stop;
+use crate::process::stop::Stop;
+use crate::solvers::orders::Orders;
+use crate::structures::{Numbered, path_to};
 
 const NONE: u32 = u32::MAX;
 /// A state keeps this many of its positions in a list. Nearly all have fewer.
@@ -240,17 +240,4 @@ impl<'g, 'a> Solver<'g, 'a> {
         }
         Ok(None)
     }
-}
-
-/// The moves from place 0 of a breadth-first walk to another, given for each place the
-/// one before it and the move between them.
-pub fn path_to(mut place: u32, parents: &[(u32, u32)]) -> Vec<u32> {
-    let mut path = Vec::new();
-    while place != 0 {
-        let (parent, number) = parents[place as usize];
-        path.push(number);
-        place = parent;
-    }
-    path.reverse();
-    path
 }

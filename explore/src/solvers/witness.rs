@@ -3,10 +3,10 @@
 use std::fmt::Write;
 
 use crate::graph::Graph;
-use crate::orders::{Orders, Placed};
+use crate::process::stop::Stop;
 use crate::schedule::Tree;
-use crate::solver::Solver;
-use crate::stop::Stop;
+use crate::solvers::orders::{Orders, Placed};
+use crate::solvers::strong::Solver;
 
 /// A configuration, and one order that has it.
 type Candidate = (u32, Vec<Placed>);
@@ -166,13 +166,13 @@ fn branch(
 }
 
 fn show_order(solver: &mut Solver, order: &[Placed]) -> String {
-    let subject = solver.graph.subject();
+    let code = solver.graph.code();
     let show = |&Placed { process, call, response }: &Placed| {
-        let operation = subject.show_operation(call);
-        if subject.is_mere_ending(call, response) {
+        let operation = code.show_operation(call);
+        if code.is_mere_ending(call, response) {
             return format!("{process}'s {operation}");
         }
-        format!("{process}'s {operation} → {}", subject.show_response(response))
+        format!("{process}'s {operation} → {}", code.show_response(response))
     };
     order.iter().map(show).collect::<Vec<_>>().join(", then ")
 }

@@ -7,8 +7,8 @@
 
 use std::ops::BitOr;
 
-use crate::automata::{Next, Node};
-use crate::numbered::Numbered;
+use crate::process::node::{Next, Node};
+use crate::structures::Numbered;
 
 /// Sets of registers, as bits. All from the 128th on share the last bit.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]

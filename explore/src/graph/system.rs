@@ -5,12 +5,15 @@ use rand::{Rng, SeedableRng};
 use slmem_check::budget::Budget;
 use smallvec::SmallVec;
 
+use super::reductions::Reductions;
+use super::symmetry::Symmetry;
 use crate::Error;
-use crate::automata::{Automata, CRASH, Edge, LOST, Next, Node, UNSET};
-use crate::reductions::{Footprint, Reductions, Symmetry};
-use crate::replay::Reply;
+use crate::process::automata::{Automata, CRASH, Edge, LOST, UNSET};
+use crate::process::footprints::Footprint;
+use crate::process::node::{Next, Node};
+use crate::process::replay::Reply;
+use crate::process::stop::Stop;
 use crate::schedule::{Action, Move};
-use crate::stop::Stop;
 
 /// The most steps in one move. A process may spin for ever on steps that commute.
 const MOVE_STEPS: u16 = 64;
@@ -305,7 +308,7 @@ impl<'a> System<'a> {
 
     /// The next step of a move that has come as far as `label`, for people and files.
     fn describe(&self, world: &World, label: &Label) -> Move {
-        let Automata { subject, keys, replies, .. } = &self.automata;
+        let Automata { code, keys, replies, .. } = &self.automata;
         let Node { call, next, .. } = *self.automata.node(world.nodes[label.process()]);
         let (action, value) = match next {
             _ if label.choice.crashes => (Action::Crash, None),
@@ -319,8 +322,7 @@ impl<'a> System<'a> {
             Next::Cut => (Action::Cut, None),
             Next::Local | Next::Invoke(_) | Next::Finished => (Action::Local, None),
         };
-        let operation =
-            call.map_or_else(|| action.to_string(), |call| subject.show_operation(call));
+        let operation = call.map_or_else(|| action.to_string(), |call| code.show_operation(call));
         let mut described = Move::new(label.process(), &action, operation);
         described.call = call;
         described.invokes = call.is_none() || (label.steps == 0 && label.invokes.is_some());
@@ -335,8 +337,8 @@ impl<'a> System<'a> {
 
     fn complete(&self, mut described: Move, response: Option<u32>) -> Move {
         if let (Some(call), Some(response)) = (described.call, response) {
-            described.returns = Some(self.automata.subject.show_response(response));
-            described.is_mere_ending = self.automata.subject.is_mere_ending(call, response);
+            described.returns = Some(self.automata.code.show_response(response));
+            described.is_mere_ending = self.automata.code.is_mere_ending(call, response);
         }
         described
     }

@@ -1,4 +1,13 @@
 //! Every schedule of a plan, as one graph that is built as it is walked.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `reductions`, `symmetry` | Ways to shrink the graph that change no answer |
+//! | `system` | Puts the automata and the registers together, and makes one move |
+
+pub mod reductions;
+mod symmetry;
+pub mod system;
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -9,14 +18,15 @@ use slmem_check::text::counted;
 use smallvec::SmallVec;
 
 use crate::Limits;
-use crate::automata::{Automata, Next};
-use crate::numbered::{Numbered, Rows};
-use crate::plan::Plan;
-use crate::reductions::Reductions;
+use crate::graph::reductions::Reductions;
+use crate::graph::system::{Choice, Label, System, World};
+use crate::process::automata::Automata;
+use crate::process::code::Code;
+use crate::process::node::Next;
+use crate::process::plan::Plan;
+use crate::process::stop::Stop;
 use crate::schedule::Move;
-use crate::stop::Stop;
-use crate::subject::Subject;
-use crate::system::{Choice, Label, System, World};
+use crate::structures::{Numbered, Rows};
 
 /// How many new states pass between two reports of progress.
 const PROGRESS_EVERY: u32 = 1 << 14;
@@ -81,7 +91,7 @@ impl<'a> Graph<'a> {
     pub const START: u32 = 0;
 
     pub fn new(
-        subject: Box<dyn Subject + 'a>,
+        code: Box<dyn Code + 'a>,
         plan: Plan,
         settings: &'a Settings,
         budget: &'a RefCell<Budget>,
@@ -89,11 +99,7 @@ impl<'a> Graph<'a> {
         let mut reductions = settings.reductions;
         reductions.symmetry &= plan.scored.is_some();
         let mut graph = Self {
-            system: System::new(
-                Automata::new(subject, plan),
-                reductions,
-                &mut budget.borrow_mut(),
-            )?,
+            system: System::new(Automata::new(code, plan), reductions, &mut budget.borrow_mut())?,
             settings,
             budget,
             allowance: u32::MAX,
@@ -164,8 +170,8 @@ impl<'a> Graph<'a> {
         self.states.len()
     }
 
-    pub fn subject(&mut self) -> &mut (dyn Subject + 'a) {
-        &mut *self.system.automata.subject
+    pub fn code(&mut self) -> &mut (dyn Code + 'a) {
+        &mut *self.system.automata.code
     }
 
     pub fn world(&self, state: u32) -> World {
@@ -278,8 +284,10 @@ impl<'a> Graph<'a> {
             steps.extend(self.describe(state, number)?.0);
             state = self.transition(number).state;
         }
-        let subject = self.subject();
-        steps.iter_mut().for_each(|step| step.show_value(subject));
+        let code = self.code();
+        for step in &mut steps {
+            step.show_value(|key, bytes| code.show_value(key, bytes));
+        }
         Ok((steps, state))
     }
 }

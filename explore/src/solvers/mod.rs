@@ -1,0 +1,14 @@
+//! What the graph says about an object.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `orders` | The ways in which the operations so far can have been ordered |
+//! | `strong`, `witness` | Decides linearizability, strong and plain, and says why not |
+//! | `progress` | Finds the cycles in which a process starves |
+//! | `shortest` | Finds a shortest program that breaks the object |
+
+pub mod orders;
+pub mod progress;
+pub mod shortest;
+pub mod strong;
+pub mod witness;
