@@ -6,6 +6,10 @@
 //!
 //! Chunks are written in rising order and freed in falling order. So whatever a
 //! crash leaves in a slot begins at chunk 0, where it can be found.
+//!
+//! A pruner writes its own head and then empties the others. A collect of the heads
+//! is not a snapshot, so it may pass the new head before it is written, and reach the old
+//! one after it is emptied. It then shows an older checkpoint, or none at all.
 
 use std::sync::Arc;
 
@@ -13,23 +17,23 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::node::size;
-use super::replica::Replica;
-use crate::memory::REGISTER_LIMIT;
-use crate::types::SimpleType;
 use crate::{Key, Memory, Result, Shared};
 
 /// The registers `checkpoint/p` and `checkpoint/p/SLOT/CHUNK`.
 #[derive(Clone, Debug, Hash)]
 pub(super) struct Checkpoints {
     heads: Arc<[Shared<Head>]>,
+    chunk_bytes: usize,
 }
 
-/// Describes one process's checkpoint. Its view only grows, so it never repeats.
-/// One that has been freed keeps its head, with an empty view and no bytes.
+/// Describes one process's checkpoint, or is [emptied](Self::emptied).
+///
+/// A head never repeats: each checkpoint has a larger view than the one before, and by the
+/// time that a head is emptied again, more nodes have been freed.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) struct Head {
     pub view: Vec<u64>,
-    /// The replica's floor. The next pruner frees the nodes in it.
+    /// Every node beyond `view` has seen this view. The next pruner frees the nodes in it.
     pub floor: Vec<u64>,
     /// The nodes that had been freed when this was written.
     pub freed: Vec<u64>,
@@ -41,8 +45,21 @@ impl Head {
     /// The checkpoint with the largest view, and whose it is.
     pub fn newest(heads: &[Option<Self>]) -> Option<(usize, &Self)> {
         let heads = heads.iter().enumerate();
-        let saved = heads.filter_map(|(process, head)| Some((process, head.as_ref()?)));
-        saved.max_by_key(|(_, head)| size(&head.view))
+        let written = heads.filter_map(|(process, head)| Some((process, head.as_ref()?)));
+        written.filter(|(_, head)| !head.is_emptied()).max_by_key(|(_, head)| size(&head.view))
+    }
+
+    /// What stays of this head once its checkpoint is freed.
+    ///
+    /// Clients of version 0.1.1 may take it for a checkpoint's, so its floor must be true
+    /// of its view. They themselves leave the old floor, which is not.
+    fn emptied(&self) -> Self {
+        let nothing = vec![0; self.view.len()];
+        Self { view: nothing.clone(), floor: nothing, bytes: 0, ..self.clone() }
+    }
+
+    fn is_emptied(&self) -> bool {
+        self.bytes == 0
     }
 
     /// The head of the checkpoint that its process saves after `previous`.
@@ -55,10 +72,15 @@ impl Head {
     ) -> Self {
         Self { view, floor, freed, bytes: bytes as u64, slot: spare_slot(previous) }
     }
+}
 
-    fn chunks(&self) -> usize {
-        self.bytes.div_ceil(REGISTER_LIMIT as u64) as usize
-    }
+/// A checkpoint that has been read whole.
+pub(super) struct Checkpoint {
+    /// The register of its head.
+    pub key: Key,
+    pub view: Vec<u64>,
+    /// The encoded replica.
+    pub bytes: Vec<u8>,
 }
 
 /// The chunks of a checkpoint that have been read so far.
@@ -99,8 +121,12 @@ async fn free_leftovers(memory: &mut impl Memory, process: usize, slot: bool) ->
 }
 
 impl Checkpoints {
-    pub fn new(processes: usize) -> Self {
-        Self { heads: Shared::array("checkpoint", processes) }
+    pub fn new(processes: usize, chunk_bytes: usize) -> Self {
+        Self { heads: Shared::array("checkpoint", processes), chunk_bytes }
+    }
+
+    fn count_chunks(&self, head: &Head) -> usize {
+        head.bytes.div_ceil(self.chunk_bytes as u64) as usize
     }
 
     pub fn head_keys(&self) -> impl Iterator<Item = Key> {
@@ -134,12 +160,12 @@ impl Checkpoints {
     ) -> Result<()> {
         let me = memory.process();
         free_leftovers(memory, me, head.slot).await?;
-        for index in 0..head.chunks() {
-            let chunk = bytes.split_to(bytes.len().min(REGISTER_LIMIT));
+        for index in 0..self.count_chunks(head) {
+            let chunk = bytes.split_to(bytes.len().min(self.chunk_bytes));
             memory.write(&chunk_key(me, head.slot, index), Some(chunk)).await?;
         }
         self.write_head(memory, head).await?;
-        free(memory, me, !head.slot, previous.map_or(0, Head::chunks)).await
+        free(memory, me, !head.slot, previous.map_or(0, |old| self.count_chunks(old))).await
     }
 
     /// Frees what an interrupted save of ours has left.
@@ -157,13 +183,15 @@ impl Checkpoints {
     ) -> Result<()> {
         let mut slots = Vec::new();
         for (process, head) in heads.iter().enumerate() {
-            let saved = head.as_ref().filter(|head| head.bytes > 0);
-            if let Some(head) = saved.filter(|_| process != memory.process()) {
+            if let Some(head) = head
+                && process != memory.process()
+                && *head != head.emptied()
+            {
                 // The head changes first, so that a process which is loading starts again.
-                let empty = Head { view: vec![0; heads.len()], bytes: 0, ..head.clone() };
-                self.heads[process].write(memory, &empty).await?;
-                free(memory, process, head.slot, head.chunks()).await?;
+                self.heads[process].write(memory, &head.emptied()).await?;
+                free(memory, process, head.slot, self.count_chunks(head)).await?;
             }
+            let saved = head.as_ref().filter(|head| !head.is_emptied());
             let others = [false, true].into_iter();
             let others = others.filter(|&slot| saved.is_none_or(|head| head.slot != slot));
             slots.extend(others.map(|slot| (process, slot)));
@@ -177,12 +205,12 @@ impl Checkpoints {
 
     /// Loads the newest checkpoint, if it is newer than `view`. What has been read
     /// stays in `download` if this is cut short.
-    pub async fn load<T: SimpleType>(
+    pub async fn load(
         &self,
         memory: &mut impl Memory,
         view: &[u64],
         download: &mut Option<Download>,
-    ) -> Result<Option<Replica<T>>> {
+    ) -> Result<Option<Checkpoint>> {
         let entry = memory.anchor();
         loop {
             memory.mark(entry, download);
@@ -191,8 +219,9 @@ impl Checkpoints {
             }
             let Some(Download { process, head, chunks }) = download else { return Ok(None) };
             let register = &self.heads[*process];
-            while chunks.len() < head.chunks() {
-                if chunks.len() + 1 == head.chunks() {
+            let count = self.count_chunks(head);
+            while chunks.len() < count {
+                if chunks.len() + 1 == count {
                     memory.expect([register.key()]);
                 }
                 let chunk = memory.read(&chunk_key(*process, head.slot, chunks.len())).await?;
@@ -201,11 +230,8 @@ impl Checkpoints {
             // A slot is left alone while the head names it.
             let unchanged = register.read(memory).await?.as_ref() == Some(head);
             if let Some(Download { head, chunks, .. }) = download.take().filter(|_| unchanged) {
-                let replica = Replica::decode(&register.key(), &chunks.concat(), view.len())?;
-                if replica.view() != head.view {
-                    return Err(register.undecodable("its replica does not match it"));
-                }
-                return Ok(Some(replica));
+                let bytes = chunks.concat();
+                return Ok(Some(Checkpoint { key: register.key(), view: head.view, bytes }));
             }
         }
     }
@@ -218,7 +244,7 @@ impl Checkpoints {
             if let Some((process, head)) = newest {
                 return Ok(Some(Download { process, head: head.clone(), chunks: Vec::new() }));
             }
-            // One collect can miss both a new checkpoint and the old one that it freed.
+            // Heads never repeat, so two equal collects are a snapshot.
             if earlier.as_ref() == Some(&heads) {
                 return Ok(None);
             }

@@ -12,8 +12,8 @@ use serde::{Serialize, Serializer};
 use crate::cbor::{self, Untyped};
 use crate::types::{Collection, SimpleType};
 
-/// An operation on a set or a map. Keys are given by their [`identity`].
-pub(super) enum Access {
+/// An operation on a set or a map of any type. Keys are given by their [`identity`].
+pub(super) enum UntypedOperation {
     Put(Untyped, Entry),
     Remove(Untyped),
     Clear,
@@ -45,7 +45,7 @@ fn identity<T: SimpleType>(key: &Value) -> Untyped {
     filled.map(Untyped::new).filter(|filled| stored.is_within(filled)).unwrap_or(stored)
 }
 
-impl Access {
+impl UntypedOperation {
     /// Reads an operation of `T`, if that is a set or a map.
     pub fn parse<T: SimpleType>(operation: &Value) -> Option<Self> {
         let (name, argument) = match operation.as_map().map(Vec::as_slice) {
@@ -71,7 +71,7 @@ impl Access {
 
     /// The same relation as `overwrites` of `Set` and of `Map`.
     pub fn overwrites(&self, earlier: &Self) -> bool {
-        use Access::{Clear, Get, List, Put, Remove};
+        use UntypedOperation::{Clear, Get, List, Put, Remove};
         match (self, earlier) {
             (Clear, _) | (_, Get(_) | List) => true,
             (Put(_, Entry { value: None, .. }), _) => false,
@@ -107,12 +107,12 @@ impl Entries {
         Some(Self { collection, by_identity })
     }
 
-    pub fn apply(&mut self, access: Access) {
-        match access {
-            Access::Put(key, entry) => _ = self.by_identity.insert(key, entry),
-            Access::Remove(key) => _ = self.by_identity.remove(&key),
-            Access::Clear => self.by_identity.clear(),
-            Access::Get(_) | Access::List => {}
+    pub fn apply(&mut self, operation: UntypedOperation) {
+        match operation {
+            UntypedOperation::Put(key, entry) => _ = self.by_identity.insert(key, entry),
+            UntypedOperation::Remove(key) => _ = self.by_identity.remove(&key),
+            UntypedOperation::Clear => self.by_identity.clear(),
+            UntypedOperation::Get(_) | UntypedOperation::List => {}
         }
     }
 
@@ -125,12 +125,12 @@ impl Entries {
         state
     }
 
-    /// The key of an entry that `access` would answer with, and `T` cannot read.
-    pub fn unreadable<T: SimpleType>(&self, access: &Access) -> Option<&Value> {
+    /// The key of an entry that `operation` would answer with, and `T` cannot read.
+    pub fn unreadable<T: SimpleType>(&self, operation: &UntypedOperation) -> Option<&Value> {
         let is_foreign = |entry: &&Entry| entry.typed::<T>().is_none();
-        let found = match access {
-            Access::Get(key) => self.by_identity.get(key).filter(is_foreign),
-            Access::List => self.by_identity.values().find(is_foreign),
+        let found = match operation {
+            UntypedOperation::Get(key) => self.by_identity.get(key).filter(is_foreign),
+            UntypedOperation::List => self.by_identity.values().find(is_foreign),
             _ => None,
         };
         found.map(|entry| entry.key.value())

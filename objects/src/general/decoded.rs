@@ -6,7 +6,7 @@
 use ciborium::Value;
 use serde::{Serialize, Serializer};
 
-use super::collection::{Access, Entries};
+use super::collection::{Entries, UntypedOperation};
 use crate::cbor::{self, Untyped};
 use crate::types::SimpleType;
 use crate::{Error, Key, Result};
@@ -33,7 +33,7 @@ impl<T: SimpleType> Operation<T> {
                 return Ok(Self::exact(typed));
             }
             Ok(typed) => Some(typed),
-            Err(_) if Access::parse::<T>(stored.value()).is_some() => None,
+            Err(_) if UntypedOperation::parse::<T>(stored.value()).is_some() => None,
             Err(error) => return Err(error),
         };
         Ok(Self { typed, stored: Some(Box::new(stored)) })
@@ -49,7 +49,9 @@ impl<T: SimpleType> Operation<T> {
             (Some(later), Some(earlier)) if exact || T::COLLECTION.is_none() => {
                 T::overwrites(later, earlier)
             }
-            _ => access::<T>(self).zip(access::<T>(earlier)).is_some_and(|(a, b)| a.overwrites(&b)),
+            _ => {
+                untyped::<T>(self).zip(untyped::<T>(earlier)).is_some_and(|(a, b)| a.overwrites(&b))
+            }
         }
     }
 
@@ -60,8 +62,8 @@ impl<T: SimpleType> Operation<T> {
     }
 }
 
-fn access<T: SimpleType>(operation: &impl Serialize) -> Option<Access> {
-    Access::parse::<T>(&cbor::convert(operation)?)
+fn untyped<T: SimpleType>(operation: &impl Serialize) -> Option<UntypedOperation> {
+    UntypedOperation::parse::<T>(&cbor::convert(operation)?)
 }
 
 impl<T: SimpleType> Serialize for Operation<T> {
@@ -71,6 +73,12 @@ impl<T: SimpleType> Serialize for Operation<T> {
             None => self.typed.serialize(serializer),
         }
     }
+}
+
+/// Whether a state reads back from a checkpoint as itself.
+pub(crate) fn survives_a_checkpoint<T: SimpleType>(state: &T) -> bool {
+    // A checkpoint holds the state one level down, and a decoder limits the depth.
+    cbor::convert::<[T; 1]>(&[state]).is_some_and(|[decoded]| decoded == *state)
 }
 
 /// The state of an object.
@@ -117,7 +125,7 @@ impl<T: SimpleType> State<T> {
     /// Whether others may take this state from a checkpoint in place of the nodes.
     pub fn can_be_saved(&self) -> bool {
         match self.fidelity {
-            Fidelity::Whole => super::survives_a_checkpoint(&self.typed),
+            Fidelity::Whole => survives_a_checkpoint(&self.typed),
             Fidelity::Copied(_) => true,
             Fidelity::Partial => false,
         }
@@ -135,8 +143,8 @@ impl<T: SimpleType> State<T> {
             }
         }
         if let Fidelity::Copied(entries) = &mut self.fidelity {
-            match access::<T>(operation) {
-                Some(access) => entries.apply(access),
+            match untyped::<T>(operation) {
+                Some(operation) => entries.apply(operation),
                 None => self.fidelity = Fidelity::Partial,
             }
         }
@@ -148,7 +156,7 @@ impl<T: SimpleType> State<T> {
     /// The response to `operation`, unless that needs an entry which we cannot read.
     pub fn peek(&self, operation: &T::Operation) -> Result<T::Response> {
         if let Fidelity::Copied(entries) = &self.fidelity
-            && let Some(key) = access::<T>(operation).and_then(|at| entries.unreadable::<T>(&at))
+            && let Some(key) = untyped::<T>(operation).and_then(|at| entries.unreadable::<T>(&at))
         {
             let key = serde_json::to_string(key).unwrap_or_else(|_| format!("{key:?}"));
             let entry = format!("entry {key:.60} of the {}", T::NAME).into();

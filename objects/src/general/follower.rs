@@ -6,22 +6,11 @@
 use std::collections::BTreeMap;
 
 use super::checkpoint::{Checkpoints, Download};
+use super::limits::Limits;
 use super::node::{NodeId, between, size};
 use super::replica::{Kept, Replica};
 use crate::types::SimpleType;
 use crate::{Error, Key, Memory, Result};
-
-/// How many nodes are fetched in one list, unless they have proved to be small.
-const FETCH_LIMIT: usize = 128;
-
-/// Lists of small nodes double up to this many, while they stay within these bytes.
-/// A large state has thousands of nodes above its checkpoint, and a distant joiner
-/// must get them all within one deadline if it lives for only one call.
-const SMALL_FETCH_LIMIT: usize = 4096;
-const SMALL_FETCH_BYTES: usize = 1 << 20;
-
-/// About how many nodes are read on a guess, before a scan has shown them.
-const GUESS_LIMIT: u64 = 512;
 
 /// A replica, and what has been fetched for it and not yet applied.
 #[derive(Clone, Debug, Hash)]
@@ -33,17 +22,18 @@ pub(super) struct Follower<T: SimpleType> {
     download: Option<Download>,
     /// How many nodes to ask for at once. It shrinks when a list is cut short.
     batch: usize,
+    limits: Limits,
 }
 
 impl<T: SimpleType> Follower<T> {
-    pub fn new(processes: usize) -> Self {
-        let replica = Replica::new(processes);
+    pub fn new(processes: usize, limits: Limits) -> Self {
         Self {
-            replica,
+            replica: Replica::new(processes),
             fetched: BTreeMap::new(),
             blocked: false,
             download: None,
-            batch: FETCH_LIMIT,
+            batch: limits.fetch_nodes,
+            limits,
         }
     }
 
@@ -93,7 +83,7 @@ impl<T: SimpleType> Follower<T> {
     /// the pace at which they went from `earlier` to our view.
     pub fn guess(&self, earlier: &[u64]) -> Vec<NodeId> {
         let view = self.replica.view();
-        let most = (GUESS_LIMIT / view.len() as u64).max(1);
+        let most = (self.limits.guess_nodes / view.len() as u64).max(1);
         let ahead =
             |(now, then): (&u64, &u64)| now + now.saturating_sub(*then).min(most / 2) * 2 + 1;
         between(&view, &view.iter().zip(earlier).map(ahead).collect::<Vec<_>>()).collect()
@@ -136,10 +126,10 @@ impl<T: SimpleType> Follower<T> {
         self.blocked = true;
         let loaded = checkpoints.load(memory, &self.replica.view(), &mut self.download).await?;
         self.blocked = false;
-        match loaded {
-            Some(replica) => self.replica = replica,
-            None => return obstacle.map_or(Ok(false), Err),
-        }
+        let Some(checkpoint) = loaded else {
+            return obstacle.map_or(Ok(false), Err);
+        };
+        self.replica = Replica::decode(&checkpoint)?;
         let held = self.replica.view();
         self.fetched.retain(|id, _| !id.is_in(&held));
         Ok(false)
@@ -154,12 +144,14 @@ impl<T: SimpleType> Follower<T> {
             if batch.is_empty() {
                 return Ok(None);
             }
-            let (asked, full, mut received) = (self.batch, batch.len() == self.batch, 0);
+            let asked = self.batch;
+            let full = batch.len() == asked;
+            let mut received = 0;
             self.batch = asked.div_ceil(4);
             memory.expect(batch.iter().map(|(_, key)| key.clone()));
             for (id, key) in batch {
                 let bytes = memory.read(&key).await?;
-                self.batch = FETCH_LIMIT.min(2 * asked);
+                self.batch = self.limits.fetch_nodes.min(2 * asked);
                 received += bytes.as_ref().map_or(0, |node| node.len());
                 let gone = || Error::undecodable(&key, "it is gone, and no checkpoint covers it");
                 match bytes.ok_or_else(gone).and_then(|node| Kept::read(&key, &node, view.len())) {
@@ -171,8 +163,9 @@ impl<T: SimpleType> Follower<T> {
                 }
             }
             if full {
-                let fitting = SMALL_FETCH_BYTES / received.div_ceil(asked).max(1);
-                self.batch = self.batch.max(fitting.min(2 * asked).min(SMALL_FETCH_LIMIT));
+                let fitting = self.limits.small_fetch_bytes / received.div_ceil(asked).max(1);
+                let doubled = self.limits.small_fetch_nodes.min(2 * asked);
+                self.batch = self.batch.max(doubled.min(fitting));
             }
         }
     }

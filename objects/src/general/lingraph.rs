@@ -51,7 +51,9 @@ impl Reachability {
         onward[to] = true;
         for (i, row) in self.0.iter_mut().enumerate() {
             if i == from || row[from] {
-                row.iter_mut().zip(&onward).for_each(|(old, new)| *old |= new);
+                for (old, new) in row.iter_mut().zip(&onward) {
+                    *old |= new;
+                }
             }
         }
     }

@@ -13,6 +13,7 @@ mod checkpoint;
 mod collection;
 mod decoded;
 mod follower;
+mod limits;
 pub mod lingraph;
 mod node;
 mod pins;
@@ -23,8 +24,11 @@ use std::hash::Hash;
 
 use checkpoint::Checkpoints;
 use decoded::Operation;
+pub(crate) use decoded::survives_a_checkpoint;
 use follower::Follower;
+pub use limits::Limits;
 use node::NodeId;
+pub(crate) use node::survives_a_node;
 pub use node::{Node, OPERATION_LIMIT};
 use pins::{Pins, Purpose};
 use pruning::Schedule;
@@ -33,7 +37,7 @@ use replica::Kept;
 use crate::snapshot::{self, Snapshot, number_entry, numbers, scan_numbers};
 use crate::types::SimpleType;
 use crate::unhashed::Unhashed;
-use crate::{Memory, Object, Result, Trail, cbor};
+use crate::{Memory, Object, Result, Trail};
 
 /// An object of the simple type `T`, as strong as the snapshot `S`.
 ///
@@ -66,17 +70,6 @@ pub struct General<T: SimpleType, S = snapshot::Strong> {
     view: Unhashed<Vec<u64>>,
 }
 
-/// Whether a state reads back from a checkpoint as itself.
-pub(crate) fn survives_a_checkpoint<T: SimpleType>(state: &T) -> bool {
-    // A checkpoint holds the state one level down, and a decoder limits the depth.
-    cbor::convert::<[T; 1]>(&[state]).is_some_and(|[decoded]| decoded == *state)
-}
-
-/// Whether an operation reads back from its node as itself.
-pub(crate) fn survives_a_node<T: SimpleType>(operation: &T::Operation) -> bool {
-    !matches!(node::admit(operation), Err(crate::Error::Invalid(_)))
-}
-
 impl<T: SimpleType> General<T> {
     /// A strongly linearizable object, over the bounded strong snapshot.
     pub fn new(processes: usize) -> Self {
@@ -87,12 +80,18 @@ impl<T: SimpleType> General<T> {
 impl<T: SimpleType, S: Snapshot> General<T, S> {
     /// An object over any snapshot.
     pub fn over(root: S, processes: usize) -> Self {
+        Self::with_limits(root, processes, Limits::default())
+    }
+
+    /// An object with other limits than those that ship, for simulations.
+    #[doc(hidden)]
+    pub fn with_limits(root: S, processes: usize, limits: Limits) -> Self {
         Self {
             root,
             pins: Pins::new(processes),
-            checkpoints: Checkpoints::new(processes),
-            follower: Follower::new(processes),
-            schedule: Schedule::new(),
+            checkpoints: Checkpoints::new(processes, limits.chunk_bytes),
+            follower: Follower::new(processes, limits),
+            schedule: Schedule::new(limits),
             scanned: vec![0; processes],
             published: 0,
             pinned: false,
@@ -106,13 +105,19 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
     /// If clients of version 0.1.0 share the object, theirs must not be smaller.
     #[must_use]
     pub fn prune_every(mut self, operations: u64) -> Self {
-        self.schedule.interval = operations.max(1);
+        self.schedule.limits.interval_nodes = operations.max(1);
         self
     }
 
     /// The state as of the last scan whose nodes this process has applied.
     pub fn state(&self) -> &T {
         self.follower.replica.state().typed()
+    }
+
+    /// The view of that scan.
+    #[doc(hidden)]
+    pub fn view_of_state(&self) -> Vec<u64> {
+        self.follower.replica.view()
     }
 
     /// How many nodes this process holds in memory.
@@ -282,6 +287,8 @@ impl<T: SimpleType, S: Snapshot> Object for General<T, S> {
 
     async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {
         let me = memory.process();
+        // An earlier holder of this seat may have left a pin.
+        self.pinned = true;
         memory.expect([self.pins.key(me)]);
         Snapshot::recover(&mut self.root, memory).await?;
         let pin = self.pins.own(memory).await?;

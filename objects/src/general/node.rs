@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::types::Data;
+use crate::types::{Data, SimpleType};
 use crate::{Error, Key, Result, cbor};
 
 /// The most bytes in one encoded operation of a simple type.
@@ -63,6 +63,11 @@ pub(super) fn admit<O: Data>(operation: &O) -> Result<()> {
         Ok([[[[[[decoded]]]]]]) if decoded == *operation => Ok(()),
         _ => Err(Error::Invalid("the operation does not decode to what was encoded".into())),
     }
+}
+
+/// Whether an operation reads back from its node as itself.
+pub(crate) fn survives_a_node<T: SimpleType>(operation: &T::Operation) -> bool {
+    !matches!(admit(operation), Err(Error::Invalid(_)))
 }
 
 /// The nodes that are in `upper` and not in `lower`.

@@ -7,12 +7,18 @@
 //! pruner's last view. The least of those views is the **floor**. The pruner saves
 //! a checkpoint, which replaces the nodes in the floor.
 //!
+//! No collect here is taken for a snapshot. Each pin bounds the floor by itself, whenever
+//! it was read. Of two pruners, each writes its pin before it reads the other's, so at
+//! least one gives way. And while a pruner holds its pin, no other process empties a head,
+//! so its collect of the heads has the newest checkpoint from before that pin.
+//!
 //! A process that stops between its pin and its update holds the floor where it
 //! is. Until it goes on, or its seat is recovered, every later change leaves one
 //! node on the server and in each replica. Nothing waits for it.
 
 use super::General;
 use super::checkpoint::Head;
+use super::limits::Limits;
 use super::node::{between, size};
 use super::pins::{Pin, Purpose};
 use super::replica::{Load, Replica};
@@ -20,23 +26,10 @@ use crate::snapshot::Snapshot;
 use crate::types::SimpleType;
 use crate::{Memory, Result};
 
-/// How many nodes, of all processes, a small state is checkpointed after.
-const INTERVAL: u64 = 256;
-
-/// It is also checkpointed once its new nodes take this many bytes.
-const INTERVAL_BYTES: u64 = 256 << 10;
-
-/// A large state waits for one node for so many of its bytes, or for half as many
-/// bytes as it has. That keeps the cost for each change constant as the state grows.
-const CHECKPOINT_BYTES_PER_NODE: u64 = 256;
-
-/// An object that takes this many bytes is pruned as soon as it is cleared.
-const WORTH_CLEARING_BYTES: u64 = 64 << 10;
-
 /// When a process prunes.
 #[derive(Clone, Debug, Hash)]
 pub(super) struct Schedule {
-    pub interval: u64,
+    pub limits: Limits,
     /// The load below which a change does not try again, after an attempt that
     /// freed nothing.
     pruning_waits_for: Load,
@@ -45,16 +38,16 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
-    pub fn new() -> Self {
+    pub fn new(limits: Limits) -> Self {
         let none = Load::default();
-        Self { interval: INTERVAL, pruning_waits_for: none, trimming_waits_for: none }
+        Self { limits, pruning_waits_for: none, trimming_waits_for: none }
     }
 
     /// The load of nodes that calls for a new checkpoint.
     fn budget<T: SimpleType>(&self, replica: &Replica<T>) -> Load {
         let saved = replica.saved_bytes();
-        let nodes = self.interval.max(saved / CHECKPOINT_BYTES_PER_NODE);
-        Load { nodes, bytes: INTERVAL_BYTES.max(saved / 2) }
+        let nodes = self.limits.interval_nodes.max(saved / self.limits.checkpoint_bytes_per_node);
+        Load { nodes, bytes: self.limits.interval_bytes.max(saved / 2) }
     }
 
     fn is_over_budget<T: SimpleType>(&self, replica: &Replica<T>) -> bool {
@@ -67,16 +60,17 @@ impl Schedule {
     }
 
     fn stop_waiting(&mut self) {
-        (self.pruning_waits_for, self.trimming_waits_for) = Default::default();
+        self.pruning_waits_for = Load::default();
+        self.trimming_waits_for = Load::default();
     }
-}
 
-fn is_large<T: SimpleType>(replica: &Replica<T>) -> bool {
-    replica.saved_bytes() + replica.load().bytes >= WORTH_CLEARING_BYTES
-}
+    fn is_large<T: SimpleType>(&self, replica: &Replica<T>) -> bool {
+        replica.saved_bytes() + replica.load().bytes >= self.limits.worth_clearing_bytes
+    }
 
-fn was_cleared<T: SimpleType>(replica: &Replica<T>) -> bool {
-    replica.first_clear().is_some() && is_large(replica)
+    fn was_cleared<T: SimpleType>(&self, replica: &Replica<T>) -> bool {
+        replica.first_clear().is_some() && self.is_large(replica)
+    }
 }
 
 impl<T: SimpleType, S: Snapshot> General<T, S> {
@@ -93,15 +87,14 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
         Ok(())
     }
 
-    /// Forgets the nodes that the newest checkpoint replaces, and says whether
-    /// that was enough.
+    /// Forgets the nodes that a checkpoint replaces, and says whether that was enough.
+    /// The collect may miss the newest checkpoint, which only leaves more nodes.
     async fn trim(&mut self, memory: &mut impl Memory) -> Result<bool> {
-        let (entry, replica) = (memory.anchor(), &mut self.follower.replica);
+        let entry = memory.anchor();
+        let replica = &mut self.follower.replica;
         let heads = self.checkpoints.heads(memory).await?;
         if let Some((_, head)) = Head::newest(&heads) {
-            // Until we have reached its view, a node below its floor may still matter.
-            let reached = size(&head.view) <= size(&replica.view());
-            replica.note_checkpoint(if reached { &head.floor } else { &[] }, head.bytes);
+            replica.note_checkpoint(head);
         }
         let enough = !self.schedule.is_over_budget(replica);
         if enough {
@@ -119,17 +112,19 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
         clearing: bool,
     ) -> Result<()> {
         let entry = memory.anchor();
-        if self.follower.is_behind(&self.scanned) || clearing && is_large(&self.follower.replica) {
+        let frees_at_once = clearing && self.schedule.is_large(&self.follower.replica);
+        if self.follower.is_behind(&self.scanned) || frees_at_once {
             self.catch_up(memory).await?;
         }
         if !self.schedule.is_over_budget(&self.follower.replica) {
             self.schedule.stop_waiting();
         }
-        if !self.is_due(self.schedule.pruning_waits_for) && !was_cleared(&self.follower.replica) {
+        let due = self.is_due(self.schedule.pruning_waits_for);
+        if !due && !self.schedule.was_cleared(&self.follower.replica) {
             return Ok(());
         }
         let enough = self.trim(memory).await?;
-        let cleared = was_cleared(&self.follower.replica);
+        let cleared = self.schedule.was_cleared(&self.follower.replica);
         if enough && !cleared {
             return Ok(());
         }
@@ -160,10 +155,11 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
         let heads = self.checkpoints.heads(memory).await?;
         self.catch_up(memory).await?;
 
-        let (view, replica) = (self.scanned.clone(), &mut self.follower.replica);
+        let view = self.scanned.clone();
+        let replica = &mut self.follower.replica;
         let newest = Head::newest(&heads).map(|(_, head)| head);
         if let Some(head) = newest {
-            replica.note_checkpoint(&head.floor, head.bytes);
+            replica.note_checkpoint(head);
         }
         let live = pins.iter().filter(|pin| pin.is_live_at(&view));
         let slowest = live.min_by_key(|pin| size(&pin.view));
@@ -172,7 +168,9 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
         let clears = cleared && replica.first_clear().is_some_and(|id| id.is_in(&floor));
         let gains = replica.load_within(&floor).reaches(self.schedule.budget(replica).part(2));
         if !(clears || gains && !cleared) {
-            slowest.inspect(|pin| self.blame(pin, cleared));
+            if let Some(pin) = slowest {
+                self.blame(pin, cleared);
+            }
             return Ok(());
         }
         // Heads are ordered by their views, so ours would not count as the newest.
@@ -201,7 +199,7 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
             self.checkpoints.write_head(memory, &head).await?;
         }
         self.free_older_checkpoints(memory, &head).await?;
-        self.follower.replica.note_checkpoint(&head.floor, head.bytes);
+        self.follower.replica.note_checkpoint(&head);
         self.schedule.stop_waiting();
         Ok(())
     }
@@ -219,7 +217,7 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
         let heads = self.checkpoints.heads(memory).await?;
         let saving = |pin: &Pin| pin.purpose == Purpose::Unstated && pin.is_live_at(&ours.view);
         let newer = |head: &Head| head != ours && size(&head.view) >= size(&ours.view);
-        if size(&ours.view) - size(&ours.floor) >= self.schedule.interval
+        if size(&ours.view) - size(&ours.floor) >= self.schedule.limits.interval_nodes
             || pins.iter().any(saving)
             || heads.iter().flatten().any(newer)
         {

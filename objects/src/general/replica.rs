@@ -17,7 +17,7 @@ use bytes::Bytes;
 use ciborium::Value;
 use serde::{Deserialize, Serialize};
 
-use super::checkpoint::CHECKPOINT_LIMIT;
+use super::checkpoint::{CHECKPOINT_LIMIT, Checkpoint, Head};
 use super::decoded::{Operation, State};
 use super::node::{Node, NodeId, between, dominates, size};
 use crate::types::SimpleType;
@@ -127,10 +127,11 @@ impl<T: SimpleType> Replica<T> {
         }
     }
 
-    /// Decodes the checkpoint whose head is `key`.
-    pub fn decode(key: &Key, bytes: &[u8], processes: usize) -> Result<Self> {
+    pub fn decode(checkpoint: &Checkpoint) -> Result<Self> {
+        let Checkpoint { key, view, bytes } = checkpoint;
+        let processes = view.len();
         let mut replica = match cbor::decode::<Saved<T, T::Operation>>(key, bytes) {
-            Ok(saved) if cbor::encode(&saved).is_ok_and(|ours| ours == bytes) => {
+            Ok(saved) if cbor::encode(&saved).is_ok_and(|ours| ours == *bytes) => {
                 Self::restore(saved, |state| Ok(State::exact(state)), |o| Ok(Operation::exact(o)))?
             }
             _ => Self::restore(
@@ -139,11 +140,15 @@ impl<T: SimpleType> Replica<T> {
                 |operation| Operation::read(key, operation),
             )?,
         };
-        let well_formed = (replica.floor.len(), replica.window.len()) == (processes, processes)
+        let well_formed = replica.floor.len() == processes
+            && replica.window.len() == processes
             && replica.floor.iter().all(|&count| count < u64::MAX / 2)
             && replica.window.iter().flatten().all(|kept| kept.node.view.len() == processes);
         if !well_formed {
             return Err(Error::undecodable(key, "its replica has the wrong shape"));
+        }
+        if replica.view() != *view {
+            return Err(Error::undecodable(key, "its replica does not match it"));
         }
         replica.saved_bytes = bytes.len() as u64;
         Ok(replica)
@@ -155,7 +160,8 @@ impl<T: SimpleType> Replica<T> {
         read_operation: impl Fn(O) -> Result<Operation<T>>,
     ) -> Result<Self> {
         let mut replica = Self::new(saved.window.len());
-        (replica.state, replica.floor) = (read_state(saved.state)?, saved.floor);
+        replica.state = read_state(saved.state)?;
+        replica.floor = saved.floor;
         for (process, nodes) in saved.window.into_iter().enumerate() {
             let floor = replica.floor.get(process).copied().unwrap_or(0);
             for (SavedNode { node, killers }, place) in nodes.into_iter().zip(1..) {
@@ -246,7 +252,9 @@ impl<T: SimpleType> Replica<T> {
     /// of `root`.
     pub fn advance(&mut self, nodes: impl IntoIterator<Item = (NodeId, Kept<T>)>) {
         let mut done = self.view();
-        nodes.into_iter().for_each(|(id, kept)| self.push(id, kept));
+        for (id, kept) in nodes {
+            self.push(id, kept);
+        }
         let target = self.view();
         let new: Vec<NodeId> = between(&done, &target).collect();
         for &id in &new {
@@ -268,10 +276,19 @@ impl<T: SimpleType> Replica<T> {
         }
     }
 
-    /// Notes a checkpoint of this size, and forgets the nodes in `floor`, which
-    /// every node still to come must have seen.
-    pub fn note_checkpoint(&mut self, floor: &[u64], bytes: u64) {
-        self.saved_bytes = bytes;
+    /// Notes the size of a checkpoint, and forgets the nodes that it replaces.
+    ///
+    /// Only the nodes beyond its view are sure to have seen its floor. So until we have
+    /// reached that view, a node in the floor may still be the killer of one that we lack.
+    pub fn note_checkpoint(&mut self, head: &Head) {
+        self.saved_bytes = head.bytes;
+        if size(&head.view) <= size(&self.view()) {
+            self.forget(&head.floor);
+        }
+    }
+
+    /// Forgets the nodes in `floor`, which every node still to come must have seen.
+    fn forget(&mut self, floor: &[u64]) {
         self.window_bytes -= self.load_within(floor).bytes;
         for process in 0..floor.len() {
             let below = self.count_within(process, floor);
@@ -311,12 +328,14 @@ impl<T: SimpleType> Replica<T> {
         let victim = &kept(&self.floor, &self.window, x).node;
         let mut killers = Vec::new();
         for process in (0..self.window.len()).filter(|&process| process != x.process) {
-            let (floor, window) = (self.floor[process], &self.window[process]);
+            let floor = self.floor[process];
+            let window = &self.window[process];
             let seen = victim.view[process].saturating_sub(floor).min(window.len() as u64);
             let unseen = window.range(seen as usize..).zip(floor + seen + 1..);
             for (z, number) in unseen.take_while(|(z, _)| !x.is_in(&z.node.view)) {
                 let id = NodeId { process, number };
-                let (above, below) = ((process, &z.node.operation), (x.process, &victim.operation));
+                let above = (process, &z.node.operation);
+                let below = (x.process, &victim.operation);
                 if !dominates(Operation::overwrites, above, below) {
                     continue;
                 }
