@@ -20,6 +20,7 @@ mod pages;
 mod processes;
 mod programs;
 mod raw;
+mod released;
 mod reports;
 mod roots;
 mod runs;

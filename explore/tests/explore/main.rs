@@ -8,5 +8,7 @@ mod explorer;
 mod formats;
 mod games;
 mod general;
+mod interleaver;
 mod mutants;
 mod reductions;
+mod released;
