@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use crate::Limit;
+
 /// What a search may spend before it answers "unknown".
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -28,43 +30,56 @@ pub struct Spent(pub String);
 pub struct Budget {
     limits: Limits,
     started: Instant,
-    /// The process's size at the first look, which short searches never take.
+    /// The process's size at the first measurement, which short searches never take.
     baseline: Option<u64>,
-    looked: Duration,
-    ticks: u32,
+    measured: Duration,
+    steps: u32,
 }
 
 impl Budget {
-    const TICKS_PER_LOOK: u32 = 128;
+    const STEPS_PER_CHECK: u32 = 128;
     const MEMORY_INTERVAL: Duration = Duration::from_millis(20);
 
     /// A budget whose time starts now.
     pub fn new(limits: Limits) -> Self {
-        Self { limits, started: Instant::now(), baseline: None, looked: Duration::ZERO, ticks: 0 }
+        Self { limits, started: Instant::now(), baseline: None, measured: Duration::ZERO, steps: 0 }
     }
 
-    /// Counts one step of a search, and looks at the limits every so many steps.
+    /// When the time is up, unless the limit is too far off for the clock.
+    pub fn deadline(&self) -> Option<Instant> {
+        self.started.checked_add(self.limits.time)
+    }
+
+    /// Counts one step of a search, and checks the limits every so many steps.
     #[inline]
-    pub fn tick(&mut self) -> Result<(), Spent> {
-        self.ticks = self.ticks.wrapping_add(1);
-        if self.ticks.is_multiple_of(Self::TICKS_PER_LOOK) { self.look() } else { Ok(()) }
+    pub fn step(&mut self) -> Result<(), Limit> {
+        self.steps = self.steps.wrapping_add(1);
+        if self.steps.is_multiple_of(Self::STEPS_PER_CHECK) { self.check() } else { Ok(()) }
     }
 
-    /// Looks at the limits now.
-    pub fn look(&mut self) -> Result<(), Spent> {
+    /// Checks the limits now.
+    pub fn check(&mut self) -> Result<(), Limit> {
         let elapsed = self.started.elapsed();
         if elapsed > self.limits.time {
-            let limit = humantime::format_duration(self.limits.time);
-            return Err(Spent(format!("the time limit of {limit} was reached")));
+            return Err(Limit::Time(self.limits.time));
         }
-        if elapsed > self.looked + Self::MEMORY_INTERVAL {
-            self.looked = elapsed;
+        if elapsed > self.measured + Self::MEMORY_INTERVAL {
+            self.measured = elapsed;
             let size = memory_stats::memory_stats().map_or(0, |usage| usage.physical_mem as u64);
             if size.saturating_sub(*self.baseline.get_or_insert(size)) > self.limits.memory {
-                let limit = self.limits.memory >> 20;
-                return Err(Spent(format!("the memory limit of {limit} MiB was reached")));
+                return Err(Limit::Memory(self.limits.memory));
             }
         }
         Ok(())
+    }
+
+    /// [`step`](Self::step), with the limit in words.
+    pub fn tick(&mut self) -> Result<(), Spent> {
+        self.step().map_err(|limit| Spent(limit.to_string()))
+    }
+
+    /// [`check`](Self::check), with the limit in words.
+    pub fn look(&mut self) -> Result<(), Spent> {
+        self.check().map_err(|limit| Spent(limit.to_string()))
     }
 }

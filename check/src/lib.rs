@@ -20,13 +20,14 @@
 //! | [`history`] | Recorded operations, and their file formats |
 //! | [`check`] | The search for a valid order |
 //! | [`check_with`] | The same, for a [`Specification`] of one's own |
-//! | [`budget`] | The time and memory that a search may spend |
+//! | [`budget`] | The time and memory that a search may spend, and the [`Limit`] that ends it |
 //! | [`text`] | Text files, however they were saved |
 
 pub mod budget;
 mod checker;
 mod error;
 pub mod history;
+mod limit;
 mod specification;
 pub mod text;
 mod verdict;
@@ -36,5 +37,6 @@ pub use checker::{
     Alternatives, Checked, Model, NilReads, Options, Progress, Violation, check, check_with,
 };
 pub use error::{Error, Result};
+pub use limit::Limit;
 pub use specification::{Specification, Typed};
 pub use verdict::Verdict;

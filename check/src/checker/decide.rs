@@ -9,8 +9,8 @@ use super::rules::{Aba, Compiled, Entries, Kv, MultiRegister, Register, Rules, S
 use super::search::{Found, Search};
 use super::shortcuts::Shortcuts;
 use super::{Model, Options, Progress, Violation};
-use crate::budget::{Budget, Spent};
-use crate::{Error, Result};
+use crate::budget::Budget;
+use crate::{Error, Limit, Result};
 
 /// A search reports its progress, and may be stopped, after this many steps.
 const SLICE: u64 = 512;
@@ -43,7 +43,7 @@ impl<'a> Decider<'a> {
         Self { setting, budget, progress: &options.progress, ordered: 0 }
     }
 
-    pub fn decide_built_in(&mut self, ops: &[Op], effort: u64) -> Result<Result<Decision, Spent>> {
+    pub fn decide_built_in(&mut self, ops: &[Op], effort: u64) -> Result<Result<Decision, Limit>> {
         let (setting, initial) = (self.setting, self.setting.initial());
         macro_rules! by {
             ($compiled:expr) => {
@@ -82,7 +82,7 @@ impl<'a> Decider<'a> {
         compiled: &Compiled<R>,
         ops: &[Op],
         effort: u64,
-    ) -> Result<Decision, Spent> {
+    ) -> Result<Decision, Limit> {
         let shortcuts = Shortcuts { compiled, setting: self.setting };
         if let Some(order) = shortcuts.order(ops, &mut self.budget)? {
             return Ok(self.accept(ops, &order));
@@ -113,11 +113,11 @@ impl<'a> Decider<'a> {
         Decision::Ordered(order.iter().map(|&place| ops[place].id).collect())
     }
 
-    fn run<R: Rules>(&mut self, search: &mut Search<R>, mut effort: u64) -> Result<Found, Spent> {
+    fn run<R: Rules>(&mut self, search: &mut Search<R>, mut effort: u64) -> Result<Found, Limit> {
         let mut found = Found::Nothing;
         while found == Found::Nothing && effort > 0 {
             if self.progress.is_stopped() {
-                return Err(Spent("the check was interrupted".into()));
+                return Err(Limit::Interrupted);
             }
             found = search.run(effort.min(SLICE), &mut self.budget)?;
             effort = effort.saturating_sub(SLICE);
@@ -133,7 +133,7 @@ impl<'a> Decider<'a> {
         returns.sort_by_key(|op| op.end);
         // The part is refuted as it stood at the return `high`, at every stage.
         let (mut low, mut high) = (0, returns.len() - 1);
-        while low < high && self.budget.look().is_ok() {
+        while low < high && self.budget.check().is_ok() {
             let middle = low.midpoint(high);
             match shortcuts.refute(&compiled.until(ops, returns[middle])) {
                 true => high = middle,

@@ -19,9 +19,8 @@ mod search;
 mod shortcuts;
 mod states;
 
-use crate::budget::Spent;
 use crate::history::History;
-use crate::{Result, Specification, Verdict};
+use crate::{Limit, Result, Specification, Verdict};
 use decide::{Decider, Decision};
 use interpret::{Interpretation, Op, Setting};
 pub use model::Model;
@@ -57,7 +56,7 @@ fn check_undivided(
     let mut together = conclude(whole, |part, _| {
         let effort = EFFORTS[0] * part.len() as u64 + UNDIVIDED_EFFORT;
         Ok(match decider.decide_built_in(part, effort)? {
-            Ok(Decision::Undecided) => Err(Spent(String::new())),
+            Ok(Decision::Undecided) => Err(Limit::Interrupted),
             decision => decision,
         })
     })?;
@@ -99,14 +98,14 @@ pub fn check_with(
 /// Decides the parts, until one has a violation or a limit is reached.
 fn conclude(
     interpretation: &Interpretation,
-    mut decide: impl FnMut(&[Op], u64) -> Result<Result<Decision, Spent>>,
+    mut decide: impl FnMut(&[Op], u64) -> Result<Result<Decision, Limit>>,
 ) -> Result<Checked> {
     let mut checked = Checked::new(interpretation);
     let mut parts: Vec<_> = interpretation.parts.iter().collect();
     for effort in EFFORTS {
         let effort = if parts.len() > 1 { effort } else { u64::MAX };
         for part in std::mem::take(&mut parts) {
-            let limit = match decide(part, effort.saturating_mul(part.len() as u64))? {
+            let doubt = match decide(part, effort.saturating_mul(part.len() as u64))? {
                 Ok(Decision::Ordered(order)) => {
                     checked.orders.push(order);
                     continue;
@@ -123,9 +122,9 @@ fn conclude(
                         return Ok(Checked { verdict: Verdict::NotLinearizable, ..checked });
                     }
                 },
-                Err(Spent(limit)) => limit,
+                Err(limit) => return Ok(checked.stopped_at(limit)),
             };
-            return Ok(Checked { verdict: Verdict::Unknown, limit: Some(limit), ..checked });
+            return Ok(Checked { verdict: Verdict::Unknown, limit: Some(doubt), ..checked });
         }
     }
     Ok(checked)

@@ -9,9 +9,9 @@ use slmem_objects::catalog::Kind;
 use super::interpret::{Interpretation, Setting};
 use super::plain::Plain;
 use super::{Model, states};
-use crate::Verdict;
 use crate::history::History;
 use crate::text::{counted, excerpt};
+use crate::{Limit, Verdict};
 
 /// What the checker found. Operations go by their index in the history.
 #[derive(Clone, Debug)]
@@ -27,8 +27,10 @@ pub struct Checked {
     pub orders: Vec<Vec<usize>>,
     /// Why it is not linearizable, if it is not.
     pub violation: Option<Violation>,
-    /// Why the verdict is unknown, if it is. This is usually the limit that was reached.
+    /// Why the verdict is unknown, if it is, in words.
     pub limit: Option<String>,
+    /// The limit that made the verdict unknown. There is none if the history leaves it open.
+    pub reached: Option<Limit>,
     /// What the verdict does not cover, such as results that the model has no use for.
     pub warnings: Vec<String>,
     pub(super) setting: Setting,
@@ -74,10 +76,16 @@ impl Checked {
             orders: Vec::new(),
             violation: None,
             limit: None,
+            reached: None,
             warnings: interpretation.warnings.clone(),
             setting: interpretation.setting.clone(),
             own: None,
         }
+    }
+
+    pub(super) fn stopped_at(self, limit: Limit) -> Self {
+        let words = limit.to_string();
+        Self { verdict: Verdict::Unknown, limit: Some(words), reached: Some(limit), ..self }
     }
 
     /// What the operations were taken to be on, such as `a counter`.

@@ -24,7 +24,8 @@ use slmem_objects::Trail;
 use smallvec::SmallVec;
 
 use super::rules::Rules;
-use crate::budget::{Budget, Spent};
+use crate::Limit;
+use crate::budget::Budget;
 
 /// An operation as the search sees it. The fields are those of an `Op`.
 pub struct Entry<'a, A> {
@@ -184,9 +185,9 @@ impl<'a, R: Rules> Search<'a, R> {
     }
 
     /// Searches on, for at most `effort` steps.
-    pub fn run(&mut self, effort: u64, budget: &mut Budget) -> Result<Found, Spent> {
+    pub fn run(&mut self, effort: u64, budget: &mut Budget) -> Result<Found, Limit> {
         for _ in 0..effort {
-            budget.tick()?;
+            budget.step()?;
             if self.position as usize == self.events.len() {
                 return Ok(Found::Order(self.places(&self.order)));
             }

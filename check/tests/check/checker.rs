@@ -3,7 +3,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use slmem_check::Verdict::{Linearizable, NotLinearizable, Unknown};
 use slmem_check::history::{Ending, History, Operation};
-use slmem_check::{Checked, Options, check};
+use slmem_check::{Checked, Limit, Options, check};
 use slmem_objects::catalog::Call;
 
 use crate::simulation::{MODELS, Plain, simulate, step};
@@ -110,13 +110,16 @@ fn a_search_that_is_too_hard_ends_at_either_limit() {
     (0..60)
         .for_each(|bit| append(&mut history, bit, Call::new("add", 2_i64 << bit), Ending::Unknown));
     append(&mut history, 0, Call::bare("read"), Ending::Ok(1.into()));
-    for (time, memory, named) in
-        [(Duration::from_millis(50), u64::MAX, "time"), (Duration::MAX, 4 << 20, "memory")]
-    {
+    let brief = Duration::from_millis(50);
+    for (time, memory, limit, words) in [
+        (brief, u64::MAX, Limit::Time(brief), "the time limit of 50ms was reached"),
+        (Duration::MAX, 4 << 20, Limit::Memory(4 << 20), "the memory limit of 4 MiB was reached"),
+    ] {
         let mut options = Options::default();
         (options.limits.time, options.limits.memory) = (time, memory);
         let checked = check(&history, &options).unwrap();
         assert_eq!(checked.verdict, Unknown);
-        assert!(checked.limit.unwrap().contains(named));
+        assert_eq!(checked.reached, Some(limit));
+        assert_eq!(checked.limit.unwrap(), words);
     }
 }

@@ -12,7 +12,8 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::{Ranks, Shortcuts, arrange};
-use crate::budget::{Budget, Spent};
+use crate::Limit;
+use crate::budget::Budget;
 use crate::checker::interpret::Op;
 use crate::checker::rules::{Compiled, Rules};
 
@@ -59,7 +60,7 @@ pub fn order<R: Rules>(
     shortcuts: &Shortcuts<R>,
     ops: &[Op],
     budget: &mut Budget,
-) -> Result<Option<Vec<usize>>, Spent> {
+) -> Result<Option<Vec<usize>>, Limit> {
     if !ops.iter().any(|op| hint(op).is_some()) {
         return Ok(None);
     }
@@ -152,7 +153,7 @@ impl<'a, R: Rules> Hinted<'a, R> {
     }
 
     /// Leaves out those timed-out changes without which the order gets furthest.
-    fn drop_unwanted(&self, ranks: &mut Ranks, budget: &mut Budget) -> Result<(), Spent> {
+    fn drop_unwanted(&self, ranks: &mut Ranks, budget: &mut Budget) -> Result<(), Limit> {
         if self.ops.iter().all(|op| op.end.is_some()) {
             return Ok(());
         }
@@ -161,7 +162,7 @@ impl<'a, R: Rules> Hinted<'a, R> {
         let mut branches = IndexMap::<_, Vec<usize>, FxBuildHasher>::default();
         branches.insert(rules.initial(), Vec::new());
         for index in arrange(self.ops, ranks) {
-            budget.tick()?;
+            budget.step()?;
             let Some(action) = self.compiled.action(&self.ops[index]) else { continue };
             let steps =
                 branches.iter().map(|(state, dropped)| (rules.step(state, action), dropped));

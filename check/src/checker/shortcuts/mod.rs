@@ -22,7 +22,8 @@ use slmem_objects::catalog::Kind;
 use super::Model;
 use super::interpret::{Op, Setting};
 use super::rules::{Compiled, Rules};
-use crate::budget::{Budget, Spent};
+use crate::Limit;
+use crate::budget::Budget;
 
 /// With more operations than this open at once, a search is unlikely to end.
 const CROWD: usize = 12;
@@ -38,7 +39,7 @@ pub struct Shortcuts<'a, R: Rules> {
 
 impl<R: Rules> Shortcuts<'_, R> {
     /// A valid order of places, if one is suggested.
-    pub fn order(&self, ops: &[Op], budget: &mut Budget) -> Result<Option<Vec<usize>>, Spent> {
+    pub fn order(&self, ops: &[Op], budget: &mut Budget) -> Result<Option<Vec<usize>>, Limit> {
         let ranks = match self.setting.model {
             Model::Object(Kind::Register | Kind::Aba) => cells::ranks(self.setting, ops),
             model => growth::ranks(model, ops),
