@@ -27,11 +27,13 @@ impl Error {
     }
 
     /// Bad input on one line of a file.
+    #[doc(hidden)]
     pub fn at_line(line: usize, cause: impl std::fmt::Display) -> Self {
         Self::Input(format!("line {line}: {cause}"))
     }
 
     /// Refuses a count that is over its limit.
+    #[doc(hidden)]
     pub fn check_count(what: &str, count: usize, limit: usize) -> Result<()> {
         if count > limit {
             return Err(Self::Input(format!("too many {what}: {count}, and the limit is {limit}")));

@@ -20,9 +20,10 @@
 //! | [`history`] | Recorded operations, and their file formats |
 //! | [`check`] | The search for a valid order |
 //! | [`check_with`] | The same, for a [`Specification`] of one's own |
-//! | [`budget`] | The time and memory that a search may spend, and the [`Limit`] that ends it |
+//! | [`Limits`] | The time and memory that a search may spend, and the [`Limit`] that ends it |
 //! | [`text`] | Text files, however they were saved |
 
+#[doc(hidden)]
 pub mod budget;
 mod checker;
 mod error;
@@ -33,8 +34,11 @@ pub mod text;
 mod verdict;
 
 pub use budget::Limits;
+#[allow(deprecated)]
+pub use checker::Progress;
 pub use checker::{
-    Alternatives, Checked, Model, NilReads, Options, Progress, Violation, check, check_with,
+    Alternatives, CheckHandle, Checked, Model, NilReads, Options, Remedy, Spelling, Violation,
+    check, check_with,
 };
 pub use error::{Error, Result};
 pub use limit::Limit;

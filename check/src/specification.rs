@@ -1,6 +1,7 @@
 //! Models of one's own.
 
 use std::hash::Hash;
+use std::time::Instant;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -75,6 +76,10 @@ pub trait Specification {
     fn accepts(&self, recorded: &Value, returned: &Value) -> bool {
         recorded == returned
     }
+
+    /// Learns when the check's time will be up. If `apply` may wait for long, it should fail
+    /// at that time. An error after the deadline only makes the verdict unknown.
+    fn set_deadline(&mut self, _deadline: Instant) {}
 }
 
 /// The [`Specification`] of a [`Sequential`] type, and so of any

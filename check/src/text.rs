@@ -65,7 +65,8 @@ fn decode(bytes: Vec<u8>) -> Result<String> {
             .map_err(|_| Error::input("it is not valid UTF-16"))?,
         (Some(_), _) => return Err(Error::input("it is cut off in the middle of a character")),
         (None, _) => String::from_utf8(bytes).map_err(|error| {
-            let (bytes, error) = (error.as_bytes(), error.utf8_error());
+            let bytes = error.as_bytes();
+            let error = error.utf8_error();
             let line = bytes[..error.valid_up_to()].split(|&byte| byte == b'\n').count();
             match error.error_len() {
                 Some(_) => Error::at_line(line, "it is not UTF-8 or UTF-16 text"),
@@ -83,6 +84,7 @@ fn decode(bytes: Vec<u8>) -> Result<String> {
 }
 
 /// At most `limit` characters of a text, with no control character left in it.
+#[doc(hidden)]
 pub fn excerpt(text: impl ToString, limit: usize) -> String {
     let text = text.to_string();
     let printable = |c: char| if c.is_control() { '\u{fffd}' } else { c };
@@ -102,6 +104,7 @@ pub fn excerpt(text: impl ToString, limit: usize) -> String {
 /// assert_eq!([counted(2, "process"), counted(2, "key")], ["2 processes", "2 keys"]);
 /// assert_eq!([counted(2, "entry"), counted(2, "crash")], ["2 entries", "2 crashes"]);
 /// ```
+#[doc(hidden)]
 pub fn counted(number: impl Display, noun: &str) -> String {
     let number = number.to_string();
     match noun.strip_suffix("ry") {

@@ -86,7 +86,8 @@ impl Model for Keyed {
 }
 
 fn keyed(operation: &Operation) -> <Keyed as Model>::Op {
-    let (value, result) = (&operation.call.value, operation.result().map(|pair| &pair[1]));
+    let value = &operation.call.value;
+    let result = operation.result().map(|pair| &pair[1]);
     (value[0].as_i64().unwrap(), exchange(&operation.call.f, &value[1], result))
 }
 
@@ -133,7 +134,8 @@ fn kv(operation: &Operation) -> <Kv as Model>::Op {
 }
 
 fn millis<T>(work: impl FnOnce() -> T) -> (f64, T) {
-    let (started, result) = (Instant::now(), black_box(work()));
+    let started = Instant::now();
+    let result = black_box(work());
     (started.elapsed().as_secs_f64() * 1e3, result)
 }
 
@@ -148,7 +150,8 @@ fn compare<M: Model>(folder: &Path, op: fn(&Operation) -> M::Op) {
         files.filter_map(|file| text::load(&file, History::parse).ok()).collect();
     let converted: Vec<_> =
         histories.iter().map(|history| for_porcupine::<M>(history, op)).collect();
-    let (mut ours, mut theirs) = (Vec::new(), Vec::new());
+    let mut ours = Vec::new();
+    let mut theirs = Vec::new();
     for _ in 0..REPEATS {
         let own = millis(|| histories.iter().map(is_linearizable).collect::<Vec<_>>());
         let other = millis(|| {
@@ -158,7 +161,8 @@ fn compare<M: Model>(folder: &Path, op: fn(&Operation) -> M::Op) {
         ours.push(own.0);
         theirs.push(other.0);
     }
-    let (ours, theirs) = (Figure::of("slmem", ours), Figure::of("porcupine-rs", theirs));
+    let ours = Figure::of("slmem", ours);
+    let theirs = Figure::of("porcupine-rs", theirs);
     let name = folder.file_name().unwrap().display();
     println!(
         "{name}, {} histories, in ms\n{ours}\n{theirs}  {:.1} ×",
@@ -169,8 +173,9 @@ fn compare<M: Model>(folder: &Path, op: fn(&Operation) -> M::Op) {
 
 /// Each history is checked by a new process of this program, for its peak memory.
 fn scale(model: &str) {
-    let (folder, mut seconds, mut peak) =
-        (tempfile::tempdir().unwrap(), [Vec::new(), Vec::new()], String::new());
+    let folder = tempfile::tempdir().unwrap();
+    let mut seconds = [Vec::new(), Vec::new()];
+    let mut peak = String::new();
     let files = [100_000, 1_000_000].map(|operations| {
         let file = folder.path().join(operations.to_string());
         text::save(&file, |out| simulate(model, 1, (8, operations), 1 << 40, 0.0).write(out))
@@ -185,8 +190,8 @@ fn scale(model: &str) {
         peak = String::from_utf8_lossy(&output.stdout).trim().into();
     }
     let [small, large] = seconds;
-    let (small, large) =
-        (Figure::of("100,000 operations", small), Figure::of("1,000,000 operations", large));
+    let small = Figure::of("100,000 operations", small);
+    let large = Figure::of("1,000,000 operations", large);
     let ratio = large.median / small.median;
     println!(
         "{model}, 8 processes, read and checked, in s\n{small}\n{large}  {ratio:.1} ×, peak {peak}"

@@ -1,10 +1,10 @@
 //! The few operations that show why there is no order.
 
-use super::Violation;
-use super::interpret::Op;
+use super::monitors::Monitors;
+use super::op::Op;
 use super::rules::{Compiled, Rules};
 use super::search::{Found, Search};
-use super::shortcuts::Shortcuts;
+use super::violation::Violation;
 use crate::budget::Budget;
 
 /// How many changes are named of those that overlap the observers, and of those before.
@@ -17,7 +17,7 @@ const EFFORT: u64 = 200_000;
 /// How a violation was shown, and so how a smaller one can be.
 pub enum Proof<'a, R: Rules> {
     Search(&'a mut Budget),
-    Shortcuts(&'a Shortcuts<'a, R>),
+    Monitors(&'a Monitors<'a, R>),
 }
 
 impl<R: Rules> Proof<'_, R> {
@@ -28,7 +28,7 @@ impl<R: Rules> Proof<'_, R> {
 
     fn refutes(&mut self, compiled: &Compiled<R>, ops: &[Op]) -> bool {
         match self {
-            Self::Shortcuts(shortcuts) => shortcuts.refute(ops),
+            Self::Monitors(monitors) => monitors.refute(ops),
             Self::Search(budget) => {
                 let entries = compiled.entries(ops);
                 let mut search = Search::new(&compiled.rules, &entries, compiled.rules.initial());
@@ -46,7 +46,8 @@ pub fn explain<R: Rules>(
     longest: &[usize],
     proof: Proof<R>,
 ) -> Violation {
-    let (culprit, mut prefix) = (&ops[culprit], compiled.until(ops, &ops[culprit]));
+    let culprit = &ops[culprit];
+    let mut prefix = compiled.until(ops, culprit);
     prefix.retain(|op| op.place != culprit.place && compiled.action(op).is_some());
     let (observers, changes): (Vec<_>, Vec<_>) =
         prefix.iter().partition(|op| compiled.observes(op));

@@ -3,30 +3,44 @@
 //! | Module | Job |
 //! |---|---|
 //! | `interpret` | Finds the keys and the model, and splits the history into independent parts |
-//! | `rules` | Each model, in the form that is quickest to search |
-//! | `decide` | Settles one part, by `shortcuts` if it can and by `search` if it must |
+//! | `rules`, `built_in` | Each model, in the form that is quickest to search, and their list |
+//! | `machine` | Any model in its plain form, as a [`Specification`] |
+//! | `decide` | Settles one part, by `monitors` if it can and by `search` if it must |
 //! | `explain`, `states` | Name the operations and the states behind a verdict |
 
+mod built_in;
 mod decide;
 mod explain;
 mod interpret;
+mod machine;
 mod model;
+mod monitors;
+mod op;
 mod options;
 mod outcome;
-mod plain;
 mod rules;
 mod search;
-mod shortcuts;
+mod setting;
 mod states;
+mod violation;
 
+use crate::budget::Budget;
 use crate::history::History;
 use crate::{Limit, Result, Specification, Verdict};
+use built_in::{Decided, Definition};
 use decide::{Decider, Decision};
-use interpret::{Interpretation, Op, Setting};
+use interpret::Interpretation;
+use interpret::advice::advise;
+use machine::{Machine, Timed, has_passed, machine};
 pub use model::Model;
-pub use options::{NilReads, Options, Progress};
-pub use outcome::{Alternatives, Checked, Violation};
+use op::Op;
+#[allow(deprecated)]
+pub use options::Progress;
+pub use options::{CheckHandle, NilReads, Options, Remedy, Spelling};
+pub use outcome::Checked;
 use rules::Own;
+use setting::Setting;
+pub use violation::{Alternatives, Violation};
 
 /// The parts are searched in rounds, with this many steps an operation in each, so that a
 /// hard part cannot hide a plain violation in another.
@@ -37,11 +51,14 @@ const UNDIVIDED_EFFORT: u64 = 20_000;
 /// Checks a history. An operation that its model does not have is an error.
 pub fn check(history: &History, options: &Options) -> Result<Checked> {
     let interpretation = Interpretation::new(history, options)?;
-    let mut decider = Decider::new(&interpretation.setting, options);
-    let checked = conclude(&interpretation, |part, effort| decider.decide_built_in(part, effort))?;
+    let setting = &interpretation.setting;
+    let mut decider = Decider::new(setting, Budget::new(options.limits), &options.progress);
+    let checked = conclude(&interpretation, |part, effort| {
+        (Definition::of(setting)?.decide)(&mut decider, part, effort)
+    })?;
     if checked.verdict == Verdict::Linearizable && interpretation.has_ties_across_keys() {
-        let setting = Setting { undivided: true, ..interpretation.setting.clone() };
-        return check_undivided(&Interpretation::under(history, &setting)?, options, checked);
+        let setting = Setting { undivided: true, ..setting.clone() };
+        return check_undivided(&Interpretation::under(history, &setting)?, decider, checked);
     }
     Ok(checked)
 }
@@ -49,13 +66,14 @@ pub fn check(history: &History, options: &Options) -> Result<Checked> {
 /// Checks together the keys that passed apart. The search is brief, since it can be far harder.
 fn check_undivided(
     whole: &Interpretation,
-    options: &Options,
+    mut decider: Decider,
     mut apart: Checked,
 ) -> Result<Checked> {
-    let mut decider = Decider::new(&whole.setting, options);
+    let definition = Definition::of(&whole.setting)?;
+    decider.start_again();
     let mut together = conclude(whole, |part, _| {
         let effort = EFFORTS[0] * part.len() as u64 + UNDIVIDED_EFFORT;
-        Ok(match decider.decide_built_in(part, effort)? {
+        Ok(match (definition.decide)(&mut decider, part, effort)? {
             Ok(Decision::Undecided) => Err(Limit::Interrupted),
             decision => decision,
         })
@@ -77,28 +95,55 @@ pub fn check_with(
     specification: &mut impl Specification,
     options: &Options,
 ) -> Result<Checked> {
+    let budget = Budget::new(options.limits);
+    let mut machine = machine(Timed::new(specification, budget.deadline()));
+    check_by_machine(history, &mut *machine, options, budget)
+}
+
+fn check_by_machine(
+    history: &History,
+    machine: &mut dyn Machine,
+    options: &Options,
+    budget: Budget,
+) -> Result<Checked> {
+    let deadline = budget.deadline();
     let options = &Options { model: Some(Model::Own), ..options.clone() };
     let mut interpretation = Interpretation::new(history, options)?;
-    interpretation.ignore_echoes(history, specification)?;
-    let mut decider = Decider::new(&interpretation.setting, options);
-    let mut checked = conclude(&interpretation, |part, effort| {
-        let compiled = Own::compile(specification, part);
-        let decision = decider.decide(&compiled, part, effort);
-        compiled.rules.failure().map_or(Ok(decision), Err)
-    })?;
+    let concluded = interpretation.ignore_echoes(history, machine).and_then(|()| {
+        let mut decider = Decider::new(&interpretation.setting, budget, &options.progress);
+        conclude(&interpretation, |part, effort| {
+            machine.forget();
+            let compiled = Own::compile(machine, part);
+            compiled.rules.unless_failed(decider.decide(&compiled, part, effort))
+        })
+    });
+    let mut checked = match concluded {
+        Err(_) if has_passed(deadline) => {
+            Checked::new(&interpretation).stopped_at(Limit::Time(options.limits.time))
+        }
+        concluded => concluded?,
+    };
+
     // The specification is out of reach later, so these cannot wait until they are asked for.
     let parts = &interpretation.parts;
-    checked.own = Some((
-        states::along_orders(specification, parts, &checked, history.operations.len())?,
-        states::alternatives(specification, parts, &checked)?,
-    ));
+    let mut shown = vec![None; history.operations.len()];
+    let mut alternatives = None;
+    let mut illustrate = || {
+        if let Some(violation) = &checked.violation {
+            alternatives = states::alternatives(machine, parts, violation)?;
+        }
+        states::along_orders(machine, parts, checked.all_orders(), &mut shown)
+    };
+    // The verdict stands if there is no time left for them.
+    illustrate().or_else(|error| if has_passed(deadline) { Ok(()) } else { Err(error) })?;
+    checked.own = Some((shown, alternatives));
     Ok(checked)
 }
 
 /// Decides the parts, until one has a violation or a limit is reached.
 fn conclude(
     interpretation: &Interpretation,
-    mut decide: impl FnMut(&[Op], u64) -> Result<Result<Decision, Limit>>,
+    mut decide: impl FnMut(&[Op], u64) -> Result<Decided>,
 ) -> Result<Checked> {
     let mut checked = Checked::new(interpretation);
     let mut parts: Vec<_> = interpretation.parts.iter().collect();
@@ -117,7 +162,10 @@ fn conclude(
                 Ok(Decision::Violated(mut violation)) => match interpretation.doubt(part) {
                     Some(doubt) => doubt,
                     None => {
-                        interpretation.annotate(&mut violation, part);
+                        if let Some(culprit) = part.iter().find(|op| op.id == violation.culprit) {
+                            violation.key = interpretation.key_of(culprit).cloned();
+                            violation.advice = advise(&interpretation.setting, part, culprit);
+                        }
                         checked.violation = Some(violation);
                         return Ok(Checked { verdict: Verdict::NotLinearizable, ..checked });
                     }

@@ -1,17 +1,18 @@
 //! What a check found.
 
-use std::fmt::{self, Write};
-
-use serde::Serialize;
-use serde_json::Value;
 use slmem_objects::catalog::Kind;
 
-use super::interpret::{Interpretation, Setting};
-use super::plain::Plain;
-use super::{Model, states};
+use super::built_in::Definition;
+use super::interpret::Interpretation;
+use super::machine::Machine;
+use super::model::Model;
+use super::op::Op;
+use super::setting::Setting;
+use super::states;
+use super::violation::{Alternatives, Violation};
 use crate::history::History;
-use crate::text::{counted, excerpt};
-use crate::{Limit, Verdict};
+use crate::text::counted;
+use crate::{Limit, Result, Verdict};
 
 /// What the checker found. Operations go by their index in the history.
 #[derive(Clone, Debug)]
@@ -36,35 +37,6 @@ pub struct Checked {
     pub(super) setting: Setting,
     /// The states and the alternatives, if the model is the caller's own.
     pub(super) own: Option<(Vec<Option<String>>, Option<Alternatives>)>,
-}
-
-/// Operations that cannot be ordered.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Violation {
-    /// An operation whose return no order can get past. It is the first such, unless
-    /// the history before it is too hard to decide.
-    pub culprit: usize,
-    /// The observers that contradict it, and the changes around them.
-    pub involved: Vec<usize>,
-    /// The longest valid order that was found.
-    pub longest: Vec<usize>,
-    /// The culprit's key, if the history was checked key by key.
-    pub key: Option<Value>,
-    /// Options under which the history may mean something else.
-    pub advice: Vec<String>,
-}
-
-/// What the culprit of a violation could have seen instead.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Alternatives {
-    /// States that the object can have been in when the culprit took effect.
-    pub states: Vec<Value>,
-    /// The results that it would have had in those states.
-    pub results: Vec<Value>,
-    /// Whether there are no others.
-    pub complete: bool,
 }
 
 impl Checked {
@@ -109,9 +81,9 @@ impl Checked {
         if let Some((_, alternatives)) = &self.own {
             return alternatives.clone();
         }
-        self.violation.as_ref()?;
-        let parts = Interpretation::under(history, &self.setting).ok()?.parts;
-        states::alternatives(&mut Plain::new(&self.setting, &parts), &parts, self).ok()?
+        let violation = self.violation.as_ref()?;
+        self.with_model(history, |machine, parts| states::alternatives(machine, parts, violation))
+            .ok()?
     }
 
     /// For each operation of `history` that is in one of the orders found, the model's
@@ -120,68 +92,27 @@ impl Checked {
         if let Some((states, _)) = &self.own {
             return states.clone();
         }
-        let count = history.operations.len();
-        let replayed = Interpretation::under(history, &self.setting).and_then(|interpretation| {
-            let parts = interpretation.parts;
-            states::along_orders(&mut Plain::new(&self.setting, &parts), &parts, self, count)
+        let mut shown = vec![None; history.operations.len()];
+        // An operation that the model refuses leaves the rest without a state.
+        _ = self.with_model(history, |machine, parts| {
+            states::along_orders(machine, parts, self.all_orders(), &mut shown)
         });
-        replayed.unwrap_or_else(|_| vec![None; count])
+        shown
     }
-}
 
-impl Violation {
-    /// The operations in a table, one a line, with the culprit marked.
-    pub fn describe(&self, history: &History) -> String {
-        let mut named = [&self.involved[..], &[self.culprit]].concat();
-        named.sort_by_key(|&id| history.operations[id].start);
-        let origin = history.origin();
-        let mut table = String::new();
-        for id in named {
-            let operation = &history.operations[id];
-            let mark = if id == self.culprit { '✗' } else { ' ' };
-            let mut place = String::new();
-            if operation.line > 0 {
-                place = format!("line {:<5} ", operation.line);
-            }
-            let [start, end] = [operation.start - origin, operation.end - origin];
-            let span = match history.timed {
-                true => format!("{:>9.3} to {:>9.3} ms", start as f64 / 1e6, end as f64 / 1e6),
-                false => format!("events {start:>4} to {end:<4}"),
-            };
-            let process = history.process_name(operation.process);
-            let _ = writeln!(table, "  {mark} {place}{span}  process {process:<2} {operation}");
-        }
-        table
+    /// Does some work with the built-in model, and the parts of the history that was checked.
+    fn with_model<T>(
+        &self,
+        history: &History,
+        work: impl FnOnce(&mut dyn Machine, &[Vec<Op>]) -> Result<T>,
+    ) -> Result<T> {
+        let parts = Interpretation::under(history, &self.setting)?.parts;
+        let mut machine = (Definition::of(&self.setting)?.plain)(&parts, &self.setting);
+        work(&mut *machine, &parts)
     }
-}
 
-impl fmt::Display for Alternatives {
-    /// Such as `The state could only be 2, so it could only return 2.`
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let list = |values: &[Value]| {
-            let mut words: Vec<_> = values.iter().take(8).map(|one| excerpt(one, 120)).collect();
-            while words.len() > 1 && words.concat().len() > 120 {
-                words.pop();
-            }
-            if values.len() > words.len() {
-                words.push(format!("{} more", values.len() - words.len()));
-            }
-            let last = words.pop().unwrap_or_default();
-            if words.is_empty() { last } else { format!("{} or {last}", words.join(", ")) }
-        };
-        let (states, results) = (list(&self.states), list(&self.results));
-        let results = match self.results == self.states && self.states.len() > 1 {
-            true => "one of those".into(),
-            false => results,
-        };
-        match self.complete {
-            true => {
-                write!(f, "The state could only be {states}, so it could only return {results}.")
-            }
-            false => write!(
-                f,
-                "The state could be {states}, so it could return {results}. Not every order was tried."
-            ),
-        }
+    /// The orders of the valid parts, and the longest of the part that is not.
+    pub(super) fn all_orders(&self) -> impl Iterator<Item = &Vec<usize>> {
+        self.orders.iter().chain(self.violation.iter().map(|violation| &violation.longest))
     }
 }

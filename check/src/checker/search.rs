@@ -23,18 +23,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use slmem_objects::Trail;
 use smallvec::SmallVec;
 
-use super::rules::Rules;
+use super::rules::{Entry, Rules};
 use crate::Limit;
 use crate::budget::Budget;
-
-/// An operation as the search sees it. The fields are those of an `Op`.
-pub struct Entry<'a, A> {
-    pub place: usize,
-    pub action: &'a A,
-    pub start: u64,
-    pub end: Option<u64>,
-    pub after: Option<usize>,
-}
 
 /// How a search ended. Operations go by their place.
 #[derive(PartialEq, Eq)]
@@ -134,8 +125,16 @@ impl<'a, R: Rules> Search<'a, R> {
                 items[earlier].precedes = true;
             }
             let after = after.map_or(NONE, |earlier| earlier as u32);
-            let (done, precedes, deadline, twin) = (false, false, NONE, NONE);
-            items.push(Item { observes, done, class, deadline, slot: 0, twin, after, precedes });
+            items.push(Item {
+                observes,
+                done: false,
+                class,
+                deadline: NONE,
+                slot: 0,
+                twin: NONE,
+                after,
+                precedes: false,
+            });
             if entry.end.is_some() || !observes {
                 times.push((entry.start, false, item));
                 times.extend(entry.end.map(|end| (end, true, item)));
@@ -144,7 +143,9 @@ impl<'a, R: Rules> Search<'a, R> {
         // At one time invocations come first, so operations that touch are concurrent.
         times.sort();
 
-        let (mut slots, mut free, mut unknown) = (0, Vec::new(), Vec::new());
+        let mut slots = 0;
+        let mut free = Vec::new();
+        let mut unknown = Vec::new();
         let mut last_unknown = FxHashMap::default();
         for (position, &(_, returns, index)) in (0..).zip(&times) {
             let item = &mut items[index as usize];
@@ -198,8 +199,10 @@ impl<'a, R: Rules> Search<'a, R> {
                 self.shared = self.longest.len();
             }
             if !self.is_dead(&self.current.0) {
-                let (position, ordered) = (self.position, self.order.len() as u32);
-                let (state, before) = (self.current.0.clone(), self.current.1.take());
+                let position = self.position;
+                let ordered = self.order.len() as u32;
+                let state = self.current.0.clone();
+                let before = self.current.1.take();
                 self.stack.push(Frame { position, ordered, tried: 0, state, before });
             }
             if !self.take_next_choice() {
@@ -335,7 +338,8 @@ impl<'a, R: Rules> Search<'a, R> {
     /// have its result, and the other timed-out ones. Of those, the latest are first.
     fn choose(&self, frame: &mut Frame<R::State>) -> Option<(u32, R::State)> {
         let (returning, _) = self.events[self.position as usize];
-        let (open, unknown) = (self.open.len(), self.unknown_invoked);
+        let open = self.open.len();
+        let unknown = self.unknown_invoked;
         loop {
             let turn = frame.tried as usize;
             frame.tried += 1;

@@ -1,22 +1,19 @@
 //! The states of a model: along a valid order, and where a violation's culprit took effect.
 
 use std::cell::RefCell;
-use std::io::Cursor;
 
 use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
-use serde::Serialize;
 use serde_json::Value;
 
-use super::interpret::Op;
-use super::rules::{Compiled, Own, Rules};
-use super::search::{Entry, Found, Search};
-use super::{Alternatives, Checked};
+use super::machine::{INITIAL, Machine};
+use super::op::Op;
+use super::rules::{Compiled, Entry, Own, Rules};
+use super::search::{Found, Search};
+use super::violation::{Alternatives, Violation};
 use crate::budget::Budget;
-use crate::{Limits, Result, Specification};
+use crate::{Limits, Result};
 
-/// How much of a state's JSON is kept along an order.
-const STATE_BYTES: usize = 200;
 /// The most states that are given for a culprit.
 const STATES: usize = 64;
 /// Before a culprit with more operations than this, not every order is tried.
@@ -26,85 +23,61 @@ const REORDERED: usize = 8;
 /// What a search for the culprit's states may take, in steps times operations open at once.
 const WORK: u64 = 400_000;
 
-/// For each of a history's `count` operations that is in an order, the state after it.
-pub fn along_orders<S: Specification>(
-    specification: &mut S,
+/// Puts the state after each operation of the orders in `shown`, at its index in the history.
+pub fn along_orders<'a>(
+    machine: &mut dyn Machine,
     parts: &[Vec<Op>],
-    checked: &Checked,
-    count: usize,
-) -> Result<Vec<Option<String>>> {
+    orders: impl Iterator<Item = &'a Vec<usize>>,
+    shown: &mut [Option<String>],
+) -> Result<()> {
     let by_id: FxHashMap<_, _> = parts.iter().flatten().map(|op| (op.id, op)).collect();
-    let mut states = vec![None; count];
-    for order in checked.orders.iter().chain(checked.violation.iter().map(|one| &one.longest)) {
-        let mut state = specification.initial();
-        for op in order.iter().filter_map(|id| by_id.get(id)) {
-            change(specification, &mut state, op)?;
-            states[op.id] = Some(beginning(&state));
-        }
-    }
-    Ok(states)
-}
-
-fn change<S: Specification>(specification: &mut S, state: &mut S::State, op: &Op) -> Result<()> {
-    let call = op.call();
-    if !specification.is_read(&call) {
-        specification.apply(state, op.recorded.process, &call)?;
+    for order in orders {
+        let ops: Vec<_> = order.iter().filter_map(|id| by_id.get(id).copied()).collect();
+        machine.replay(INITIAL, &ops, Some(shown))?;
+        machine.forget();
     }
     Ok(())
 }
 
-/// The start of a state's JSON. Writing stops there, since a state may be large.
-fn beginning(state: &impl Serialize) -> String {
-    let mut buffer = Cursor::new([0; STATE_BYTES]);
-    let whole = serde_json::to_writer(&mut buffer, state).is_ok();
-    let text = String::from_utf8_lossy(&buffer.get_ref()[..buffer.position() as usize]);
-    format!("{text}{}", if whole { "" } else { "…" })
-}
-
 /// The states in which a violation's culprit can have taken effect, and its result in each.
-pub fn alternatives<S: Specification>(
-    specification: &mut S,
+pub fn alternatives(
+    machine: &mut dyn Machine,
     parts: &[Vec<Op>],
-    checked: &Checked,
+    violation: &Violation,
 ) -> Result<Option<Alternatives>> {
-    let Some(violation) = &checked.violation else { return Ok(None) };
-    let find = |id| parts.iter().find_map(|part| Some((part, place_of(part, id)?)));
+    let find = |id| parts.iter().find_map(|part| Some((part, &part[place_of(part, id)?])));
     let Some((part, culprit)) = find(violation.culprit) else { return Ok(None) };
     let longest = violation.longest.iter().filter_map(|&id| place_of(part, id));
-    let (culprit, longest): (_, Vec<_>) = (&part[culprit], longest.map(|at| &part[at]).collect());
+    let longest: Vec<_> = longest.map(|place| &part[place]).collect();
 
-    // Two starts of the longest order: up to a little before the culprit began, and all of it.
+    // Two starts of the longest order: all of it, and up to a little before the culprit began.
     let overlaps = |op: &&Op| op.end.is_some_and(|end| end >= culprit.start);
     let early =
         longest.iter().position(overlaps).unwrap_or(longest.len()).saturating_sub(REORDERED);
-    let mut starts = Vec::new();
-    let mut state = specification.initial();
-    for (from, to) in [(0, early), (early, longest.len())] {
-        longest[from..to].iter().try_for_each(|op| change(specification, &mut state, op))?;
-        starts.push((to, state.clone()));
-    }
+    let early_state = machine.replay(INITIAL, &longest[..early], None)?;
+    let last_state = machine.replay(early_state, &longest[early..], None)?;
 
-    let compiled = Own::compile(specification, part);
+    let compiled = Own::compile(machine, part);
     let prefix = compiled.until(part, culprit);
     let probe = Probe { own: &compiled.rules, found: RefCell::default() };
-    let complete = prefix.len() <= EXHAUSTIVE_OPERATIONS
-        && probe.search(&compiled, &prefix, culprit, compiled.rules.initial());
-    for (length, state) in starts.into_iter().rev().filter(|_| !complete) {
-        let fixed: FxHashSet<_> = longest[..length].iter().map(|op| op.place).collect();
-        let rest: Vec<_> = prefix.iter().filter(|op| !fixed.contains(&op.place)).copied().collect();
-        probe.search(&compiled, &rest, culprit, compiled.rules.number(state));
+    let complete =
+        prefix.len() <= EXHAUSTIVE_OPERATIONS && probe.search(&compiled, &prefix, culprit, INITIAL);
+    if !complete {
+        for (length, state) in [(longest.len(), last_state), (early, early_state)] {
+            let fixed: FxHashSet<_> = longest[..length].iter().map(|op| op.place).collect();
+            let rest = prefix.iter().filter(|op| !fixed.contains(&op.place));
+            probe.search(&compiled, &rest.copied().collect::<Vec<_>>(), culprit, state);
+        }
     }
 
-    let (found, call) = (probe.found.take(), compiled.action(culprit).map_or(0, |action| action.0));
+    let found = probe.found.take();
+    let call = compiled.action(culprit).map_or(0, |action| action.0);
     let outcomes =
         found.iter().take(STATES).filter_map(|&state| compiled.rules.outcome(state, call));
     let (states, results): (Vec<_>, Vec<_>) = outcomes.unzip();
     let complete = complete && states.len() == found.len();
     let alternatives = Alternatives { states: tidy(states), results: tidy(results), complete };
-    compiled
-        .rules
-        .failure()
-        .map_or(Ok(Some(alternatives).filter(|one| !one.states.is_empty())), Err)
+    compiled.rules.unless_failed(Some(alternatives).filter(|one| !one.states.is_empty()))
 }
 
 fn place_of(part: &[Op], id: usize) -> Option<usize> {
@@ -132,15 +105,9 @@ enum Role<A> {
     Last,
 }
 
-impl<'a, 'b, S: Specification> Probe<'a, Own<'b, S>> {
+impl<'b> Probe<'_, Own<'b>> {
     /// Searches the orders of `ops` from a state, and says whether it got through all.
-    fn search(
-        &self,
-        compiled: &Compiled<Own<'b, S>>,
-        ops: &[Op],
-        culprit: &Op,
-        from: usize,
-    ) -> bool {
+    fn search(&self, compiled: &Compiled<Own<'b>>, ops: &[Op], culprit: &Op, from: usize) -> bool {
         let entries = compiled.entries(ops);
         let role = |entry: &Entry<(usize, Option<&'b Value>)>| match entry.place == culprit.place {
             true => Role::Culprit((entry.action.0, None)),

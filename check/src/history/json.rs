@@ -70,12 +70,15 @@ fn read_lines(pairing: &mut Pairing, text: &str) -> Result<()> {
 
 /// Reads objects that are in an array, or spread over several lines.
 fn read_stream(pairing: &mut Pairing, text: &str) -> Result<()> {
-    let (mut rest, mut lines, mut enclosed) = (text, LineCounter::new(text), false);
+    let mut rest = text;
+    let mut lines = LineCounter::new(text);
+    let mut enclosed = false;
     loop {
         rest = rest.trim_start_matches(|c: char| c == ',' || c.is_whitespace());
         let line = lines.line_at(text.len() - rest.len());
         if let Some(after) = rest.strip_prefix(if enclosed { ']' } else { '[' }) {
-            (rest, enclosed) = (after, !enclosed);
+            rest = after;
+            enclosed = !enclosed;
             continue;
         }
         let mut records = serde_json::Deserializer::from_str(rest).into_iter::<Record>();
@@ -96,7 +99,8 @@ fn read_stream(pairing: &mut Pairing, text: &str) -> Result<()> {
 
 /// The error for an object that starts on `line`.
 fn locate(line: usize, cause: &serde_json::Error) -> Error {
-    let (message, line) = (cause.to_string(), line + cause.line().saturating_sub(1));
+    let message = cause.to_string();
+    let line = line + cause.line().saturating_sub(1);
     if cause.is_eof() {
         cut_off(line)
     } else if message.starts_with("recursion") {
@@ -150,7 +154,8 @@ fn add(pairing: &mut Pairing, line: usize, record: Record, source: &str) -> Resu
         }
         (None, Some(kind)) => {
             let process = process.ok_or_else(|| bad("an event needs a `process`"))?;
-            let (f, index) = (name(record.f.as_ref()), record.index.as_u64());
+            let f = name(record.f.as_ref());
+            let index = record.index.as_u64();
             pairing.add(line, Event { kind, process, f, key, value, time, index, cost })
         }
     }

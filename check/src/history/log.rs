@@ -43,7 +43,9 @@ fn nesting(byte: u8) -> isize {
 }
 
 fn find_event(mut line: &str) -> Option<Candidate<'_>> {
-    let (mut official, mut first, mut brackets) = (false, true, 0);
+    let mut official = false;
+    let mut first = true;
+    let mut brackets = 0;
     while !line.is_empty() {
         let (word, rest) = split(line);
         let (kind, after) = split(rest);
@@ -57,7 +59,8 @@ fn find_event(mut line: &str) -> Option<Candidate<'_>> {
             return Some(Candidate { process: word, rest, official });
         }
         official = LOGGERS.contains(&word.trim_end_matches(':')) || (official && word == "-");
-        (line, first) = (rest, false);
+        line = rest;
+        first = false;
     }
     None
 }
@@ -65,7 +68,8 @@ fn find_event(mut line: &str) -> Option<Candidate<'_>> {
 /// Whether `line` begins as the last event did, numbers such as times aside.
 fn is_start_of_event(line: &str, prefix: &str) -> bool {
     let letters = |text: &str| text.replace(|c: char| !c.is_alphabetic(), "");
-    let (line, prefix) = (letters(line), letters(prefix));
+    let line = letters(line);
+    let prefix = letters(prefix);
     let begins_type = |start: &str| TYPES.iter().any(|kind| kind[1..].starts_with(start));
     prefix.starts_with(&line) || line.strip_prefix(&prefix).is_some_and(begins_type)
 }
@@ -86,7 +90,9 @@ pub fn parse(text: &str) -> Result<History> {
     // A client may log something that looks like an event, so Jepsen's own lines win.
     let only_official = LOGGERS.iter().any(|logger| text.contains(logger))
         && text.lines().filter_map(find_event).any(|found| found.official);
-    let (mut pairing, mut prefix, mut skipped) = (Pairing::default(), None, Vec::new());
+    let mut pairing = Pairing::default();
+    let mut prefix = None;
+    let mut skipped = Vec::new();
     // For each open operation's process, a skipped line that may have been its completion.
     let mut open = FxHashMap::<&str, Option<usize>>::default();
     let mut next_run = None;

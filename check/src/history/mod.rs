@@ -5,22 +5,23 @@
 
 mod edn;
 mod files;
+mod formats;
 mod json;
 mod log;
+mod merge;
 mod pairing;
 mod position;
 mod write;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 pub use slmem_objects::catalog::Call;
 
-use crate::Result;
 use crate::text::excerpt;
-pub use files::find;
+pub use files::{Loaded, Separate, find, load};
 
 /// The version of slmem's own format.
 const VERSION: u32 = 1;
@@ -107,10 +108,10 @@ pub struct Cost {
     /// Some of its steps, each after the nanoseconds from its start to their sending.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub trace: Vec<(u64, String)>,
-    /// A hint at where it took effect: for each process, a number that grows with
+    /// A clue to where it took effect: for each process, a number that grows with
     /// each change by that process, as the operation saw it. A change counts itself.
     ///
-    /// The order that hints suggest is verified, so a wrong one cannot change a verdict.
+    /// The order that views suggest is verified, so a wrong one cannot change a verdict.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub view: Vec<u64>,
 }
@@ -132,21 +133,6 @@ pub struct Fault {
 }
 
 impl History {
-    /// Reads a history in any of the formats.
-    pub fn parse(text: &str) -> Result<Self> {
-        let start = text.trim_start();
-        let inside = start.trim_start_matches(|c: char| "[({".contains(c) || c.is_whitespace());
-        let parsed = match (start.chars().next(), inside.chars().next()) {
-            (None, _) | (Some('{'), Some('"') | None) | (Some('['), Some('"')) => json::parse(text),
-            (Some('{' | '(' | ';' | '#'), _)
-            | (Some('['), Some(':' | '{' | ']' | ';' | '#') | None) => edn::parse(text),
-            _ => return log::parse(text),
-        };
-        // A log's first line may look like anything, but is then no event of the other formats.
-        let has_event = start.lines().next().is_some_and(|line| line.contains("type"));
-        parsed.or_else(|error| if has_event { Err(error) } else { log::parse(text).or(Err(error)) })
-    }
-
     /// What times are shown from: the first invocation, or 0 if they number events.
     pub fn origin(&self) -> u64 {
         let starts = self.operations.iter().map(|operation| operation.start);
@@ -156,69 +142,6 @@ impl History {
     /// What the file calls a process: its number, or its name.
     pub fn process_name(&self, process: u32) -> String {
         self.names.get(&process).map_or_else(|| process.to_string(), |name| excerpt(name, 40))
-    }
-
-    /// Whether `other` may be another recording of the same object, timed by the same clock.
-    ///
-    /// It is not if the headers disagree, or if one process is in both and either it is
-    /// in both at once or each is a whole run of the lab.
-    pub fn can_merge(&self, other: &Self) -> bool {
-        let (own, others) = (self.spans(), other.spans());
-        let runs = self.header.implementation.is_some() && other.header.implementation.is_some();
-        let clash = own.iter().any(|(process, &(start, end))| {
-            others.get(process).is_some_and(|&(from, to)| runs || (start < to && from < end))
-        });
-        self.is_orderable()
-            && other.is_orderable()
-            && !clash
-            && self.header.clone().merge(other.header.clone()).is_ok()
-    }
-
-    fn is_orderable(&self) -> bool {
-        self.timed || self.operations.is_empty()
-    }
-
-    /// From when to when each process is known to have been at work.
-    fn spans(&self) -> BTreeMap<String, (u64, u64)> {
-        let mut spans = BTreeMap::new();
-        for &Operation { process, start, end, ref ending, .. } in &self.operations {
-            let end = if *ending == Ending::Unknown { start } else { end };
-            let span = spans.entry(process).or_insert((start, end));
-            *span = (span.0.min(start), span.1.max(end));
-        }
-        spans.into_iter().map(|(process, span)| (self.process_name(process), span)).collect()
-    }
-
-    /// Gives the named processes the numbers that they have in `names`.
-    fn renumber(&mut self, names: &BTreeMap<String, u32>) {
-        for operation in &mut self.operations {
-            if let Some(name) = self.names.get(&operation.process) {
-                operation.process = names[name];
-            }
-        }
-    }
-
-    /// Adds another recording of the same object, timed by the same clock.
-    pub fn merge(&mut self, mut other: Self) -> Result<()> {
-        if !self.is_orderable() || !other.is_orderable() {
-            return Err(crate::Error::input("only histories with times can be merged"));
-        }
-        self.header.merge(std::mem::take(&mut other.header)).map_err(crate::Error::input)?;
-        let numbered = [&*self, &other].into_iter().flat_map(|history| {
-            let processes = history.operations.iter().map(|operation| operation.process);
-            processes.filter(|process| !history.names.contains_key(process))
-        });
-        let first = numbered.max().map_or(0, |highest| highest.saturating_add(1));
-        let names: BTreeSet<_> = self.names.values().chain(other.names.values()).cloned().collect();
-        let numbers = names.into_iter().zip(first..=u32::MAX).collect();
-        self.renumber(&numbers);
-        other.renumber(&numbers);
-        self.names = numbers.into_iter().map(|(name, number)| (number, name)).collect();
-        self.operations.extend(other.operations);
-        self.warnings.extend(other.warnings);
-        self.faults.extend(other.faults);
-        self.timed = true;
-        Ok(())
     }
 }
 

@@ -123,12 +123,14 @@ impl Pairing {
         } else if self.history.timed != time.is_some() {
             return Err("either every event has a `time`, or none has".into());
         }
-        (self.events, self.now) = (self.events + 1, time);
+        self.events += 1;
+        self.now = time;
         let number = match &process {
             Process::Number(number) => *number,
             Process::Name(name) => u32::MAX - self.names.insert_full(name.to_string()).0 as u32,
         };
-        let (time, operations) = (time.unwrap_or(self.events), &mut self.history.operations);
+        let time = time.unwrap_or(self.events);
+        let operations = &mut self.history.operations;
         let key = (!key.is_null()).then(|| Box::new(key));
 
         let (ending, reported) = match kind {
@@ -158,7 +160,8 @@ impl Pairing {
         let open = open.ok_or_else(|| format!("{process} completes, but has invoked nothing"))?;
         let line = open.line;
         if let Some(f) = f.filter(|&f| f != open.call.f) {
-            let (f, invoked) = (excerpt(f, 40), excerpt(&open.call.f, 40));
+            let f = excerpt(f, 40);
+            let invoked = excerpt(&open.call.f, 40);
             return Err(format!(
                 "{process} completes `{f}`, but invoked `{invoked}` on line {line}"
             ));
@@ -175,7 +178,9 @@ impl Pairing {
             open.call.value = reported;
         }
         open.key = open.key.take().or(key);
-        (open.ending, open.end, open.cost) = (ending, time, cost.map(Box::new));
+        open.ending = ending;
+        open.end = time;
+        open.cost = cost.map(Box::new);
         Ok(())
     }
 

@@ -62,8 +62,9 @@ impl History {
                 Ending::Failed => ("fail", &Value::Null),
                 Ending::Unknown => ("info", &Value::Null),
             };
-            let (process, f, time) =
-                (operation.process, &operation.call.f, self.timed.then_some(time));
+            let process = operation.process;
+            let f = &operation.call.f;
+            let time = self.timed.then_some(time);
             let key = operation.key.as_deref().filter(|_| !ends);
             let cost = operation.cost.as_deref().filter(|_| ends);
             line(&mut out, Written { kind, process, f, key, value, time, cost })?;

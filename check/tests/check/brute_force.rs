@@ -8,12 +8,7 @@ use slmem_check::Verdict::Linearizable;
 use slmem_check::history::{Call, Cost, Ending, History, Operation};
 use slmem_check::{Checked, Options, check};
 
-use crate::simulation::{MODELS, Plain, Porcupine, for_porcupine, simulate, step};
-
-/// How many histories each test makes of each model, unless `SLMEM_HISTORIES` asks for more.
-fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("SLMEM_HISTORIES").map_or(500, |count| count.parse().unwrap())
-}
+use crate::simulation::{MODELS, Plain, Porcupine, for_porcupine, seeds, simulate, step};
 
 fn checked(history: &History) -> Checked {
     check(history, &Options::default()).unwrap()
@@ -46,8 +41,8 @@ fn brute_force(history: &History) -> bool {
 /// A history with late and timed-out operations, which is then disturbed so that it may break.
 fn random_history(model: &str, seed: u64) -> History {
     let mut random = ChaCha8Rng::seed_from_u64(!seed);
-    let (operations, values) =
-        (random.random_range(1..11), *[2, 3, 1000].choose(&mut random).unwrap());
+    let operations = random.random_range(1..11);
+    let values = *[2, 3, 1000].choose(&mut random).unwrap();
     let unknown = *[0.0, 0.3, 0.6].choose(&mut random).unwrap();
     let mut history =
         simulate(model, seed, (random.random_range(2..=4), operations), values, unknown);
@@ -75,13 +70,14 @@ fn with_ties(mut history: History) -> History {
         let free = &mut free[operation.process as usize];
         operation.start = (operation.start / 8).max(*free);
         operation.end = (operation.end / 8).max(operation.start);
-        (operation.line, *free) = (line, operation.end);
+        operation.line = line;
+        *free = operation.end;
     }
     history
 }
 
 /// The history after a crowd of operations that change nothing. They make it wide enough for
-/// the shortcuts to be tried first, and keep it from being checked key by key.
+/// the monitors to be tried first, and keep it from being checked key by key.
 fn after_a_crowd(model: &str, mut history: History) -> History {
     let call = match model {
         "snapshot" => Call::bare("scan"),
@@ -93,7 +89,8 @@ fn after_a_crowd(model: &str, mut history: History) -> History {
     };
     let result = initial(&history).apply(0, &call).unwrap();
     for operation in &mut history.operations {
-        (operation.start, operation.end) = (operation.start + 2, operation.end + 2);
+        operation.start += 2;
+        operation.end += 2;
     }
     let crowd = vec![Operation::new(0, call, Ending::Ok(result), 0, 0); 14];
     history.operations.extend(crowd);
@@ -117,8 +114,8 @@ fn compare(verdict: impl Fn(&str, History) -> (History, bool)) {
 #[test]
 fn it_agrees_with_brute_force_and_with_porcupine() {
     compare(|model, history| {
-        let (linearizable, initial) =
-            (checked(&history).verdict == Linearizable, initial(&history));
+        let linearizable = checked(&history).verdict == Linearizable;
+        let initial = initial(&history);
         let theirs = for_porcupine::<Porcupine>(&history, |one| (initial.clone(), one.clone()));
         assert_eq!(linearizable, porcupine_rs::check_operations(&theirs), "{model}: {history:#?}");
         (history, linearizable)
@@ -140,9 +137,10 @@ fn an_update_that_timed_out_may_land_after_later_ones() {
 }
 
 #[test]
-fn so_do_its_shortcuts() {
+fn the_monitors_agree_with_brute_force() {
     compare(|model, history| {
-        let (crowded, alone) = (checked(&after_a_crowd(model, history.clone())), checked(&history));
+        let crowded = checked(&after_a_crowd(model, history.clone()));
+        let alone = checked(&history);
         // Checked key by key, the first violation that is met need not be the earliest.
         if !matches!(model, "set" | "map" | "multi-register") {
             let [wide, narrow] =
@@ -166,7 +164,7 @@ fn a_process_keeps_its_own_order_when_times_tie() {
 }
 
 #[test]
-fn random_hints_change_no_verdict() {
+fn random_views_change_no_verdict() {
     compare(|_, mut history| {
         let mut random = ChaCha8Rng::seed_from_u64(history.operations[0].end);
         for operation in history.operations.iter_mut().filter(|one| one.result().is_some()) {
@@ -188,8 +186,8 @@ fn the_legal_results_are_those_with_which_the_culprit_has_an_order() {
         for history in seeds().map(|seed| random_history(model, seed)) {
             let checked = checked(&history);
             let Some(culprit) = checked.violation.as_ref().map(|one| one.culprit) else { continue };
-            let (legal, operation) =
-                (checked.alternatives(&history).unwrap(), &history.operations[culprit]);
+            let legal = checked.alternatives(&history).unwrap();
+            let operation = &history.operations[culprit];
             let returns_with = |one: &&Operation| one.end == operation.end;
             if operation.call.f == "cas"
                 || history.operations.iter().filter(returns_with).count() > 1

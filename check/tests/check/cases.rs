@@ -75,9 +75,17 @@ fn keys_are_found_from_the_content_or_asked_for() {
                 "1 key",
             ),
             ("txn [[:w 1 2] [:r 1 nil]] => [[:w 1 2] [:r 1 2]]", "lin", "multi-register."),
-            ("write [1 2] => nil; write [3 4] => nil; read nil => [1 2]", "not-lin", "--keyed yes"),
-            ("write [1 2] => nil; write [3 4] => nil", "lin", "as by --keyed no"),
-            ("write [1 2] => nil; write [3 4] => nil; read [1 2] => [1 2]", "error", "Say --keyed"),
+            (
+                "write [1 2] => nil; write [3 4] => nil; read nil => [1 2]",
+                "not-lin",
+                "keyed = true",
+            ),
+            ("write [1 2] => nil; write [3 4] => nil", "lin", "as by `Options::keyed = false`"),
+            (
+                "write [1 2] => nil; write [3 4] => nil; read [1 2] => [1 2]",
+                "error",
+                "Say `Options::keyed",
+            ),
             ("write 1 => 1; read [1 nil] => [1 1]", "error", "line 3 seems to have a key"),
             ("read [1 nil] => [2 nil]", "error", "its result must be [1 VALUE]"),
         ],
@@ -160,19 +168,20 @@ fn no_result_is_ignored_in_silence() {
 
 #[test]
 fn advice_names_the_option_that_would_change_the_verdict() {
-    let (nil, zero) =
-        ("txn [[:w 1 2]] => nil; txn [[:r 1 nil]] => [[:r 1 nil]]", "cas [0 1] => [0 1]");
+    let nil = "txn [[:w 1 2]] => nil; txn [[:r 1 nil]] => [[:r 1 nil]]";
+    let zero = "cas [0 1] => [0 1]";
     expect(
         &Options::default(),
         &[
-            (nil, "not-lin", "--nil-reads unknown"),
-            (zero, "not-lin", "--initial 0"),
-            ("add :a => :a; read nil => nil", "not-lin", "--nil-reads unknown"),
+            (nil, "not-lin", "NilReads::Unknown"),
+            (zero, "not-lin", "initial = 0"),
+            ("add :a => :a; read nil => nil", "not-lin", "NilReads::Unknown"),
         ],
     );
-    assert!(!said("write 1 => 1; read nil => 2", &Options::default()).contains("--"));
+    assert!(!said("write 1 => 1; read nil => 2", &Options::default()).contains("say"));
     let mut options = Options::default();
-    (options.nil_reads, options.initial) = (NilReads::Unknown, Some(0.into()));
+    options.nil_reads = NilReads::Unknown;
+    options.initial = Some(0.into());
     expect(
         &options,
         &[(nil, "lin", ""), (zero, "lin", ""), ("write 1 => 1; read nil => 2", "not-lin", "")],

@@ -17,7 +17,8 @@ fn the_order_that_it_finds_is_valid() {
     for model in MODELS {
         let history = simulate(model, 7, (5, 400), 3, 0.02);
         let [order] = &checked(&history).orders[..] else { panic!("{model} has no one order") };
-        let (mut state, mut now) = (Plain::new(model, 5), 0);
+        let mut state = Plain::new(model, 5);
+        let mut now = 0;
         for operation in order.iter().map(|&id| &history.operations[id]) {
             now = operation.start.max(now);
             assert!(operation.result().is_none() || now <= operation.end, "{model}");
@@ -116,7 +117,8 @@ fn a_search_that_is_too_hard_ends_at_either_limit() {
         (Duration::MAX, 4 << 20, Limit::Memory(4 << 20), "the memory limit of 4 MiB was reached"),
     ] {
         let mut options = Options::default();
-        (options.limits.time, options.limits.memory) = (time, memory);
+        options.limits.time = time;
+        options.limits.memory = memory;
         let checked = check(&history, &options).unwrap();
         assert_eq!(checked.verdict, Unknown);
         assert_eq!(checked.reached, Some(limit));

@@ -118,7 +118,8 @@ fn a_bad_history_is_an_error_that_names_its_line() {
 
 #[test]
 fn a_history_that_is_written_reads_back_the_same() {
-    let (history, mut bytes) = (simulate("snapshot", 3, (4, 200), 9, 0.1), Vec::new());
+    let history = simulate("snapshot", 3, (4, 200), 9, 0.1);
+    let mut bytes = Vec::new();
     history.write(&mut bytes).unwrap();
     let mut read = History::parse(str::from_utf8(&bytes).unwrap()).unwrap();
     read.operations.iter_mut().for_each(|operation| operation.line = 0);

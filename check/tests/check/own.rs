@@ -1,9 +1,11 @@
 //! Models of one's own.
 
+use std::time::{Duration, Instant};
+
 use serde_json::{Value, json};
-use slmem_check::Verdict::{Linearizable, NotLinearizable};
+use slmem_check::Verdict::{Linearizable, NotLinearizable, Unknown};
 use slmem_check::history::{Call, Ending, History};
-use slmem_check::{Error, Options, Result, Specification, Typed, check, check_with};
+use slmem_check::{Error, Limit, Options, Result, Specification, Typed, check, check_with};
 use slmem_objects::types::Counter;
 
 use crate::simulation::simulate;
@@ -70,5 +72,59 @@ fn a_simple_type_gets_the_verdicts_of_its_built_in_model() {
         let read =
             history.operations.iter_mut().find(|one| one.result().is_some_and(Value::is_i64));
         read.unwrap().ending = Ending::Ok(json!(-1));
+    }
+}
+
+/// A stack that answers some calls at once. The next takes until the deadline, and then
+/// answers or fails.
+struct Slow {
+    quick_calls: usize,
+    fails: bool,
+    deadline: Option<Instant>,
+    slow_calls: usize,
+}
+
+impl Specification for Slow {
+    type State = Vec<Value>;
+
+    fn initial(&self) -> Vec<Value> {
+        Vec::new()
+    }
+
+    fn apply(&mut self, stack: &mut Vec<Value>, process: u32, call: &Call) -> Result<Value> {
+        if let Some(left) = self.quick_calls.checked_sub(1) {
+            self.quick_calls = left;
+        } else {
+            self.slow_calls += 1;
+            std::thread::sleep(self.deadline.unwrap().saturating_duration_since(Instant::now()));
+            if self.fails {
+                return Err(Error::failed("no answer"));
+            }
+        }
+        Stack.apply(stack, process, call)
+    }
+
+    fn set_deadline(&mut self, deadline: Instant) {
+        self.deadline = Some(deadline);
+    }
+}
+
+#[test]
+fn a_slow_model_is_asked_nothing_after_the_time_limit() {
+    let history = History::parse(&format!("{PUSHES}0 :invoke :pop nil\n0 :ok :pop 3\n")).unwrap();
+    let mut options = Options::default();
+    options.limits.time = Duration::from_millis(30);
+    // The time runs out at each call in turn, up to those that only illustrate the verdict.
+    for fails in [false, true] {
+        let mut verdicts = Vec::new();
+        for quick_calls in 0..16 {
+            let mut slow = Slow { quick_calls, fails, deadline: None, slow_calls: 0 };
+            let checked = check_with(&history, &mut slow, &options).unwrap();
+            assert!(slow.slow_calls <= 1);
+            let limit = (checked.verdict == Unknown).then_some(Limit::Time(options.limits.time));
+            assert_eq!(checked.reached, limit);
+            verdicts.push(checked.verdict);
+        }
+        assert!(verdicts[0] == Unknown && !verdicts.contains(&Linearizable), "{verdicts:?}");
     }
 }

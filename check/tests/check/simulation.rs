@@ -22,6 +22,11 @@ pub const MODELS: [&str; 12] = [
     "mutex",
 ];
 
+/// The seeds of a test's random histories. `SLMEM_HISTORIES` asks for more.
+pub fn seeds() -> std::ops::Range<u64> {
+    0..std::env::var("SLMEM_HISTORIES").map_or(500, |count| count.parse().unwrap())
+}
+
 /// A model's state, in the plainest way that can be written.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Plain {
@@ -72,11 +77,9 @@ impl Plain {
 }
 
 fn choose(model: &str, random: &mut ChaCha8Rng, values: u64) -> Call {
-    let (value, other, side) = (
-        random.random_range(1..=values),
-        random.random_range(1..=values),
-        random.random_range(0..2),
-    );
+    let value = random.random_range(1..=values);
+    let other = random.random_range(1..=values);
+    let side = random.random_range(0..2);
     let letter = ["a", "b", "ab"][value as usize % 3];
     let (f, argument) = match (model, random.random_range(0..6)) {
         ("mutex", pick) => (["acquire", "release"][pick % 2], Value::Null),
@@ -117,10 +120,12 @@ pub fn simulate(
     values: u64,
     unknown: f64,
 ) -> History {
-    let (mut random, mut state) = (ChaCha8Rng::seed_from_u64(seed), Plain::new(model, processes));
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut state = Plain::new(model, processes);
     let mut history = History::default();
-    (history.header.model, history.header.processes, history.timed) =
-        (Some(model.into()), Some(processes), true);
+    history.header.model = Some(model.into());
+    history.header.processes = Some(processes);
+    history.timed = true;
     // Each process's open operation, and whether it has taken effect.
     let mut open: Vec<Option<(usize, bool)>> = vec![None; processes];
     let mut late: Vec<usize> = Vec::new();
@@ -150,7 +155,8 @@ pub fn simulate(
                 operation.end = time;
                 open[process] = (!done).then_some((index, true));
                 if random.random_bool(unknown / 2.0) {
-                    (operation.ending, open[process]) = (Ending::Unknown, None);
+                    operation.ending = Ending::Unknown;
+                    open[process] = None;
                     late.extend((!done).then_some(index));
                 } else if !done {
                     operation.ending = state

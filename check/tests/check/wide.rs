@@ -18,9 +18,10 @@ fn without_search(history: &History) -> Checked {
 
 /// Gives each operation the view that it would have in the general construction, were the
 /// operations of this history to take effect in the order of their returns.
-fn hinted(model: &str, values: u64) -> History {
+fn with_views(model: &str, values: u64) -> History {
     let mut history = simulate(model, 5, (PROCESSES, 1500), values, 0.0);
-    let (mut state, mut view) = (Plain::new(model, PROCESSES), vec![0; PROCESSES]);
+    let mut state = Plain::new(model, PROCESSES);
+    let mut view = vec![0; PROCESSES];
     let mut operations: Vec<_> = history.operations.iter_mut().collect();
     operations.sort_by_key(|operation| operation.start + operation.end);
     for operation in operations {
@@ -73,7 +74,8 @@ fn two_scans_that_disagree_on_the_order_of_two_updates_are_named() {
     for process in [0, 1] {
         let mut view = last.clone();
         view[process as usize] = "new".into();
-        let (update, scan) = (Call::new("update", "new"), Call::bare("scan"));
+        let update = Call::new("update", "new");
+        let scan = Call::bare("scan");
         history.operations.push(Operation::new(
             process,
             update,
@@ -95,14 +97,14 @@ fn two_scans_that_disagree_on_the_order_of_two_updates_are_named() {
 }
 
 #[test]
-fn hints_order_the_other_objects_and_a_wrong_result_is_still_caught() {
+fn views_order_the_other_objects_and_a_wrong_result_is_still_caught() {
     let cases = [
         ("counter", 9, "read", json!(5000)),
         ("set", 8, "read", json!([99])),
         ("map", 1 << 40, "get", json!(-1)),
     ];
     for (model, values, f, wrong) in cases {
-        let mut history = hinted(model, values);
+        let mut history = with_views(model, values);
         assert_eq!(without_search(&history).verdict, Linearizable, "{model}");
 
         let mut bare = history.clone();
@@ -119,11 +121,12 @@ fn hints_order_the_other_objects_and_a_wrong_result_is_still_caught() {
 }
 
 #[test]
-fn changes_that_timed_out_need_no_hint() {
+fn changes_that_timed_out_need_no_view() {
     for (model, values) in [("counter", 9), ("set", 8), ("map", 1 << 40)] {
-        let mut history = hinted(model, values);
+        let mut history = with_views(model, values);
         for operation in history.operations.iter_mut().step_by(7) {
-            (operation.ending, operation.cost) = (Ending::Unknown, None);
+            operation.ending = Ending::Unknown;
+            operation.cost = None;
         }
         assert_eq!(without_search(&history).verdict, Linearizable, "{model}");
     }

@@ -2,18 +2,18 @@
 
 mod verdict;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 use serde_json::{Value, json};
-use slmem_lab::check::{Checked, Model, NilReads, Options, check, check_with};
+use slmem_lab::check::{Checked, Model, NilReads, Options, Remedy, Spelling, check, check_with};
 use slmem_lab::explore::command::{Command, CommandLine};
-use slmem_lab::history::{self, History};
+use slmem_lab::history::{self, History, Loaded, Separate};
 use slmem_lab::program::parse_value;
 use slmem_lab::report::Page;
-use slmem_lab::{Error, Result, Verdict, text};
+use slmem_lab::{Error, Result, Verdict};
 use slmem_proto::limits::PROCESSES;
 
 use crate::exit::{Finding, Outcome};
@@ -80,7 +80,8 @@ pub fn decide(history: &History, line: Option<&CommandLine>, options: &Options) 
     std::thread::scope(|scope| {
         let _checking = checking;
         scope.spawn(move || {
-            let (total, mut bar) = (history.operations.len() as u64, None);
+            let total = history.operations.len() as u64;
+            let mut bar = None;
             while ended.recv_timeout(PROGRESS_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 let bar =
                     bar.get_or_insert_with(|| Progress::new("operations checked", Some(total)));
@@ -94,50 +95,38 @@ pub fn decide(history: &History, line: Option<&CommandLine>, options: &Options) 
     })
 }
 
-/// A file's name, and its history.
-type Loaded = (String, Result<History>);
-
-fn load(file: &Path) -> Loaded {
-    (file.display().to_string(), text::load(file, History::parse))
-}
-
-/// Whether the files that could be read may be recordings of one history.
-fn are_parts(loaded: &[Loaded]) -> bool {
-    let histories: Vec<_> =
-        loaded.iter().filter_map(|(_, history)| history.as_ref().ok()).collect();
-    let fits = |(at, one): (usize, &&History)| {
-        one.can_merge(&History::default())
-            && histories[..at].iter().all(|other| other.can_merge(one))
-    };
-    histories.iter().enumerate().all(fits)
+/// The flag that says what the checker asks for.
+fn flag(remedy: &Remedy) -> String {
+    match remedy {
+        Remedy::Model => "--model".into(),
+        Remedy::OwnModel => "--command".into(),
+        Remedy::Initial(value) => format!("--initial {value}"),
+        Remedy::Keyed(true) => "--keyed yes".into(),
+        Remedy::Keyed(false) => "--keyed no".into(),
+        Remedy::UnknownNilReads => "--nil-reads unknown".into(),
+        other => other.to_string(),
+    }
 }
 
 impl Check {
     pub fn run(self) -> Outcome {
-        let found = self.files.iter().map(|path| history::find(path));
-        let files = found.collect::<Result<Vec<_>>>()?.concat();
-        if let [file] = &files[..] {
-            let (name, history) = load(file);
-            return self.one(name, history?);
+        match history::load(&self.files)? {
+            Loaded::Separate(files) => self.each(files),
+            Loaded::One { files, history } => {
+                if files.len() > 1 {
+                    eprintln!("The {} files were merged into one history.", files.len());
+                }
+                let names: Vec<_> = files.iter().map(|file| file.display().to_string()).collect();
+                self.one(names.join(", "), history)
+            }
         }
-        // Each folder is a run of its own.
-        if files != self.files {
-            return self.each(files.iter().map(|file| load(file)));
-        }
-        let loaded: Vec<_> = files.iter().map(|file| load(file)).collect();
-        if !are_parts(&loaded) {
-            return self.each(loaded.into_iter());
-        }
-        let (names, parts): (Vec<_>, Vec<_>) = loaded.into_iter().unzip();
-        let mut whole = History::default();
-        parts.into_iter().try_for_each(|part| whole.merge(part?))?;
-        eprintln!("The {} files were merged into one history.", names.len());
-        self.one(names.join(", "), whole)
     }
 
     fn check(&self, name: &str, history: &History) -> Result<Checked> {
         let mut options = Options::default();
-        (options.model, options.limits) = (self.model, self.limits.limits());
+        options.model = self.model;
+        options.limits = self.limits.limits();
+        options.spelling = Spelling(flag);
         options.initial = self
             .initial
             .as_deref()
@@ -149,7 +138,9 @@ impl Check {
         };
         let checked = decide(history, self.launch.line().as_ref(), &options);
         let checked = checked.map_err(|error| error.within(name))?;
-        checked.warnings.iter().for_each(|warning| eprintln!("warning: {name}: {warning}"));
+        for warning in &checked.warnings {
+            eprintln!("warning: {name}: {warning}");
+        }
         if self.json && history.operations.is_empty() {
             eprintln!("warning: {name}: the history is empty");
         }
@@ -172,11 +163,14 @@ impl Check {
 
     /// Checks histories one by one. A violation counts for more than a file that cannot be
     /// checked, and that for more than an unknown verdict.
-    fn each(&self, files: impl ExactSizeIterator<Item = Loaded>) -> Outcome {
+    fn each(&self, files: Separate) -> Outcome {
         let count = files.len();
         let mut page = page(format!("{count} histories"), None);
-        let (mut verdicts, mut objects, mut operations) = (Vec::new(), Vec::new(), 0);
-        for (name, history) in files {
+        let mut verdicts = Vec::new();
+        let mut objects = Vec::new();
+        let mut operations = 0;
+        for (file, history) in files {
+            let name = file.display().to_string();
             let outcome = history.and_then(|history| Ok((self.check(&name, &history)?, history)));
             let (checked, history) = match outcome {
                 Ok(both) => both,

@@ -7,7 +7,8 @@ use slmem_lab::text::{counted, excerpt};
 
 /// The verdict on a history, for people.
 pub fn in_words(history: &History, checked: &Checked) -> String {
-    let (verdict, count) = (checked.verdict, history.operations.len());
+    let verdict = checked.verdict;
+    let count = history.operations.len();
     let operations = format!("{} on {}", counted(count, "operation"), checked.subject());
     let Some(violation) = &checked.violation else {
         return match &checked.limit {

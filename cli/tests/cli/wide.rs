@@ -6,14 +6,14 @@ use serde_json::Value;
 use crate::processes::{Daemon, Running, SLMEM, await_progress, sh, steps_of_run};
 
 #[test]
-fn a_wide_run_gets_its_verdict_from_its_hints_and_a_falsified_one_is_caught() {
+fn a_wide_run_gets_its_verdict_from_its_views_and_a_falsified_one_is_caught() {
     let folder = tempfile::tempdir().unwrap();
     let (out, file) = (folder.path().display(), folder.path().join("history.jsonl"));
     let program =
         ["add; read; reset; inc; read", "inc; add; read; add; read"].repeat(10).join(" | ");
     sh!("slmem run --object counter --impl general --program '{program}' --repeat 2 --deadline 5m --out {out}")
         .expect(0, "linearizable: 200 operations");
-    // With no time for a search, only the hints can give this verdict.
+    // With no time for a search, only the views can give this verdict.
     sh!("slmem check {out} --timeout 1ns").expect(0, "linearizable");
 
     let text = std::fs::read_to_string(&file).unwrap();
@@ -28,7 +28,7 @@ fn a_wide_run_gets_its_verdict_from_its_hints_and_a_falsified_one_is_caught() {
 fn a_run_takes_the_limits_of_a_check() {
     let folder = tempfile::tempdir().unwrap();
     let out = folder.path().display();
-    // Equal values and no hints leave this to the search.
+    // Equal values and no views leave this to the search.
     sh!("slmem run --object register --program 'write 1; read | write 1' --repeat 200 --timeout 1ns --out {out}")
         .expect(3, "the time limit of 1ns was reached");
     sh!("slmem check {out}").expect(0, "600 operations");

@@ -4,54 +4,51 @@ use serde_json::Value;
 use slmem_objects::catalog::Kind;
 
 use super::keys::pair;
-use super::{FALSE, Interpretation, Op, inner_key};
+use crate::checker::model::Model;
+use crate::checker::op::{FALSE, Op};
+use crate::checker::options::{NilReads, Remedy};
 use crate::checker::rules::MultiRegister;
+use crate::checker::setting::Setting;
 use crate::text::excerpt;
-use crate::{Model, NilReads, Violation};
 
-impl Interpretation<'_> {
-    /// Adds its key and its advice to a violation in `part`.
-    pub fn annotate(&self, violation: &mut Violation, part: &[Op]) {
-        let Some(culprit) = part.iter().find(|op| op.id == violation.culprit) else { return };
-        let setting = &self.setting;
-        let inner = inner_key(setting.model, culprit).filter(|_| self.divided);
-        violation.key = culprit.key.or(culprit.recorded.key.as_deref()).or(inner).cloned();
-
-        let (seen, advice) = (values_seen(setting.model, culprit), &mut violation.advice);
-        // The lab's own reads never leave a result out, and its objects start as their models do.
-        if culprit.recorded.cost.is_some() {
-            return;
-        }
-        if setting.nil_reads == NilReads::Nil
-            && culprit.f != "cas"
-            && seen.iter().any(|one| one.is_null())
-        {
-            advice.push(
-                "if a read of nil means that its value is not known, as it does to Knossos, say --nil-reads unknown".into(),
-            );
-        }
-        let changes =
-            |op: &Op| !matches!(op.f, "read" | "get" | "txn") && op.result != Some(&FALSE);
-        let precedes = |op: &Op| {
-            op.end.is_some_and(|end| end < culprit.start) || culprit.after == Some(op.place)
-        };
-        let untouched = !part.iter().any(|op| precedes(op) && changes(op));
-        let written = |value: &Value| {
-            let mut steps = part.iter().flat_map(|op| MultiRegister::steps(op, setting));
-            setting.model == Model::MultiRegister && steps.any(|step| step.0 && step.2 == value)
-        };
-        if setting.initial.is_none()
-            && untouched
-            && let Some(value) = seen.iter().find(|one| !one.is_null() && !written(one))
-        {
-            let value = value.as_str().map_or_else(|| excerpt(value, 40), |text| excerpt(text, 40));
-            advice.push(format!("if it starts as {value}, say --initial {value}"));
-        }
-        let has_pair = |op: &Op| pair(op.argument).or(op.result.and_then(pair)).is_some();
-        if !setting.keyed && part.iter().all(has_pair) && culprit.f == "read" {
-            advice.push("if the values are [KEY VALUE] pairs, say --keyed yes".into());
-        }
+/// The advice for a violation in `part`.
+pub fn advise(setting: &Setting, part: &[Op], culprit: &Op) -> Vec<String> {
+    let mut advice = Vec::new();
+    // The lab's own reads never leave a result out, and its objects start as their models do.
+    if culprit.recorded.cost.is_some() {
+        return advice;
     }
+    let seen = values_seen(setting.model, culprit);
+    let mut suggest = |condition: &str, remedy| {
+        advice.push(format!("if {condition}, say {}", setting.spelling.of(remedy)));
+    };
+    if setting.nil_reads == NilReads::Nil
+        && culprit.f != "cas"
+        && seen.iter().any(|one| one.is_null())
+    {
+        let condition = "a read of nil means that its value is not known, as it does to Knossos";
+        suggest(condition, Remedy::UnknownNilReads);
+    }
+    let changes = |op: &Op| !matches!(op.f, "read" | "get" | "txn") && op.result != Some(&FALSE);
+    let precedes =
+        |op: &Op| op.end.is_some_and(|end| end < culprit.start) || culprit.after == Some(op.place);
+    let untouched = !part.iter().any(|op| precedes(op) && changes(op));
+    let written = |value: &Value| {
+        let mut steps = part.iter().flat_map(|op| MultiRegister::steps(op, setting));
+        setting.model == Model::MultiRegister && steps.any(|step| step.0 && step.2 == value)
+    };
+    if setting.initial.is_none()
+        && untouched
+        && let Some(value) = seen.iter().find(|one| !one.is_null() && !written(one))
+    {
+        let value = value.as_str().map_or_else(|| excerpt(value, 40), |text| excerpt(text, 40));
+        suggest(&format!("it starts as {value}"), Remedy::Initial(value));
+    }
+    let has_pair = |op: &Op| pair(op.argument).or(op.result.and_then(pair)).is_some();
+    if !setting.keyed && part.iter().all(has_pair) && culprit.f == "read" {
+        suggest("the values are [KEY VALUE] pairs", Remedy::Keyed(true));
+    }
+    advice
 }
 
 /// The values that an operation found, as far as an option can account for them.

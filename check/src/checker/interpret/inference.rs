@@ -3,32 +3,13 @@
 use serde_json::Value;
 use slmem_objects::catalog::Kind;
 
-use super::Op;
 use super::keys::pair;
+use super::workloads::{foreign_workload, refuse_workload};
+use crate::checker::model::Model;
+use crate::checker::op::Op;
+use crate::checker::options::{Remedy, Spelling};
 use crate::history::is_transaction;
-use crate::{Error, Model, Result};
-
-/// The workload of Jepsen or Maelstrom that an operation belongs to, if slmem has no model of it.
-pub fn foreign_workload(op: &Op) -> Option<&'static str> {
-    let steps = op.argument.as_array().filter(|_| is_transaction(op.argument));
-    Some(match op.f {
-        _ if steps.is_some_and(|steps| steps.iter().any(|step| step[0] == "append")) => {
-            "list-append"
-        }
-        "transfer" => "bank",
-        "enqueue" | "dequeue" | "drain" => "queue",
-        "send" | "poll" | "assign" | "subscribe" => "kafka",
-        "broadcast" => "broadcast",
-        "echo" => "echo",
-        "generate" => "unique-ids",
-        _ => return None,
-    })
-}
-
-/// The error for a workload that has no model.
-pub fn refuse_workload(op: &Op, workload: &str) -> Error {
-    op.refuse(format!("slmem has no model of this {workload} workload; give one with --command"))
-}
+use crate::{Error, Result};
 
 /// Whether operations that took effect saw something, but none could have changed anything.
 /// Only those that failed can then say what was read.
@@ -40,9 +21,9 @@ pub fn only_reads(ops: &[Op]) -> bool {
     ops.iter().all(reads) && ops.iter().any(|op| op.result.is_some())
 }
 
-pub fn model_of(ops: &[Op]) -> Result<Model> {
+pub fn model_of(ops: &[Op], spelling: Spelling) -> Result<Model> {
     if let Some((op, workload)) = ops.iter().find_map(|op| Some((op, foreign_workload(op)?))) {
-        return Err(refuse_workload(op, workload));
+        return Err(refuse_workload(op, workload, spelling));
     }
     let has = |names: &[&str]| ops.iter().any(|op| names.contains(&op.f));
     let telling = |op: &Op| match op.f {
@@ -69,15 +50,17 @@ pub fn model_of(ops: &[Op]) -> Result<Model> {
         }
         None => match ops.iter().find(|op| !["read", "write", "get", "put"].contains(&op.f)) {
             None => Model::Object(Kind::Register),
-            Some(op) => return Err(ask(op, &format!("no model is known by `{}`", op.f))),
+            Some(op) => return Err(ask(op, &format!("no model is known by `{}`", op.f), spelling)),
         },
     };
-    refuse_lookalikes(model, ops)?;
+    refuse_lookalikes(model, ops, spelling)?;
     Ok(model)
 }
 
-fn ask(op: &Op, why: &str) -> Error {
-    op.refuse(format!("{why}; give --command, or say which --model it is: {}", Model::names()))
+fn ask(op: &Op, why: &str, spelling: Spelling) -> Error {
+    let own = spelling.of(Remedy::OwnModel);
+    let model = spelling.of(Remedy::Model);
+    op.refuse(format!("{why}; give {own}, or say which {model} it is: {}", Model::names()))
 }
 
 /// The reads that returned something, each with its result.
@@ -97,14 +80,14 @@ fn adds_count(ops: &[Op]) -> bool {
 }
 
 /// Other workloads use the names of a model's operations, and would get a false alarm from it.
-fn refuse_lookalikes(model: Model, ops: &[Op]) -> Result<()> {
+fn refuse_lookalikes(model: Model, ops: &[Op], spelling: Spelling) -> Result<()> {
     let writes = || ops.iter().filter(|op| op.f == "write" && !op.argument.is_null());
     let is_collection = |value: &Value| value.is_array() || value.is_object();
     let lists = |op: &Op| op.f == "get" && op.result.is_some_and(Value::is_array);
     if let Some(append) = ops.iter().find(|op| op.f == "append")
         && ops.iter().any(lists)
     {
-        return Err(refuse_workload(append, "list-append"));
+        return Err(refuse_workload(append, "list-append", spelling));
     }
     let Some((read, _)) = reads(ops).next() else { return Ok(()) };
     let is_register = matches!(model, Model::Object(Kind::Register) | Model::CasRegister);
@@ -114,7 +97,7 @@ fn refuse_lookalikes(model: Model, ops: &[Op]) -> Result<()> {
             && op.result.and_then(pair).is_some_and(|(_, value)| *value == op.argument[1])
     };
     if let Some(write) = writes().find(versioned).filter(|_| is_register) {
-        return Err(refuse_workload(write, "versioned register"));
+        return Err(refuse_workload(write, "versioned register", spelling));
     }
     if is_register
         && writes().next().is_some()
@@ -122,14 +105,18 @@ fn refuse_lookalikes(model: Model, ops: &[Op]) -> Result<()> {
         && reads(ops).all(|(_, result)| is_collection(result))
     {
         let why = "reads return collections though none is written, as in a comments or sequential workload";
-        return Err(ask(read, why));
+        return Err(ask(read, why, spelling));
     }
     let stores_pairs = writes().any(|op| is_collection(op.argument));
     if (model == Model::Object(Kind::Set) || (is_register && stores_pairs))
         && reads(ops).all(|(op, _)| !op.argument.is_null())
         && reads(ops).any(|(op, result)| op.argument != result)
     {
-        return Err(ask(read, "reads take an argument, as in a sequential workload or a map"));
+        return Err(ask(
+            read,
+            "reads take an argument, as in a sequential workload or a map",
+            spelling,
+        ));
     }
     Ok(())
 }

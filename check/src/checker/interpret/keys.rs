@@ -1,11 +1,14 @@
-//! Values of the form `[KEY VALUE]`, with which `jepsen.independent` tests many objects at once.
+//! Keys: those of values of the form `[KEY VALUE]`, with which `jepsen.independent` tests many
+//! objects at once, and those of an object's own, such as a map's.
 
 use serde_json::Value;
+use slmem_objects::catalog::Kind;
 
-use super::vocabulary::takes_no_argument;
-use super::{NULL, Op};
+use crate::checker::model::Model;
+use crate::checker::op::{NULL, Op};
+use crate::checker::options::{Remedy, Spelling};
 use crate::history::{History, Operation, is_transaction};
-use crate::{Error, Model, Result};
+use crate::{Error, Result};
 
 /// What one invocation says about its history.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -40,14 +43,21 @@ fn evidence(operation: &Operation) -> Evidence {
 }
 
 /// Whether a history's values are keyed. If its content leaves that open, it is an error.
-pub fn detect(history: &History, model: Option<Model>, warnings: &mut Vec<String>) -> Result<bool> {
+pub fn detect(
+    history: &History,
+    model: Option<Model>,
+    spelling: Spelling,
+    warnings: &mut Vec<String>,
+) -> Result<bool> {
     let first = |wanted| {
         let found = history.operations.iter().find(|operation| evidence(operation) == wanted);
         found.map(|operation| operation.line)
     };
+    let yes = spelling.of(Remedy::Keyed(true));
+    let no = spelling.of(Remedy::Keyed(false));
     let ask = |why: String| {
         Err(Error::Input(format!(
-            "{why}. Say --keyed yes if the values are [KEY VALUE] pairs, and --keyed no if not"
+            "{why}. Say {yes} if the values are [KEY VALUE] pairs, and {no} if not"
         )))
     };
     match (first(Evidence::Keyed), first(Evidence::Plain)) {
@@ -65,8 +75,10 @@ pub fn detect(history: &History, model: Option<Model>, warnings: &mut Vec<String
                 ask(format!("the pair on line {line} may be a value, or a key and a value"))
             }
             None => {
-                let warning = "every value is a pair, and no read shows whether it holds a key; they were taken for plain values, as by --keyed no";
-                warnings.extend(model.is_none().then(|| warning.into()));
+                let warning = format!(
+                    "every value is a pair, and no read shows whether it holds a key; they were taken for plain values, as by {no}"
+                );
+                warnings.extend(model.is_none().then_some(warning));
                 Ok(false)
             }
         },
@@ -93,4 +105,25 @@ pub fn split(op: Op) -> Result<Option<Op>> {
 
 fn is_read(f: &str) -> bool {
     matches!(f, "read" | "get" | "scan")
+}
+
+/// The one piece of the state that an operation touches, if there is just one.
+pub fn inner_key<'a>(model: Model, op: &Op<'a>) -> Option<&'a Value> {
+    match (model, op.f) {
+        (Model::Object(Kind::Map), "put") => op.argument.get(0),
+        (Model::Object(Kind::Map), "get" | "remove") => Some(op.argument),
+        (Model::Object(Kind::Set), "insert" | "contains") => Some(op.argument),
+        (Model::MultiRegister, "txn") => {
+            let steps = op.argument.as_array()?;
+            let key = steps.first()?.get(1)?;
+            steps.iter().all(|step| step.get(1) == Some(key)).then_some(key)
+        }
+        _ => None,
+    }
+}
+
+/// Whether an operation of this name is usually invoked with nil.
+pub fn takes_no_argument(f: &str) -> bool {
+    matches!(f, "read" | "final-read" | "get" | "scan" | "inc" | "reset" | "clear")
+        || matches!(f, "acquire" | "release" | "lock" | "unlock")
 }

@@ -3,20 +3,14 @@
 use serde_json::Value;
 use slmem_objects::catalog::Kind;
 
-use super::inference::{foreign_workload, refuse_workload};
-use super::{NULL, Op, Setting};
+use super::keys::takes_no_argument;
+use super::workloads::{foreign_workload, refuse_workload};
+use crate::Result;
+use crate::checker::model::Model;
+use crate::checker::op::{FALSE, NULL, Op, TRUE};
+use crate::checker::setting::Setting;
 use crate::history::is_transaction;
 use crate::text::{counted, excerpt};
-use crate::{Model, Result};
-
-pub static TRUE: Value = Value::Bool(true);
-pub static FALSE: Value = Value::Bool(false);
-
-/// Whether an operation of this name is usually invoked with nil.
-pub fn takes_no_argument(f: &str) -> bool {
-    matches!(f, "read" | "final-read" | "get" | "scan" | "inc" | "reset" | "clear")
-        || matches!(f, "acquire" | "release" | "lock" | "unlock")
-}
 
 /// Translates operations, and counts what it has to leave unchecked.
 pub struct Vocabulary<'a> {
@@ -54,7 +48,7 @@ impl<'a> Vocabulary<'a> {
             return Ok(Some(Op { result: op.result.filter(|seen| !ignored(seen)), ..op }));
         }
         if let Some(workload) = foreign_workload(&op) {
-            return Err(refuse_workload(&op, workload));
+            return Err(refuse_workload(&op, workload, self.setting.spelling));
         }
         let mut op = Op { f: rename(model, op.f), ..op };
         match op.f {
@@ -87,7 +81,8 @@ impl<'a> Vocabulary<'a> {
         let Some(result) = op.result else { return };
         let conditional = matches!(op.f, "cas" | "acquire" | "release");
         if op.argument.is_null() && !result.is_null() && !takes_no_argument(op.f) {
-            (op.argument, self.late_values) = (result, true);
+            op.argument = result;
+            self.late_values = true;
         }
         if !(result.is_null() || result == op.argument || (conditional && result.is_boolean())) {
             count(&mut self.unchecked_results, *op);
@@ -102,8 +97,10 @@ impl<'a> Vocabulary<'a> {
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let warn = |tally: Tally, noun: &str, why: &str| {
             let (count, first) = tally?;
-            let (things, verb) = (counted(count, noun), if count == 1 { "was" } else { "were" });
-            let (f, line) = (excerpt(first.f, 40), first.recorded.line);
+            let things = counted(count, noun);
+            let verb = if count == 1 { "was" } else { "were" };
+            let f = excerpt(first.f, 40);
+            let line = first.recorded.line;
             Some(format!(
                 "{things} {verb} not checked, first on line {line}: this model's `{f}` {why}"
             ))

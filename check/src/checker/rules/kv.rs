@@ -4,9 +4,11 @@ use std::borrow::Cow;
 
 use serde_json::Value;
 
-use super::{Compiled, Rules};
-use crate::Result;
-use crate::checker::interpret::Op;
+use super::{BuiltIn, Compiled, Rules};
+use crate::checker::op::Op;
+use crate::checker::setting::Setting;
+use crate::history::Call;
+use crate::{Result, Specification};
 
 /// The string under one key.
 ///
@@ -28,14 +30,14 @@ pub struct Prefix {
 }
 
 #[derive(PartialEq, Eq, Hash)]
-pub enum Access<'a> {
+pub enum KvAction<'a> {
     Get(Prefix),
     Put(Prefix),
     Append(Cow<'a, str>),
 }
 
 /// A value as a store of strings holds it.
-pub fn text(value: &Value) -> Cow<'_, str> {
+fn text(value: &Value) -> Cow<'_, str> {
     match value {
         Value::String(text) => text.into(),
         Value::Null => "".into(),
@@ -43,23 +45,25 @@ pub fn text(value: &Value) -> Cow<'_, str> {
     }
 }
 
-impl<'a> Kv<'a> {
-    pub fn compile(ops: &[Op<'a>], initial: &Value) -> Result<Compiled<Self>> {
+impl BuiltIn for Kv<'_> {
+    type Rules<'a> = Kv<'a>;
+
+    fn compile<'a>(ops: &[Op<'a>], setting: &Setting) -> Result<Compiled<Kv<'a>>> {
         let gets = ops.iter().filter(|op| op.f == "get");
         let mut got: Vec<_> = gets.filter_map(|op| op.result).map(text).collect();
         got.sort_unstable();
         got.dedup();
-        let mut kv = Self { got, initial: Prefix::default() };
-        kv.initial = kv.whole(&text(initial));
+        let mut kv = Kv { got, initial: Prefix::default() };
+        kv.initial = kv.whole(&text(setting.initial()));
 
         let action = |op: &Op<'a>| {
             let argument = text(op.argument);
             let unseen = || !kv.got.iter().any(|got| got.contains(&*argument));
             Ok(match op.f {
-                "get" => op.result.map(|result| Access::Get(kv.whole(&text(result)))),
+                "get" => op.result.map(|result| KvAction::Get(kv.whole(&text(result)))),
                 "put" | "append" if op.end.is_none() && unseen() => None,
-                "put" => Some(Access::Put(kv.whole(&argument))),
-                "append" => Some(Access::Append(argument)),
+                "put" => Some(KvAction::Put(kv.whole(&argument))),
+                "append" => Some(KvAction::Append(argument)),
                 _ => return Err(op.unknown("get, put, append")),
             })
         };
@@ -67,12 +71,19 @@ impl<'a> Kv<'a> {
         Ok(Compiled { rules: kv, actions })
     }
 
+    fn plain(_parts: &[Vec<Op>], setting: &Setting) -> impl Specification + 'static {
+        PlainKv(text(setting.initial()).into_owned())
+    }
+}
+
+impl Kv<'_> {
     fn whole(&self, text: &str) -> Prefix {
         self.extend(Prefix { first: 0, end: self.got.len(), length: 0 }, text)
     }
 
     fn extend(&self, Prefix { first, end, length }: Prefix, suffix: &str) -> Prefix {
-        let (range, suffix) = (&self.got[first..end], suffix.as_bytes());
+        let range = &self.got[first..end];
+        let suffix = suffix.as_bytes();
         let before = range.partition_point(|got| &got.as_bytes()[length..] < suffix);
         match range[before..].partition_point(|got| got.as_bytes()[length..].starts_with(suffix)) {
             0 => Prefix::default(),
@@ -87,25 +98,53 @@ impl<'a> Kv<'a> {
 
 impl<'a> Rules for Kv<'a> {
     type State = Prefix;
-    type Action = Access<'a>;
+    type Action = KvAction<'a>;
 
     fn initial(&self) -> Prefix {
         self.initial
     }
 
-    fn step(&self, &state: &Prefix, access: &Access) -> Option<Prefix> {
-        match access {
-            Access::Get(got) => (*got == state).then_some(state),
-            Access::Put(put) => Some(*put),
-            Access::Append(suffix) => Some(self.extend(state, suffix)),
+    fn step(&self, &state: &Prefix, action: &KvAction) -> Option<Prefix> {
+        match action {
+            KvAction::Get(got) => (*got == state).then_some(state),
+            KvAction::Put(put) => Some(*put),
+            KvAction::Append(suffix) => Some(self.extend(state, suffix)),
         }
     }
 
-    fn observes(&self, access: &Access) -> bool {
-        matches!(access, Access::Get(_))
+    fn observes(&self, action: &KvAction) -> bool {
+        matches!(action, KvAction::Get(_))
     }
 
-    fn overwrites(&self, later: &Access, _earlier: &Access) -> bool {
-        matches!(later, Access::Put(_))
+    fn overwrites(&self, later: &KvAction, _earlier: &KvAction) -> bool {
+        matches!(later, KvAction::Put(_))
+    }
+}
+
+/// It holds the initial string.
+struct PlainKv(String);
+
+impl Specification for PlainKv {
+    type State = String;
+
+    fn initial(&self) -> String {
+        self.0.clone()
+    }
+
+    fn apply(&mut self, state: &mut String, _process: u32, call: &Call) -> Result<Value> {
+        match call.f.as_str() {
+            "put" => *state = text(&call.value).into_owned(),
+            "append" => state.push_str(&text(&call.value)),
+            _ => return Ok(state.as_str().into()),
+        }
+        Ok(Value::Null)
+    }
+
+    fn is_read(&self, call: &Call) -> bool {
+        call.f == "get"
+    }
+
+    fn accepts(&self, recorded: &Value, returned: &Value) -> bool {
+        text(recorded) == text(returned)
     }
 }

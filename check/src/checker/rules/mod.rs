@@ -11,12 +11,13 @@ mod values;
 
 use std::hash::Hash;
 
-use super::interpret::Op;
-use super::search::Entry;
-pub use kv::{Kv, text};
-pub use objects::{Aba, Entries, Simple, count_processes, sorted};
+use super::op::Op;
+use super::setting::Setting;
+use crate::{Result, Specification};
+pub use kv::Kv;
+pub use objects::{Aba, Entries, Simple};
 pub use own::Own;
-pub use registers::{MultiRegister, Register};
+pub use registers::{MultiRegister, Mutex, Register};
 
 /// A sequential type whose operations are actions.
 pub trait Rules {
@@ -50,6 +51,27 @@ pub trait Rules {
     fn overwrites(&self, _later: &Self::Action, _earlier: &Self::Action) -> bool {
         false
     }
+}
+
+/// A model that has a name.
+pub trait BuiltIn {
+    type Rules<'a>: Rules;
+
+    /// The rules for one part of a history. An operation that the model lacks is an error.
+    fn compile<'a>(ops: &[Op<'a>], setting: &Setting) -> Result<Compiled<Self::Rules<'a>>>;
+
+    /// The model with its states spelled out, for explanations. The rules merge states that no
+    /// operation tells apart, so they cannot say what a state was.
+    fn plain(parts: &[Vec<Op>], setting: &Setting) -> impl Specification + 'static;
+}
+
+/// An operation as the search sees it. The fields are those of an `Op`.
+pub struct Entry<'a, A> {
+    pub place: usize,
+    pub action: &'a A,
+    pub start: u64,
+    pub end: Option<u64>,
+    pub after: Option<usize>,
 }
 
 /// A model, and the actions of one part of a history.

@@ -4,6 +4,7 @@
 use std::rc::Rc;
 
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use slmem_objects::catalog::Kind;
 use slmem_objects::memory::PROCESS_LIMIT;
@@ -12,27 +13,34 @@ use slmem_objects::types::{
 };
 
 use super::values::{UNSEEN, Values};
-use super::{Compiled, Rules};
-use crate::Result;
-use crate::checker::interpret::Op;
+use super::{BuiltIn, Compiled, Rules};
+use crate::checker::op::Op;
+use crate::checker::options::Remedy;
+use crate::checker::setting::Setting;
+use crate::history::Call;
 use crate::text::counted;
+use crate::{Error, Result, Specification, Typed};
 
-/// A simple type, and its initial state.
+/// A simple type of the catalog, and its initial state.
 pub struct Simple<T>(Rc<T>);
 
 impl<T: SimpleType<Response: Serialize>> Simple<T> {
-    pub fn compile(kind: Kind, ops: &[Op], initial: T) -> Result<Compiled<Self>> {
+    /// A counter's and a max-register's state is the very number that it may start as.
+    fn start(setting: &Setting) -> T {
+        T::deserialize(setting.initial()).unwrap_or_default()
+    }
+}
+
+impl<T: SimpleType<Response: Serialize> + 'static> BuiltIn for Simple<T> {
+    type Rules<'a> = Self;
+
+    fn compile<'a>(ops: &[Op<'a>], setting: &Setting) -> Result<Compiled<Self>> {
+        let kind: Kind = T::NAME.parse()?;
         let signatures = kind.operations();
         let action = |op: &Op| {
-            let (call, signature) = (op.call(), signatures.iter().find(|one| one.name == op.f));
-            let (Ok(parsed), Some(signature)) = (call.parse(), signature) else {
-                let refusal = kind.validate(&call).err().map(|error| error.to_string());
-                let keyed = if op.argument.is_array() {
-                    "; if that has a key, say --keyed yes"
-                } else {
-                    ""
-                };
-                return Err(op.refuse(refusal.unwrap_or_default() + keyed));
+            let signature = signatures.iter().find(|one| one.name == op.f);
+            let (Ok(parsed), Some(signature)) = (op.call().parse(), signature) else {
+                return Err(refusal(kind, op, setting));
             };
             let result = op.result.filter(|_| signature.observes);
             let result = result
@@ -40,12 +48,59 @@ impl<T: SimpleType<Response: Serialize>> Simple<T> {
             Ok(Some((parsed, result)))
         };
         let actions = ops.iter().map(action).collect::<Result<_>>()?;
-        Ok(Compiled { rules: Self(Rc::new(initial)), actions })
+        Ok(Compiled { rules: Self(Rc::new(Self::start(setting))), actions })
+    }
+
+    fn plain(_parts: &[Vec<Op>], setting: &Setting) -> impl Specification + 'static {
+        PlainObject {
+            initial: Self::start(setting),
+            reads: &["read", "get", "contains"],
+            is_set: T::NAME == "set",
+        }
+    }
+}
+
+/// The error for an operation that an object of the catalog does not take.
+fn refusal(kind: Kind, op: &Op, setting: &Setting) -> Error {
+    let mut cause = kind.validate(&op.call()).err().map_or(String::new(), |why| why.to_string());
+    if op.argument.is_array() {
+        cause += &format!("; if that has a key, say {}", setting.spelling.of(Remedy::Keyed(true)));
+    }
+    op.refuse(cause)
+}
+
+/// A type of the catalog, and the names of the operations that change nothing.
+struct PlainObject<T> {
+    initial: T,
+    reads: &'static [&'static str],
+    is_set: bool,
+}
+
+impl<T> Specification for PlainObject<T>
+where
+    T: Sequential<Operation: DeserializeOwned, Response: Serialize> + Serialize,
+{
+    type State = T;
+
+    fn initial(&self) -> T {
+        self.initial.clone()
+    }
+
+    fn apply(&mut self, state: &mut T, process: u32, call: &Call) -> Result<Value> {
+        Typed::run(state, process, call)
+    }
+
+    fn is_read(&self, call: &Call) -> bool {
+        self.reads.contains(&call.f.as_str())
+    }
+
+    fn accepts(&self, recorded: &Value, returned: &Value) -> bool {
+        recorded == returned || (self.is_set && sorted(recorded) == *returned)
     }
 }
 
 /// A set's elements as its `read` lists them. They may be recorded in any order.
-pub fn sorted(result: &Value) -> Value {
+fn sorted(result: &Value) -> Value {
     let mut result = result.clone();
     if let Value::Array(elements) = &mut result {
         elements.sort_by(|a, b| (a.as_str(), a.as_i64()).cmp(&(b.as_str(), b.as_i64())));
@@ -86,7 +141,7 @@ impl<T: SimpleType<Response: Serialize>> Rules for Simple<T> {
 
 /// How many processes a snapshot or an ABA-detecting register has: as many as the header
 /// says, or else as a scan has entries, or else as take part.
-pub fn count_processes<'a>(
+fn count_processes<'a>(
     ops: impl Iterator<Item = &'a Op<'a>> + Clone,
     stated: Option<usize>,
 ) -> usize {
@@ -111,14 +166,16 @@ fn checked_processes(ops: &[Op], stated: Option<usize>) -> Result<usize> {
 pub struct Entries(usize);
 
 #[derive(PartialEq, Eq, Hash)]
-pub enum Access {
+pub enum SnapshotAction {
     Update(usize, u32),
     Scan(Snapshot<u32>),
 }
 
-impl Entries {
-    pub fn compile(ops: &[Op], stated: Option<usize>) -> Result<Compiled<Self>> {
-        let processes = checked_processes(ops, stated)?;
+impl BuiltIn for Entries {
+    type Rules<'a> = Self;
+
+    fn compile<'a>(ops: &[Op<'a>], setting: &Setting) -> Result<Compiled<Self>> {
+        let processes = checked_processes(ops, setting.processes)?;
         let mut values = Values::default();
         let mut actions = Vec::with_capacity(ops.len());
         for op in ops {
@@ -126,7 +183,7 @@ impl Entries {
                 ("scan", Some(Value::Array(view))) if view.len() == processes => {
                     let view =
                         view.iter().map(|entry| (!entry.is_null()).then(|| values.see(entry)));
-                    Some(Access::Scan(Snapshot(view.collect())))
+                    Some(SnapshotAction::Scan(Snapshot(view.collect())))
                 }
                 ("scan", _) => {
                     let entries = counted(processes, "entry");
@@ -142,50 +199,80 @@ impl Entries {
         for (action, op) in actions.iter_mut().zip(ops).filter(|(_, op)| op.f == "update") {
             let value = values.number(op.argument);
             let matters = value != UNSEEN || op.end.is_some();
-            *action = matters.then_some(Access::Update(op.process(), value));
+            *action = matters.then_some(SnapshotAction::Update(op.process(), value));
         }
         Ok(Compiled { rules: Self(processes), actions })
+    }
+
+    fn plain(parts: &[Vec<Op>], setting: &Setting) -> impl Specification + 'static {
+        let processes = count_processes(parts.iter().flatten(), setting.processes);
+        PlainSnapshot(processes)
     }
 }
 
 impl Rules for Entries {
     type State = Snapshot<u32>;
-    type Action = Access;
+    type Action = SnapshotAction;
 
     fn initial(&self) -> Self::State {
         Snapshot::new(self.0)
     }
 
-    fn step(&self, state: &Self::State, access: &Access) -> Option<Self::State> {
+    fn step(&self, state: &Self::State, action: &SnapshotAction) -> Option<Self::State> {
         let mut next = state.clone();
-        match access {
-            Access::Update(process, value) => {
+        match action {
+            SnapshotAction::Update(process, value) => {
                 _ = next.apply(*process, &SnapshotOperation::Update(*value))
             }
-            Access::Scan(view) if view != state => return None,
-            Access::Scan(_) => {}
+            SnapshotAction::Scan(view) if view != state => return None,
+            SnapshotAction::Scan(_) => {}
         }
         Some(next)
     }
 
-    fn observes(&self, access: &Access) -> bool {
-        matches!(access, Access::Scan(_))
+    fn observes(&self, action: &SnapshotAction) -> bool {
+        matches!(action, SnapshotAction::Scan(_))
     }
 
-    fn suits(&self, state: &Self::State, access: &Access) -> bool {
-        matches!(access, Access::Scan(view) if view == state)
+    fn suits(&self, state: &Self::State, action: &SnapshotAction) -> bool {
+        matches!(action, SnapshotAction::Scan(view) if view == state)
     }
 
-    fn needs(&self, other: &Access, change: &Access) -> bool {
+    fn needs(&self, other: &SnapshotAction, change: &SnapshotAction) -> bool {
         match (other, change) {
-            (Access::Scan(view), Access::Update(at, value)) => view.0[*at] == Some(*value),
-            (Access::Update(process, _), Access::Update(at, _)) => process == at,
-            (_, Access::Scan(_)) => false,
+            (SnapshotAction::Scan(view), SnapshotAction::Update(at, value)) => {
+                view.0[*at] == Some(*value)
+            }
+            (SnapshotAction::Update(process, _), SnapshotAction::Update(at, _)) => process == at,
+            (_, SnapshotAction::Scan(_)) => false,
         }
     }
 
-    fn overwrites(&self, later: &Access, earlier: &Access) -> bool {
-        matches!((later, earlier), (Access::Update(a, _), Access::Update(b, _)) if a == b)
+    fn overwrites(&self, later: &SnapshotAction, earlier: &SnapshotAction) -> bool {
+        matches!((later, earlier), (SnapshotAction::Update(a, _), SnapshotAction::Update(b, _)) if a == b)
+    }
+}
+
+/// It holds the number of entries.
+struct PlainSnapshot(usize);
+
+impl Specification for PlainSnapshot {
+    type State = Snapshot<Value>;
+
+    fn initial(&self) -> Self::State {
+        Snapshot::new(self.0)
+    }
+
+    fn apply(&mut self, state: &mut Self::State, process: u32, call: &Call) -> Result<Value> {
+        // The snapshot of another key may have more entries than the one that was counted.
+        if process as usize >= self.0 {
+            return Ok(Value::Null);
+        }
+        Typed::run(state, process, call)
+    }
+
+    fn is_read(&self, call: &Call) -> bool {
+        call.f == "scan"
     }
 }
 
@@ -194,8 +281,10 @@ pub struct Aba(usize);
 
 type AbaResponse = Option<(Option<u32>, bool)>;
 
-impl Aba {
-    pub fn compile(ops: &[Op], stated: Option<usize>) -> Result<Compiled<Self>> {
+impl BuiltIn for Aba {
+    type Rules<'a> = Self;
+
+    fn compile<'a>(ops: &[Op<'a>], setting: &Setting) -> Result<Compiled<Self>> {
         let mut values = Values::default();
         let mut actions = Vec::with_capacity(ops.len());
         for op in ops {
@@ -217,7 +306,12 @@ impl Aba {
             // Who writes makes no difference, so equal writes count as equal.
             *action = Some((0, RegisterOperation::Write(values.number(op.argument)), None));
         }
-        Ok(Compiled { rules: Self(checked_processes(ops, stated)?), actions })
+        Ok(Compiled { rules: Self(checked_processes(ops, setting.processes)?), actions })
+    }
+
+    fn plain(parts: &[Vec<Op>], setting: &Setting) -> impl Specification + 'static {
+        let processes = count_processes(parts.iter().flatten(), setting.processes);
+        PlainObject { initial: AbaRegister::<Value>::new(processes), reads: &[], is_set: false }
     }
 }
 

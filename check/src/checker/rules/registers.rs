@@ -1,14 +1,17 @@
 //! Jepsen's models of registers and locks.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use smallvec::SmallVec;
 
 use super::values::{UNSEEN, Values};
-use super::{Compiled, Rules};
-use crate::checker::interpret::{Op, Setting};
-use crate::{Model, Result};
+use super::{BuiltIn, Compiled, Rules};
+use crate::checker::model::Model;
+use crate::checker::op::Op;
+use crate::checker::setting::Setting;
+use crate::history::Call;
+use crate::{Result, Specification};
 
-/// A register, with or without compare-and-swap, and its initial value. A lock is one too.
+/// A register, with or without compare-and-swap, and its initial value.
 pub struct Register(u32);
 
 /// A read expects, a write stores, and a compare-and-swap does both.
@@ -35,9 +38,12 @@ fn missed(op: &Op) -> bool {
     op.f != "read" && op.result == Some(&Value::Bool(false))
 }
 
-impl Register {
-    pub fn compile(ops: &[Op], setting: &Setting) -> Result<Compiled<Self>> {
-        let (mut values, cas) = (Values::default(), setting.model == Model::CasRegister);
+impl BuiltIn for Register {
+    type Rules<'a> = Self;
+
+    fn compile<'a>(ops: &[Op<'a>], setting: &Setting) -> Result<Compiled<Self>> {
+        let mut values = Values::default();
+        let cas = setting.model == Model::CasRegister;
         let mut parsed = Vec::with_capacity(ops.len());
         for op in ops {
             let (expects, stores) = match (op.f, op.argument.as_array().map(Vec::as_slice)) {
@@ -61,7 +67,18 @@ impl Register {
         Ok(Compiled { rules: Self(values.number(setting.initial())), actions })
     }
 
-    pub fn compile_mutex(ops: &[Op]) -> Result<Compiled<Self>> {
+    fn plain(_parts: &[Vec<Op>], setting: &Setting) -> impl Specification + 'static {
+        PlainRegister(setting.initial().clone())
+    }
+}
+
+/// A lock, which is a register that is swapped between free and held.
+pub struct Mutex;
+
+impl BuiltIn for Mutex {
+    type Rules<'a> = Register;
+
+    fn compile<'a>(ops: &[Op<'a>], _setting: &Setting) -> Result<Compiled<Register>> {
         const FREE: u32 = 0;
         const HELD: u32 = 1;
         let action = |op: &Op| match op.f {
@@ -69,7 +86,12 @@ impl Register {
             "release" => Ok(Some(Exchange::new(Some(HELD), Some(FREE), missed(op)))),
             _ => Err(op.unknown("acquire, release")),
         };
-        Ok(Compiled { rules: Self(FREE), actions: ops.iter().map(action).collect::<Result<_>>()? })
+        let actions = ops.iter().map(action).collect::<Result<_>>()?;
+        Ok(Compiled { rules: Register(FREE), actions })
+    }
+
+    fn plain(_parts: &[Vec<Op>], _setting: &Setting) -> impl Specification + 'static {
+        PlainRegister("free".into())
     }
 }
 
@@ -94,6 +116,41 @@ impl Rules for Register {
     }
 }
 
+/// It holds the initial value.
+struct PlainRegister(Value);
+
+impl Specification for PlainRegister {
+    type State = Value;
+
+    fn initial(&self) -> Value {
+        self.0.clone()
+    }
+
+    fn apply(&mut self, state: &mut Value, _process: u32, call: &Call) -> Result<Value> {
+        let mut swap = |from: &Value, to: &Value| {
+            let found = state == from;
+            if found {
+                *state = to.clone();
+            }
+            Value::Bool(found)
+        };
+        Ok(match call.f.as_str() {
+            "cas" => swap(&call.value[0], &call.value[1]),
+            "acquire" => swap(&"free".into(), &"held".into()),
+            "release" => swap(&"held".into(), &"free".into()),
+            "write" => {
+                *state = call.value.clone();
+                Value::Null
+            }
+            _ => state.clone(),
+        })
+    }
+
+    fn is_read(&self, call: &Call) -> bool {
+        call.f == "read"
+    }
+}
+
 /// Registers that transactions read and write, with their initial values.
 pub struct MultiRegister(SmallVec<[u32; 4]>);
 
@@ -104,13 +161,20 @@ impl MultiRegister {
         op: &Op<'a>,
         setting: &Setting,
     ) -> impl Iterator<Item = (bool, &'a Value, &'a Value)> {
-        let (steps, known) = (op.argument.as_array().into_iter().flatten(), op.result.is_some());
+        let steps = op.argument.as_array().into_iter().flatten();
+        let known = op.result.is_some();
         let steps = steps.map(|step| (step[0] == "w" || step[0] == "write", &step[1], &step[2]));
         steps.filter(move |&(writes, _, value)| writes || (known && !setting.ignores(value)))
     }
+}
 
-    pub fn compile(ops: &[Op], setting: &Setting) -> Compiled<Self> {
-        let (mut keys, mut values, mut registers) = (Values::default(), Values::default(), 0);
+impl BuiltIn for MultiRegister {
+    type Rules<'a> = Self;
+
+    fn compile<'a>(ops: &[Op<'a>], setting: &Setting) -> Result<Compiled<Self>> {
+        let mut keys = Values::default();
+        let mut values = Values::default();
+        let mut registers = 0;
         for (writes, key, value) in ops.iter().flat_map(|op| Self::steps(op, setting)) {
             registers = registers.max(keys.see(key) as usize);
             if !writes {
@@ -124,7 +188,11 @@ impl MultiRegister {
         };
         let actions = ops.iter().map(|op| Some(Self::steps(op, setting).map(step).collect()));
         let rules = Self(SmallVec::from_elem(values.number(setting.initial()), registers));
-        Compiled { rules, actions: actions.collect() }
+        Ok(Compiled { rules, actions: actions.collect() })
+    }
+
+    fn plain(_parts: &[Vec<Op>], setting: &Setting) -> impl Specification + 'static {
+        PlainTransactions(setting.clone())
     }
 }
 
@@ -152,5 +220,36 @@ impl Rules for MultiRegister {
         let writes =
             |at| later.iter().any(|(register, step)| *register == at && step.stores.is_some());
         earlier.iter().all(|(register, step)| step.stores.is_none() || writes(*register))
+    }
+}
+
+/// Its state has the registers that transactions have written.
+struct PlainTransactions(Setting);
+
+impl Specification for PlainTransactions {
+    type State = Value;
+
+    fn initial(&self) -> Value {
+        json!({})
+    }
+
+    fn apply(&mut self, registers: &mut Value, _process: u32, call: &Call) -> Result<Value> {
+        let mut steps = call.value.clone();
+        for step in steps.as_array_mut().into_iter().flatten() {
+            let key = step[1].as_str().map_or_else(|| step[1].to_string(), str::to_owned);
+            if step[0] == "w" || step[0] == "write" {
+                registers[key] = step[2].clone();
+            } else {
+                step[2] = registers.get(key).unwrap_or(self.0.initial()).clone();
+            }
+        }
+        Ok(steps)
+    }
+
+    fn accepts(&self, recorded: &Value, returned: &Value) -> bool {
+        let (Some(recorded), Some(returned)) = (recorded.as_array(), returned.as_array()) else {
+            return recorded == returned;
+        };
+        recorded.iter().zip(returned).all(|(a, b)| a == b || self.0.ignores(&a[2]))
     }
 }

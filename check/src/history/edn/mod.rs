@@ -11,11 +11,14 @@ use crate::{Error, Result};
 use reader::{Flaw, Reader};
 
 pub fn parse(text: &str) -> Result<History> {
-    let (mut pairing, mut reader) = (Pairing::default(), Reader::new(text));
-    let (mut lines, mut enclosed) = (LineCounter::new(text), false);
+    let mut pairing = Pairing::default();
+    let mut reader = Reader::new(text);
+    let mut lines = LineCounter::new(text);
+    let mut enclosed = false;
     loop {
         let next = reader.peek(0);
-        let (start, line) = (reader.at, lines.line_at(reader.at));
+        let start = reader.at;
+        let line = lines.line_at(reader.at);
         let locate = |flaw| match flaw {
             Flaw::Unfinished => cut_off(line),
             Flaw::Invalid(cause) => Error::at_line(line, cause),

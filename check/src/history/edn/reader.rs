@@ -117,7 +117,8 @@ impl<'a> Reader<'a> {
             b'#' | b'\'' => Ok(format!("#{}", self.token()).into()),
             // Before version 1.7, Clojure printed an object as `#<Class text>`.
             b'<' => {
-                let (start, mut open) = (self.at, 0);
+                let start = self.at;
+                let mut open = 0;
                 loop {
                     match self.character()? {
                         '<' => open += 1,

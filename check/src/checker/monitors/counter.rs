@@ -1,6 +1,6 @@
 //! Bounds on what a counter's read can return.
 
-use crate::checker::interpret::Op;
+use crate::checker::op::Op;
 
 /// Sums of amounts, by time.
 struct Totals(Vec<(u64, i128)>);
@@ -67,7 +67,8 @@ type Span = (u64, u64);
 
 /// Whether some read's count is out of reach from the last reset, or from an earlier read.
 pub fn refutes(initial: i64, ops: &[Op]) -> bool {
-    let (up, down) = (Additions::new(ops, 1), Additions::new(ops, -1));
+    let up = Additions::new(ops, 1);
+    let down = Additions::new(ops, -1);
     // The counter wraps around, and then no bound holds.
     let extent = up.invoked.before(u64::MAX).max(down.invoked.before(u64::MAX));
     if extent + i128::from(initial).abs() > i128::from(i64::MAX)
@@ -76,8 +77,8 @@ pub fn refutes(initial: i64, ops: &[Op]) -> bool {
         return false;
     }
     let reaches = |base: Option<Span>, from: i128, read: Span, count: i128| {
-        let ((least_up, most_up), (least_down, most_down)) =
-            (up.between(base, read), down.between(base, read));
+        let (least_up, most_up) = up.between(base, read);
+        let (least_down, most_down) = down.between(base, read);
         (from + least_up - most_down..=from + most_up - least_down).contains(&count)
     };
     let span = |op: &Op| (op.start, op.end.unwrap_or(u64::MAX));

@@ -8,10 +8,11 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use serde_json::Value;
 use slmem_objects::catalog::Kind;
 
-use super::Ranks;
-use crate::Model;
-use crate::checker::interpret::{FALSE, NULL, Op, Setting, TRUE};
+use super::ranks::Ranks;
+use crate::checker::model::Model;
+use crate::checker::op::{FALSE, NULL, Op, TRUE};
 use crate::checker::rules::MultiRegister;
+use crate::checker::setting::Setting;
 
 /// The most accesses that the operations on all cells at once, such as `clear`, may stand for.
 const ACCESSES: usize = 4_000_000;
@@ -20,7 +21,7 @@ const DAWN: i128 = -(1 << 100);
 
 /// A read or a write of one cell.
 #[derive(Clone, Copy)]
-struct Access<'a> {
+struct CellAccess<'a> {
     /// The index of its operation.
     index: usize,
     writes: bool,
@@ -68,23 +69,28 @@ pub fn refutes(setting: &Setting, ops: &[Op]) -> bool {
 }
 
 /// Each cell's accesses, the first of which writes its initial value.
-fn project<'a>(setting: &'a Setting, ops: &[Op<'a>]) -> Vec<Vec<Access<'a>>> {
+fn project<'a>(setting: &'a Setting, ops: &[Op<'a>]) -> Vec<Vec<CellAccess<'a>>> {
     let model = setting.model;
-    let (keys, reachable) = (keys(setting, ops), reachable(setting, ops));
+    let keys = keys(setting, ops);
+    let reachable = reachable(setting, ops);
     let initial = if model == Model::Object(Kind::Set) { &FALSE } else { setting.initial() };
-    let first = Access { index: usize::MAX, writes: true, value: initial, start: DAWN, end: DAWN };
+    let first =
+        CellAccess { index: usize::MAX, writes: true, value: initial, start: DAWN, end: DAWN };
     let mut cells = Vec::new();
     for (index, op) in ops.iter().enumerate() {
-        let (start, end) = (op.start.into(), op.end.map_or(-DAWN, i128::from));
+        let start = op.start.into();
+        let end = op.end.map_or(-DAWN, i128::from);
         let mut add = |cell: Option<usize>, writes: bool, value: &'a Value| {
             let Some(cell) = cell.filter(|_| writes || op.end.is_some()) else { return };
             if cells.len() <= cell {
                 cells.resize(cell + 1, vec![first]);
             }
-            cells[cell].push(Access { index, writes, value, start, end });
+            cells[cell].push(CellAccess { index, writes, value, start, end });
         };
-        let (argument, result) = (op.argument, op.result.unwrap_or(&NULL));
-        let (only, cell) = (Some(0), |key: &Value| keys.get_index_of(key));
+        let argument = op.argument;
+        let result = op.result.unwrap_or(&NULL);
+        let only = Some(0);
+        let cell = |key: &Value| keys.get_index_of(key);
         match (model, op.f) {
             (Model::Object(Kind::Register | Kind::Aba) | Model::CasRegister, "write") => {
                 add(only, true, argument);
@@ -126,7 +132,8 @@ fn project<'a>(setting: &'a Setting, ops: &[Op<'a>]) -> Vec<Vec<Access<'a>>> {
 
 /// The values that a register with compare-and-swap can ever hold.
 fn reachable<'a>(setting: &'a Setting, ops: &[Op<'a>]) -> FxHashSet<&'a Value> {
-    let (mut found, mut swaps) = (vec![setting.initial()], FxHashMap::<_, Vec<_>>::default());
+    let mut found = vec![setting.initial()];
+    let mut swaps = FxHashMap::<_, Vec<_>>::default();
     for op in ops.iter().filter(|_| setting.model == Model::CasRegister) {
         match op.f {
             "write" => found.push(op.argument),
@@ -166,7 +173,7 @@ fn keys<'a>(setting: &Setting, ops: &[Op<'a>]) -> IndexSet<&'a Value, FxBuildHas
 
 /// Whether some read has no write to read from. That write must have begun before the read
 /// returned, and must not be over before the cell is known to have held another value.
-fn has_stale_read(cell: &[Access]) -> bool {
+fn has_stale_read(cell: &[CellAccess]) -> bool {
     let mut by_start = cell.to_vec();
     by_start.sort_by_key(|access| access.start);
     // For each value, when its writes began, each with the latest end so far.
@@ -179,7 +186,8 @@ fn has_stale_read(cell: &[Access]) -> bool {
     by_end.sort_by_key(|access| access.end);
     let mut returned = by_end.into_iter().peekable();
     // Of the accesses that have returned: the last to begin, and the last with another value.
-    let (mut latest, mut other) = (cell[0], DAWN);
+    let mut latest = cell[0];
+    let mut other = DAWN;
     by_start.iter().filter(|access| !access.writes).any(|read| {
         while let Some(access) = returned.next_if(|access| access.end < read.start) {
             if access.value != latest.value {
@@ -201,8 +209,9 @@ fn has_stale_read(cell: &[Access]) -> bool {
 ///
 /// One cluster must precede another if its first return is before the other's last
 /// invocation. Unless each must precede the other, the sum of the two times sorts them.
-fn clusters(cell: &[Access]) -> Vec<Cluster> {
-    let (mut clusters, mut sole) = (Vec::new(), FxHashMap::default());
+fn clusters(cell: &[CellAccess]) -> Vec<Cluster> {
+    let mut clusters = Vec::new();
+    let mut sole = FxHashMap::default();
     for (member, write) in cell.iter().enumerate().filter(|(_, access)| access.writes) {
         sole.entry(write.value).and_modify(|sole| *sole = None).or_insert(Some(clusters.len()));
         let members = vec![member];
@@ -222,7 +231,7 @@ fn clusters(cell: &[Access]) -> Vec<Cluster> {
 }
 
 /// Whether there are two clusters of which each must precede the other.
-fn clusters_clash(cell: &[Access]) -> bool {
+fn clusters_clash(cell: &[CellAccess]) -> bool {
     let mut last_invocation = DAWN;
     clusters(cell).iter().any(|cluster| {
         let earlier = last_invocation;
@@ -234,7 +243,8 @@ fn clusters_clash(cell: &[Access]) -> bool {
 /// Whether a read of an ABA-detecting register contradicts its process's previous read: it
 /// denies a change of value, or reports a change back to a value that was written only once.
 fn has_wrong_flag(ops: &[Op]) -> bool {
-    let (mut written, mut reads) = (FxHashMap::default(), FxHashMap::<_, Vec<_>>::default());
+    let mut written = FxHashMap::default();
+    let mut reads = FxHashMap::<_, Vec<_>>::default();
     for op in ops {
         match op.f {
             "write" => *written.entry(op.argument).or_insert(0) += 1,

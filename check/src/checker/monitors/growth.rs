@@ -11,9 +11,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::Value;
 use slmem_objects::catalog::Kind;
 
-use super::Ranks;
-use crate::Model;
-use crate::checker::interpret::Op;
+use super::ranks::Ranks;
+use crate::checker::model::Model;
+use crate::checker::op::Op;
 
 /// The ranks for such an object, if this is one.
 pub fn ranks(model: Model, ops: &[Op]) -> Option<Ranks> {
@@ -35,7 +35,8 @@ pub fn ranks(model: Model, ops: &[Op]) -> Option<Ranks> {
         }
         Kind::Snapshot => {
             // A process's updates are numbered from 1, and its unset entry is 0.
-            let (mut counts, mut versions) = (FxHashMap::default(), FxHashMap::default());
+            let mut counts = FxHashMap::default();
+            let mut versions = FxHashMap::default();
             let mut by_place = vec![0; ops.last()?.place + 1];
             for op in updates(ops) {
                 let count = counts.entry(op.process()).or_insert(0_u32);
@@ -65,8 +66,9 @@ pub fn unambiguous<'a, 'b>(model: Model, ops: &'b [Op<'a>]) -> Cow<'b, [Op<'a>]>
     }
     let mut by_process = FxHashMap::<_, Vec<_>>::default();
     updates(ops).into_iter().for_each(|op| by_process.entry(op.process()).or_default().push(op));
-    let (mut written, mut ambiguous, mut late) =
-        <(FxHashSet<_>, FxHashSet<_>, FxHashSet<_>)>::default();
+    let mut written = FxHashSet::default();
+    let mut ambiguous = FxHashSet::default();
+    let mut late = FxHashSet::default();
     for (&process, updates) in &by_process {
         // Of the earlier updates, the one that returns last.
         let mut running: Option<&Op> = None;
@@ -125,7 +127,8 @@ fn by_size<'a, V>(
         reads.filter_map(|(index, op)| Some((view(op.result?), index))).collect();
     reads.sort_unstable_by_key(|&((size, _), index)| (size, index));
 
-    let (mut ranks, mut views) = (vec![None; ops.len()], Vec::<(u128, V)>::new());
+    let mut ranks = vec![None; ops.len()];
+    let mut views = Vec::<(u128, V)>::new();
     for (view, index) in reads {
         if views.last().is_none_or(|last| last.0 < view.0) {
             views.push(view);

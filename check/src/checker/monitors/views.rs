@@ -5,16 +5,16 @@
 //! the general construction: a change goes before any that overwrites it and that it did
 //! not see.
 //!
-//! A change that timed out left no hint. It is staged as its process's next change would
+//! A change that timed out left no view. It is staged as its process's next change would
 //! be, and the reads after it decide whether it counts.
 
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::{Ranks, Shortcuts, arrange};
+use super::ranks::{Ranks, arrange, follow};
 use crate::Limit;
 use crate::budget::Budget;
-use crate::checker::interpret::Op;
+use crate::checker::op::Op;
 use crate::checker::rules::{Compiled, Rules};
 
 /// The most states that are followed at once, for the ways in which timed-out changes may count.
@@ -22,7 +22,7 @@ const BRANCHES: usize = 1024;
 /// When an order fails, this many timed-out changes that overwrite others are reconsidered.
 const RECONSIDERED: usize = 12;
 
-fn hint<'a>(op: &Op<'a>) -> Option<&'a [u64]> {
+fn recorded_view<'a>(op: &Op<'a>) -> Option<&'a [u64]> {
     let view = &op.recorded.cost.as_ref()?.view;
     (op.process() < view.len()).then_some(view)
 }
@@ -31,7 +31,7 @@ fn hint<'a>(op: &Op<'a>) -> Option<&'a [u64]> {
 #[derive(Clone, Copy)]
 struct View<'a> {
     counts: &'a [u64],
-    /// The process of the change that scanned, whose hint counts the change itself.
+    /// The process of the change that scanned, whose recorded view counts the change itself.
     changer: Option<usize>,
 }
 
@@ -46,7 +46,7 @@ impl View<'_> {
     }
 }
 
-struct Hinted<'a, R: Rules> {
+struct Viewed<'a, R: Rules> {
     compiled: &'a Compiled<R>,
     ops: &'a [Op<'a>],
     /// The distinct views, from the smallest up.
@@ -55,21 +55,21 @@ struct Hinted<'a, R: Rules> {
     scans: Vec<Option<usize>>,
 }
 
-/// A valid order, as indices in `ops`, if the hints lead to one.
+/// A valid order, as indices in `ops`, if the views lead to one.
 pub fn order<R: Rules>(
-    shortcuts: &Shortcuts<R>,
+    compiled: &Compiled<R>,
     ops: &[Op],
     budget: &mut Budget,
 ) -> Result<Option<Vec<usize>>, Limit> {
-    if !ops.iter().any(|op| hint(op).is_some()) {
+    if !ops.iter().any(|op| recorded_view(op).is_some()) {
         return Ok(None);
     }
-    let hinted = Hinted::new(shortcuts.compiled, ops);
-    let mut stages = hinted.stages();
+    let viewed = Viewed::new(compiled, ops);
+    let mut stages = viewed.stages();
     let mut attempt = |stages: &[Option<usize>]| {
-        let mut ranks = hinted.ranks(stages);
-        hinted.drop_unwanted(&mut ranks, budget)?;
-        Ok(shortcuts.follow(ops, &ranks))
+        let mut ranks = viewed.ranks(stages);
+        viewed.drop_unwanted(&mut ranks, budget)?;
+        Ok(follow(compiled, ops, &ranks))
     };
     let mut best = attempt(&stages)?;
     // A timed-out change that overwrites others has moved them, which is wrong if it was
@@ -79,7 +79,7 @@ pub fn order<R: Rules>(
             |order: &[usize]| order.iter().filter(|&&index| ops[index].end.is_some()).count();
         let reached = valid.iter().map(|&index| ops[index].start).max().unwrap_or(0);
         let suspect = |&index: &usize| {
-            ops[index].end.is_none() && stages[index].is_some() && hinted.overwrites(index, index)
+            ops[index].end.is_none() && stages[index].is_some() && viewed.overwrites(index, index)
         };
         let mut suspects: Vec<_> = (0..ops.len()).filter(suspect).collect();
         suspects.sort_by_key(|&index| ops[index].start.abs_diff(reached));
@@ -97,21 +97,21 @@ pub fn order<R: Rules>(
     Ok(best.ok())
 }
 
-impl<'a, R: Rules> Hinted<'a, R> {
+impl<'a, R: Rules> Viewed<'a, R> {
     fn new(compiled: &'a Compiled<R>, ops: &'a [Op<'a>]) -> Self {
-        // Changes that all commute need not have scanned, and their hints may hold no view.
+        // Changes that all commute need not have scanned, and what they recorded may be no scan's view.
         let changes_scan =
             ops.iter().any(|op| !compiled.observes(op) && compiled.overwrites(op, op));
         let view = |op: &Op<'a>| match compiled.observes(op) {
-            true => Some(View { counts: hint(op)?, changer: None }),
-            false => {
-                changes_scan.then_some(View { counts: hint(op)?, changer: Some(op.process()) })
-            }
+            true => Some(View { counts: recorded_view(op)?, changer: None }),
+            false => changes_scan
+                .then_some(View { counts: recorded_view(op)?, changer: Some(op.process()) }),
         };
         let seen = ops.iter().enumerate().filter_map(|(index, op)| Some((index, view(op)?)));
         let mut seen: Vec<_> = seen.map(|(index, view)| (view.size(), index, view)).collect();
         seen.sort_unstable_by_key(|&(size, index, _)| (size, index));
-        let (mut views, mut scans) = (Vec::new(), vec![None; ops.len()]);
+        let mut views = Vec::new();
+        let mut scans = vec![None; ops.len()];
         for alike in seen.chunk_by(|a, b| a.0 == b.0) {
             alike.iter().for_each(|&(_, index, _)| scans[index] = Some(views.len()));
             views.push(alike[0].2);
@@ -127,16 +127,19 @@ impl<'a, R: Rules> Hinted<'a, R> {
             changes
                 .entry(op.process())
                 .or_default()
-                .push((index, hint(op).map(|view| view[op.process()])));
+                .push((index, recorded_view(op).map(|view| view[op.process()])));
         }
         let mut stages = vec![None; self.ops.len()];
         for (process, changes) in changes {
             let stage = |number| self.views.partition_point(|view| view.count(process) < number);
-            // The number of the process's last change so far, and its stage if it had no hint.
-            let (mut last, mut unhinted) = (0_u64, None);
+            // The number of the process's last change so far, and its stage if it had no view.
+            let mut last = 0_u64;
+            let mut unseen_stage = None;
             for (at, &(index, number)) in changes.iter().enumerate() {
                 if let Some(number) = number {
-                    (stages[index], last, unhinted) = (Some(stage(number)), number, None);
+                    stages[index] = Some(stage(number));
+                    last = number;
+                    unseen_stage = None;
                     continue;
                 }
                 let first = stage(last.saturating_add(1));
@@ -144,9 +147,10 @@ impl<'a, R: Rules> Hinted<'a, R> {
                 let number = self.views.get(first).map(|view| view.count(process));
                 if let Some(number) = number.filter(|&number| next.is_none_or(|next| number < next))
                 {
-                    (last, unhinted) = (number, Some(first));
+                    last = number;
+                    unseen_stage = Some(first);
                 }
-                stages[index] = unhinted;
+                stages[index] = unseen_stage;
             }
         }
         stages
@@ -198,9 +202,9 @@ impl<'a, R: Rules> Hinted<'a, R> {
             for &index in changes {
                 let dominated = changes.iter().filter(|&&other| self.dominates(index, other));
                 let level = if self.overwrites(index, index) { dominated.count() } else { 0 };
-                // A change without a hint may have seen all the others. If it did not, and was
+                // A change without a view may have seen all the others. If it did not, and was
                 // overwritten, that is the same as leaving it out.
-                let level = if hint(&self.ops[index]).is_some() {
+                let level = if recorded_view(&self.ops[index]).is_some() {
                     level
                 } else {
                     2 * changes.len() - level

@@ -1,0 +1,59 @@
+//! The rules of each built-in model.
+
+use slmem_objects::catalog::Kind;
+use slmem_objects::types::{Clock, Counter, Map, Max, Set};
+
+use super::decide::{Decider, Decision};
+use super::machine::{Machine, machine};
+use super::model::Model;
+use super::op::Op;
+use super::options::Remedy;
+use super::rules::{Aba, BuiltIn, Entries, Kv, MultiRegister, Mutex, Register, Simple};
+use super::setting::Setting;
+use crate::{Error, Limit, Result};
+
+/// What a check does with a [`BuiltIn`] model, whatever the types of its states and actions.
+pub struct Definition {
+    /// Decides one part, in at most so many steps of a search.
+    pub decide: fn(&mut Decider, &[Op], u64) -> Result<Decided>,
+    /// See [`BuiltIn::plain`].
+    pub plain: fn(&[Vec<Op>], &Setting) -> Box<dyn Machine>,
+}
+
+/// A decision, or the limit that came first.
+pub type Decided = Result<Decision, Limit>;
+
+impl Definition {
+    pub fn of(setting: &Setting) -> Result<Self> {
+        Ok(match setting.model {
+            Model::Object(Kind::Register) | Model::CasRegister => Self::new::<Register>(),
+            Model::Object(Kind::Aba) => Self::new::<Aba>(),
+            Model::Object(Kind::Snapshot) => Self::new::<Entries>(),
+            Model::Object(Kind::Counter) => Self::new::<Simple<Counter>>(),
+            Model::Object(Kind::Max) => Self::new::<Simple<Max>>(),
+            Model::Object(Kind::Set) => Self::new::<Simple<Set>>(),
+            Model::Object(Kind::Map) => Self::new::<Simple<Map>>(),
+            Model::Object(Kind::Clock) => Self::new::<Simple<Clock>>(),
+            Model::Kv => Self::new::<Kv>(),
+            Model::MultiRegister => Self::new::<MultiRegister>(),
+            Model::Mutex => Self::new::<Mutex>(),
+            Model::Object(kind) => {
+                return Err(Error::Input(format!("there is no model of {kind}")));
+            }
+            Model::Own => {
+                let own = setting.spelling.of(Remedy::OwnModel);
+                return Err(Error::Input(format!("its model is a program's own: give {own}")));
+            }
+        })
+    }
+
+    fn new<M: BuiltIn>() -> Self {
+        Self {
+            decide: |decider, ops, effort| {
+                let compiled = M::compile(ops, decider.setting)?;
+                Ok(decider.decide(&compiled, ops, effort))
+            },
+            plain: |parts, setting| machine(M::plain(parts, setting)),
+        }
+    }
+}
