@@ -5,6 +5,7 @@ mod cases;
 mod checker;
 mod formats;
 mod own;
+mod readers;
 mod recorded;
 mod saved;
 mod simulation;
