@@ -137,7 +137,7 @@ impl Bench {
                     Ok(spaces().steps(CLIENTS, true, length).await?.rate)
                 }),
             ];
-            for name in ["strong", "double-collect"] {
+            for name in ["direct", "strong", "double-collect"] {
                 let scans =
                     move |length| async move { Ok(spaces().quiet_scans(name, length).await?.rate) };
                 let updates = move |length| async move {

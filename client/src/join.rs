@@ -76,24 +76,26 @@ impl Join {
         Self { reads_ahead: false, courteous: false, ..self }
     }
 
-    /// Joins the strong bounded snapshot.
+    /// Joins the default snapshot, `direct`.
     pub async fn snapshot<T>(self) -> Result<typed::Snapshot<T>> {
-        self.strong(Kind::Snapshot, snapshot::Strong::new).await.map(typed::Snapshot::new)
+        self.default_of(Kind::Snapshot, direct).await.map(typed::Snapshot::new)
     }
 
     /// Joins the strong ABA-detecting register.
     pub async fn aba<T>(self) -> Result<typed::Aba<T>> {
-        self.strong(Kind::Aba, |n| aba::Strong::new("", n)).await.map(typed::Aba::new)
+        self.default_of(Kind::Aba, |n| aba::Strong::new("", n)).await.map(typed::Aba::new)
     }
 
     /// Joins the strong counter. For one that can be reset, see [`Self::simple`].
     pub async fn counter(self) -> Result<typed::Counter> {
-        self.strong(Kind::Counter, counter::Strong::new).await.map(typed::Counter::new)
+        self.default_of(Kind::Counter, |n| counter::Strong::over(direct(n)))
+            .await
+            .map(typed::Counter::new)
     }
 
     /// Joins the strong max-register.
     pub async fn max(self) -> Result<typed::Max> {
-        self.strong(Kind::Max, max::Strong::new).await.map(typed::Max::new)
+        self.default_of(Kind::Max, |n| max::Strong::over(direct(n))).await.map(typed::Max::new)
     }
 
     /// Joins a set.
@@ -113,6 +115,7 @@ impl Join {
 
     /// Joins an object of any simple type, by the general construction.
     pub async fn simple<T: SimpleType + 'static>(self) -> Result<Handle<General<T>>> {
+        // As `Spec::stored_as` has it, so that the command line can share a shipped type.
         self.seat(&format!("{}:general/strong/flagged", T::NAME), SHIPPED_KEY, General::new).await
     }
 
@@ -124,7 +127,7 @@ impl Join {
             )));
         }
         Self { resends: spec.resends(), ..self }
-            .seat(&spec.to_string(), SHIPPED_KEY, |n| spec.build(n))
+            .seat(&spec.stored_as(), SHIPPED_KEY, |n| spec.build(n))
             .await
     }
 
@@ -173,11 +176,15 @@ impl Join {
         Ok(Handle::new(build(processes), link, seat.epoch == 1, deadline))
     }
 
-    async fn strong<O: Object + Clone + 'static>(
+    async fn default_of<O: Object + Clone + 'static>(
         self,
         kind: Kind,
         build: fn(usize) -> O,
     ) -> Result<Handle<O>> {
-        self.seat(&Spec::new(kind, None).map_err(translate)?.to_string(), SHIPPED_KEY, build).await
+        self.seat(&Spec::new(kind, None).map_err(translate)?.stored_as(), SHIPPED_KEY, build).await
     }
+}
+
+fn direct(processes: usize) -> snapshot::Strong {
+    snapshot::Direct::new(processes).into()
 }

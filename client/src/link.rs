@@ -154,10 +154,6 @@ impl Link for SessionLink {
         self.reads_ahead
     }
 
-    fn has_latency(&self) -> bool {
-        self.reads_ahead
-    }
-
     fn use_reserve(&mut self, allowed: bool) {
         self.session.allow_reserve(allowed);
     }

@@ -1,34 +1,49 @@
 //! Decides the ABA-detecting register as the snapshots use it, for every program of two
-//! processes that both read and write.
+//! processes that write, read and glance.
 //!
 //! The snapshots write with `write_seen`, after which the writer's own next read reports
-//! no change. That is a type of its own, which the command line does not have.
+//! no change. A glance is a read that leaves the change to be reported again. That is a type
+//! of its own, which the command line does not have.
 //!
-//! Run it with `cargo run --release --example aba_layer`.
+//! Run it with `cargo run --example aba_layer`.
 
 use serde_json::json;
 use slmem_explore::program::Program;
 use slmem_explore::{Decided, Error, Explorer, Verdict};
-use slmem_objects::types::RegisterOperation::{self, Read, Write};
 use slmem_objects::types::Sequential;
 use slmem_objects::{Memory, Object, Result, aba};
 
+#[derive(Clone, Copy, Debug)]
+enum Operation {
+    Write(u8),
+    Read,
+    Glance,
+}
+
+use Operation::{Glance, Read, Write};
+
 type Response = Option<(Option<u8>, bool)>;
 
-/// The value, and for each process whether another has written since it last looked.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-struct Model(Option<u8>, [bool; 2]);
+struct Model {
+    value: Option<u8>,
+    /// For each process, whether the other has written since it last read or wrote.
+    changed: [bool; 2],
+}
 
 impl Sequential for Model {
-    type Operation = RegisterOperation<u8>;
+    type Operation = Operation;
     type Response = Response;
 
-    fn apply(&mut self, process: usize, operation: &Self::Operation) -> Response {
-        if let Write(value) = *operation {
-            *self = Self(Some(value), [process != 0, process != 1]);
-            return None;
+    fn apply(&mut self, process: usize, operation: &Operation) -> Response {
+        match *operation {
+            Write(value) => {
+                *self = Self { value: Some(value), changed: [process != 0, process != 1] };
+                None
+            }
+            Read => Some((self.value, std::mem::take(&mut self.changed[process]))),
+            Glance => Some((self.value, self.changed[process])),
         }
-        Some((self.0, std::mem::take(&mut self.1[process])))
     }
 }
 
@@ -36,23 +51,24 @@ impl Sequential for Model {
 struct Register(aba::Strong<u8>);
 
 impl Object for Register {
-    type Operation = RegisterOperation<u8>;
+    type Operation = Operation;
     type Response = Response;
 
     async fn execute(
         &mut self,
         memory: &mut impl Memory,
-        operation: &Self::Operation,
+        operation: &Operation,
     ) -> Result<Response> {
         match *operation {
             Write(value) => self.0.write_seen(memory, value).await.map(|()| None),
             Read => self.0.read(memory).await.map(Some),
+            Glance => self.0.glance(memory).await.map(Some),
         }
     }
 }
 
 fn main() -> Result<(), Error> {
-    let menus = Program::of([[Write(1), Write(2), Read], [Write(1), Write(2), Read]]);
+    let menus = Program::of([[Write(1), Write(2), Read, Glance]; 2]);
     let explorer = Explorer::new(Register(aba::Strong::new("", 2)), Model::default());
     let Decided { explored, progress, .. } = explorer.explore_every_program(&menus)?;
     println!(

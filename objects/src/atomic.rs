@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use bytes::Bytes;
 
-use crate::aba::Detecting;
+use crate::aba::{Detecting, Glancing};
 use crate::snapshot::{Snapshot, View};
 use crate::types::{Data, Sequential};
 use crate::{Key, Memory, Object, Result, Shared, cbor};
@@ -126,5 +126,16 @@ impl<V: Data> Detecting<V> for AtomicAba<V> {
 
     fn quiet_read(&self) -> Option<Key> {
         None
+    }
+}
+
+impl<V: Data> Glancing<V> for AtomicAba<V> {
+    async fn glance(&self, memory: &mut impl Memory) -> Result<(Option<V>, bool)> {
+        let (value, unaware) = self.state.read(memory).await?.unzip();
+        Ok((value, unaware.is_some_and(|unaware| unaware.contains(&memory.process()))))
+    }
+
+    fn glanced_at(&self) -> Key {
+        self.state.key()
     }
 }

@@ -19,7 +19,7 @@ pub struct Strong<S = snapshot::Strong> {
 }
 
 impl Strong {
-    /// A counter over the bounded strong snapshot.
+    /// A counter over the paper's snapshot.
     pub fn new(processes: usize) -> Self {
         Self::over(snapshot::Strong::new(processes))
     }

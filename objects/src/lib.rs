@@ -9,7 +9,7 @@
 //! |---|---|
 //! | [`memory`] | Registers as an algorithm sees them, and the lists of steps beneath |
 //! | [`aba`] | The ABA-detecting register |
-//! | [`snapshot`] | The snapshot |
+//! | [`snapshot`] | The snapshots: the default, the paper's, and an unbounded one |
 //! | [`register`], [`counter`], [`max`] | A plain register, a counter and max-registers |
 //! | [`general`] | Any simple type, from a snapshot |
 //! | [`types`] | What each object does, as a sequential type |
@@ -19,7 +19,7 @@
 //! | [`catalog`] | All of the above, chosen by name |
 //! | [`json`] | Values that come back as they were written, or are refused |
 //!
-//! A value such as [`snapshot::Strong`] is one process's local state. The shared
+//! A value such as [`snapshot::Direct`] is one process's local state. The shared
 //! state is in the registers. A [`Process`] pairs the two.
 
 pub mod aba;
@@ -28,6 +28,7 @@ pub mod catalog;
 mod cbor;
 pub mod counter;
 mod error;
+mod frame;
 pub mod general;
 pub mod json;
 pub mod laws;

@@ -17,7 +17,7 @@ pub struct Strong<S = snapshot::Strong> {
 }
 
 impl Strong {
-    /// A max-register over the bounded strong snapshot.
+    /// A max-register over the paper's snapshot.
     pub fn new(processes: usize) -> Self {
         Self::over(snapshot::Strong::new(processes))
     }

@@ -114,8 +114,8 @@ async fn rates() -> Result<()> {
     compare("One read, a second", &cases).await?;
 
     let cases = [
-        case("slmem, strong", |length| async move {
-            Ok(Spaces::new(memory).quiet_scans("strong", length).await?.rate)
+        case("slmem, direct", |length| async move {
+            Ok(Spaces::new(memory).quiet_scans("direct", length).await?.rate)
         }),
         case("etcd range", |length| etcd.rate(etcd::get(8), length)),
         case("Redis MGET", |length| redis.rate("MGET 0 1 2 3 4 5 6 7", length)),

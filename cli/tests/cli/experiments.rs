@@ -75,7 +75,7 @@ fn a_worker_that_dies_leaves_pending_operations_and_a_verdict() {
     drop(doomed);
     held.release();
     assert_eq!(run.wait().json(0)["verdict"], "linearizable");
-    let history = folder.path().join("01-strong_flagged-n4/history.jsonl");
+    let history = folder.path().join("01-direct-n4/history.jsonl");
     let text = fs::read_to_string(&history).unwrap();
     assert!(text.contains("worker lost") && text.contains(r#""type":"info""#));
     sh!("slmem check {}", history.display()).expect(0, "linearizable");

@@ -29,9 +29,13 @@ fn a_sure_adversary_wins_every_game() {
 
 #[test]
 fn against_a_strong_object_it_wins_on_one_side_of_the_coin() {
-    for (game, implementation) in
-        [("aba", "strong"), ("snapshot", "versioned"), ("max", "array"), ("retry", "strong")]
-    {
+    for (game, implementation) in [
+        ("aba", "strong"),
+        ("snapshot", "direct"),
+        ("snapshot", "versioned"),
+        ("max", "array"),
+        ("retry", "strong"),
+    ] {
         play(game, implementation, 20, "1/2");
     }
 }

@@ -73,7 +73,7 @@ async fn bad_input_gets_one_clear_message_and_harms_nothing() {
     let url = &server.url;
     let call = |rest: &str| sh!("slmem call --server {url} --object snapshot {rest}");
     call("--name s --processes 16 --process 0 update 7").expect(0, "ok");
-    sh!("slmem write --server {url} spoiled R/X garbage").expect(0, "");
+    sh!("slmem write --server {url} spoiled S/V/0 garbage").expect(0, "");
     let shape = slmem_proto::v1::Shape {
         kind: "snapshot:strong/flagged".into(),
         format_version: 1,
@@ -129,14 +129,14 @@ fn a_process_is_held_stepped_and_released_from_the_shell() {
         |verb: &str| sh!("slmem control {verb} --proxy {} --space s --process 0", proxy.url);
     control("hold").expect(0, "done");
     let call = Running::piped(&format!(
-        "slmem call --server {} --timeout 1m --object snapshot --name s --processes 2 scan",
+        "slmem call --server {} --timeout 1m --object aba --name s --processes 2 read",
         proxy.url
     ));
-    eventually(|| control("pending").out.contains("held, waits to read R/X").then_some(()));
-    control("step").expect(0, "read R/X: unset");
+    eventually(|| control("pending").out.contains("held, waits to read X").then_some(()));
+    control("step").expect(0, "read X: unset");
     control("faults --delay 1ms").expect(0, "done");
     control("release").expect(0, "done");
-    call.wait().expect(0, "[null,null]");
+    call.wait().expect(0, "[null,false]");
 }
 
 #[test]

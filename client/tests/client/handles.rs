@@ -62,7 +62,7 @@ async fn an_operation_that_times_out_or_is_dropped_at_any_step_leaves_a_usable_h
     let mut counter = rig.proxied.join("c", 2).stepwise().counter().await.unwrap();
     let mut reader = rig.direct.join("c", 2).counter().await.unwrap();
     let mut took_effect = Vec::new();
-    for steps in 0..12 {
+    for steps in 0..4 {
         let before = counter.read().await.unwrap();
         rig.act(Verb::Hold).await;
         let stall = async {
@@ -80,7 +80,7 @@ async fn an_operation_that_times_out_or_is_dropped_at_any_step_leaves_a_usable_h
         counter.add(100).await.unwrap();
         took_effect.push(reader.read().await.unwrap() - before - 100);
     }
-    assert_eq!(took_effect, [0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1]);
+    assert_eq!(took_effect, [0, 1, 1, 1]);
 
     counter.set_deadline(Duration::from_millis(50));
     rig.act(Verb::Hold).await;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use slmem_client::Client;
+use slmem_client::objects::catalog::Call;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
@@ -37,14 +38,16 @@ async fn bytes_of_a_quiet_scan(url: &str) -> usize {
     });
 
     let client = Client::connect(&front.to_string()).await.unwrap();
-    let mut scanner = client.join("board", 2).snapshot::<String>().await.unwrap();
-    let mut other = client.join("board", 2).snapshot::<String>().await.unwrap();
+    // The paper's scan reads every value again, even when it repeats.
+    let spec = "snapshot:strong".parse().unwrap();
+    let mut scanner = client.join("board", 2).any(&spec).await.unwrap();
+    let mut other = client.join("board", 2).any(&spec).await.unwrap();
     let [a, b] = ["a", "b"].map(|letter| letter.repeat(2000));
-    scanner.update(&a).await.unwrap();
-    other.update(&b).await.unwrap();
-    scanner.scan().await.unwrap();
+    scanner.call(&Call::new("update", &*a)).await.unwrap();
+    other.call(&Call::new("update", &*b)).await.unwrap();
+    scanner.call(&Call::bare("scan")).await.unwrap();
     let before = count.load(Relaxed);
-    assert_eq!(scanner.scan().await.unwrap(), [Some(a), Some(b)]);
+    assert_eq!(scanner.call(&Call::bare("scan")).await.unwrap(), serde_json::json!([a, b]));
     count.load(Relaxed) - before
 }
 

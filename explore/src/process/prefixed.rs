@@ -61,10 +61,6 @@ impl<M: Memory> Memory for Prefixed<'_, M> {
         self.memory.use_reserve(allowed);
     }
 
-    fn has_latency(&self) -> bool {
-        self.memory.has_latency()
-    }
-
     fn describe(&mut self, key: &Key, show: Show) {
         self.memory.describe(&within(self.name, key), show);
     }

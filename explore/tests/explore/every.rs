@@ -1,12 +1,11 @@
 //! Every program over some menus: verdicts, shortest programs, progress and crashes.
 
-use serde_json::Value;
 use slmem_explore::Progress::{Blocking, LockFree, WaitFree};
 use slmem_explore::Verdict::{Linearizable, NotLinearizable, Strong, Unknown};
 use slmem_explore::program::Program;
 use slmem_explore::schedule::Action;
 use slmem_explore::{Decided, Explorer, Limits};
-use slmem_objects::catalog::{AnyObject, Call, Kind, Spec};
+use slmem_objects::catalog::Call;
 use slmem_objects::types::{Counter, CounterOperation, Register, RegisterOperation};
 use slmem_objects::{Memory, Object, Result, Shared};
 
@@ -246,37 +245,4 @@ fn recovery_from_a_crash_at_any_step_is_strong_and_needed() {
     assert!(
         amnesiac(1).witness.unwrap().moves.iter().any(|one| one.action() == Some(Action::Crash))
     );
-}
-
-/// Process 0 scans as the paper does, and so as clients of version 0.1.0 do. The others
-/// take the shortcuts.
-#[derive(Clone, Hash)]
-struct Mixed([AnyObject; 2]);
-
-impl Object for Mixed {
-    type Operation = Call;
-    type Response = Value;
-
-    async fn execute(&mut self, memory: &mut impl Memory, call: &Call) -> Result<Value> {
-        self.0[memory.process().min(1)].execute(memory, call).await
-    }
-}
-
-#[test]
-fn scans_with_and_without_shortcuts_share_a_snapshot() {
-    let specs = ["snapshot:strong+atomic/atomic", "snapshot:shortcut+atomic/atomic"];
-    for menus in
-        ["update 1; update 2; scan | update 1; update 2; scan", "scan | scan | update 1; update 2"]
-    {
-        let menus: Program = menus.parse().unwrap();
-        let object = Mixed(specs.map(|spec| spec.parse::<Spec>().unwrap().build(menus.0.len())));
-        let decided = Explorer::new(object, Kind::Snapshot.model(menus.0.len()))
-            .explore_every_program(&menus)
-            .unwrap();
-        assert_eq!(
-            (decided.explored.verdict, decided.progress),
-            (Strong, Some(LockFree)),
-            "{menus}"
-        );
-    }
 }

@@ -44,7 +44,7 @@ fn every_object_keeps_its_promise_on_a_small_program() {
 /// an update that did not write R, but only over the double collect.
 #[test]
 fn the_shipped_snapshot_is_strong_where_its_mutants_are_not() {
-    for spec in ["snapshot", "snapshot:strong/double-collect"] {
+    for spec in ["snapshot", "snapshot:strong", "snapshot:strong/double-collect"] {
         assert_eq!(explore(spec, "update 1 | update 1 | scan", true).verdict, Strong, "{spec}");
     }
 }
@@ -54,7 +54,8 @@ fn marks_merge_states_and_change_no_verdict() {
     let cases = [
         ("aba", "write 1; write 2; write 1 | read; read", Strong),
         ("aba:printed", "write 1; write 1 | read", Strong),
-        ("snapshot", "update 1 | scan", Strong),
+        ("snapshot", "update 1; update 2 | scan; scan", Strong),
+        ("snapshot:strong", "update 1 | scan", Strong),
         ("snapshot:flagged", "update 1 | update 1 | scan", Strong),
         ("snapshot:strong/double-collect", "update 1 | scan", Strong),
         ("snapshot:versioned", "update 1; update 2 | scan", Strong),

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use slmem_explore::Explorer;
 use slmem_explore::Verdict::{self, NotLinearizable, Strong};
 use slmem_explore::program::{Item, Program};
-use slmem_objects::atomic::AtomicSnapshot;
+use slmem_objects::catalog::{AnySnapshot, Spec};
 use slmem_objects::general::General;
 use slmem_objects::types::{Counter, CounterOperation};
 use slmem_objects::{Bytes, Key, Memory, Object, Result, Trail};
@@ -17,79 +17,104 @@ use slmem_objects::{Bytes, Key, Memory, Object, Result, Trail};
 struct Spy {
     reached: Arc<Mutex<BTreeSet<&'static str>>>,
     loses_pins: bool,
-    has_latency: bool,
 }
 
 impl Hash for Spy {
     fn hash<H: Hasher>(&self, _: &mut H) {}
 }
 
-struct Watched<'a, M>(&'a mut M, &'a Spy);
+struct Watched<'a, M> {
+    memory: &'a mut M,
+    spy: &'a Spy,
+    /// The nodes that were hinted before a scan had named them.
+    guessed: Vec<Key>,
+}
+
+impl<'a, M> Watched<'a, M> {
+    fn new(memory: &'a mut M, spy: &'a Spy) -> Self {
+        Self { memory, spy, guessed: Vec::new() }
+    }
+}
 
 impl<M: Memory> Watched<'_, M> {
     fn note(&self, key: &Key, value: &Option<Bytes>, writes: bool) {
         let parts: Vec<_> = key.as_str().split('/').collect();
-        let own = parts.get(1) == Some(&&*self.0.process().to_string());
+        let own = parts.get(1) == Some(&&*self.memory.process().to_string());
         let event = match (&parts[..], writes, value) {
             (["node", ..], true, None) => "frees a node",
+            (["node", ..], false, None) if self.guessed.contains(key) => "guesses wrong",
+            (["node", ..], false, Some(_)) if self.guessed.contains(key) => "guesses right",
             (["node", ..], false, None) => "misses a node",
+            (["node", ..], false, Some(_)) => "fetches a node",
             (["checkpoint", _, _, _], true, Some(_)) => "saves",
             (["checkpoint", _, _, _], false, Some(_)) => "loads",
             (["checkpoint", _, _, _], true, None) if !own => "frees another's checkpoint",
             _ => return,
         };
-        self.1.reached.lock().unwrap().insert(event);
+        self.spy.reached.lock().unwrap().insert(event);
     }
 }
 
 impl<M: Memory> Memory for Watched<'_, M> {
     fn process(&self) -> usize {
-        self.0.process()
+        self.memory.process()
     }
 
     fn processes(&self) -> usize {
-        self.0.processes()
+        self.memory.processes()
     }
 
     async fn read(&mut self, key: &Key) -> Result<Option<Bytes>> {
-        self.0.read(key).await.inspect(|value| self.note(key, value, false))
+        self.memory.read(key).await.inspect(|value| self.note(key, value, false))
     }
 
     async fn write(&mut self, key: &Key, value: Option<Bytes>) -> Result<()> {
         self.note(key, &value, true);
-        if self.1.loses_pins && key.as_str() == "pin/1" {
+        if self.spy.loses_pins && key.as_str() == "pin/1" {
             return Ok(());
         }
-        self.0.write(key, value).await
+        self.memory.write(key, value).await
     }
 
     async fn read_exclusive(&mut self, key: &Key) -> Result<Option<Bytes>> {
-        self.0.read_exclusive(key).await
+        self.memory.read_exclusive(key).await
     }
 
     async fn flush(&mut self) -> Result<()> {
-        self.0.flush().await
+        self.memory.flush().await
     }
 
-    fn expect(&mut self, _: impl IntoIterator<Item = Key>) {}
-
-    fn has_latency(&self) -> bool {
-        self.1.has_latency
+    /// Guesses are the only nodes that are hinted together with a read of R.
+    fn expect(&mut self, keys: impl IntoIterator<Item = Key>) {
+        let mut keys: Vec<Key> = keys.into_iter().collect();
+        if keys.pop() == Some("R/X".into())
+            && keys.iter().any(|key| key.as_str().starts_with("node/"))
+        {
+            self.guessed = keys;
+        }
     }
 
     fn expect_nothing(&mut self) {}
 
     fn anchor(&mut self) -> Trail {
-        self.0.anchor()
+        self.memory.anchor()
     }
 
     fn mark(&mut self, since: Trail, state: &impl Hash) {
-        self.0.mark(since, state);
+        self.memory.mark(since, state);
+    }
+
+    fn anchor_of(&mut self, own: &impl Hash) -> Trail {
+        self.memory.anchor_of(own)
+    }
+
+    fn mark_before(&mut self, since: Trail, state: &impl Hash, callee: &impl Hash) {
+        self.memory.mark_before(since, state, callee);
     }
 }
 
 #[derive(Clone, Hash)]
-struct Spied(General<Counter, AtomicSnapshot>, Spy);
+struct Spied(General<Counter, AnySnapshot>, Spy);
 
 impl Object for Spied {
     type Operation = CounterOperation;
@@ -100,49 +125,68 @@ impl Object for Spied {
         memory: &mut impl Memory,
         operation: &CounterOperation,
     ) -> Result<Option<i64>> {
-        self.0.execute(&mut Watched(memory, &self.1), operation).await
+        self.0.execute(&mut Watched::new(memory, &self.1), operation).await
     }
 
     async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {
-        self.0.recover(&mut Watched(memory, &self.1)).await
+        self.0.recover(&mut Watched::new(memory, &self.1)).await
     }
 }
 
 /// The verdict on a counter that prunes as often as it can.
-fn explore(program: &str, spy: &Spy) -> Verdict {
+fn explore(root: &str, program: &str, spy: &Spy) -> Verdict {
     let typed = |item: &Item| match item {
         Item::Call(call) => Item::Call(call.parse().unwrap()),
         _ => Item::Restart,
     };
     let parts = program.parse::<Program>().unwrap().0;
     let program = Program(parts.iter().map(|items| items.iter().map(typed).collect()).collect());
-    let counter = General::over(AtomicSnapshot::new(""), parts.len()).prune_every(1);
+    let spec = format!("counter:general/{root}").parse::<Spec>().unwrap();
+    let root = spec.snapshot(parts.len()).unwrap();
+    let counter = General::over(root, parts.len()).prune_every(1);
     let explorer = Explorer::new(Spied(counter, spy.clone()), Counter::default());
     explorer.explore(&program).unwrap().verdict
 }
 
 #[test]
 fn a_reader_that_falls_behind_loads_a_checkpoint_and_is_strong() {
-    for has_latency in [false, true] {
-        let spy = Spy { has_latency, ..Spy::default() };
-        assert_eq!(explore("inc; inc; inc; inc; inc | read; restart; read", &spy), Strong);
+    let spy = Spy::default();
+    assert_eq!(explore("atomic", "inc; inc; inc; inc; inc | read; restart; read", &spy), Strong);
+    let reached = spy.reached.lock().unwrap();
+    let expected = ["fetches a node", "frees a node", "loads", "misses a node", "saves"];
+    assert_eq!(*reached, expected.into());
+}
+
+#[test]
+fn a_reader_that_guesses_its_nodes_over_direct_is_strong() {
+    for (root, program) in
+        [("direct+atomic", "inc; inc; inc | read"), ("direct", "inc; inc | read")]
+    {
+        let spy = Spy::default();
+        assert_eq!(explore(root, program, &spy), Strong, "{root}");
         let reached = spy.reached.lock().unwrap();
-        assert_eq!(*reached, ["frees a node", "loads", "misses a node", "saves"].into());
+        assert!(
+            reached.contains("guesses right") && reached.contains("guesses wrong"),
+            "{reached:?}"
+        );
     }
 }
 
 #[test]
 fn two_processes_that_both_prune_are_strong() {
     let spy = Spy::default();
-    assert_eq!(explore("inc; inc; reset | inc; inc; read", &spy), Strong);
+    assert_eq!(explore("atomic", "inc; inc; reset | inc; inc; read", &spy), Strong);
     assert!(spy.reached.lock().unwrap().contains("frees another's checkpoint"));
 }
 
 #[test]
 fn pruning_needs_the_pins() {
     let program = "reset; inc; inc; read | add 10; read";
-    assert_eq!(explore(program, &Spy::default()), Strong);
-    assert_eq!(explore(program, &Spy { loses_pins: true, ..Spy::default() }), NotLinearizable);
+    assert_eq!(explore("atomic", program, &Spy::default()), Strong);
+    assert_eq!(
+        explore("atomic", program, &Spy { loses_pins: true, ..Spy::default() }),
+        NotLinearizable
+    );
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod command;
 mod confirmation;
+mod direct;
 mod every;
 mod expected;
 mod explorer;

@@ -28,6 +28,7 @@ fn random_programs_keep_their_verdicts() {
         ("snapshot:flagged", snapshot, 3),
         ("snapshot:no-aba/atomic", snapshot, 3),
         ("snapshot:versioned", snapshot, 3),
+        ("snapshot:direct+atomic", snapshot, 4),
         ("counter:collect", counter, 5),
         ("counter:general/atomic", counter, 4),
         ("aba:linearizable", register, 4),

@@ -1,11 +1,13 @@
 //! How a snapshot's time and bytes grow with its processes and its values.
 
+use std::time::Instant;
+
 use serde::Serialize;
 use slmem_client::Client;
 use slmem_objects::types::SnapshotOperation;
 
 use super::cases::value;
-use super::{Effort, Figure, Spaces, VALUE_BYTES, closed_loop};
+use super::{Effort, Figure, Spaces, VALUE_BYTES};
 use crate::Result;
 use crate::report::Plot;
 
@@ -20,33 +22,39 @@ pub struct Growth {
     pub processes: usize,
     /// The size of each.
     pub value_bytes: usize,
-    /// The median microseconds of a quiet scan, and of an update.
+    /// The median microseconds of a scan that follows an update, and of that update.
     pub micros: [f64; 2],
     /// The bytes of keys and values that each moves.
     pub bytes: [u64; 2],
 }
 
-/// Measures `strong` and `double-collect` at 2, 8, 32 and 128 processes.
+/// Measures `direct`, `strong` and `double-collect` at 2, 8, 32 and 128 processes.
 pub async fn growth(client: &Client, effort: Effort) -> Result<Vec<Growth>> {
+    let cases = [
+        ("direct", VALUE_BYTES),
+        ("direct", 10 * VALUE_BYTES),
+        ("strong", VALUE_BYTES),
+        ("double-collect", VALUE_BYTES),
+    ];
     let mut rows = Vec::new();
-    for (implementation, value_bytes) in
-        [("strong", VALUE_BYTES), ("strong", 10 * VALUE_BYTES), ("double-collect", VALUE_BYTES)]
-    {
+    for (implementation, value_bytes) in cases {
         for processes in [2, 8, 32, 128] {
             let mut spaces = Spaces::new(client);
             let mut handles =
                 spaces.snapshot(implementation, (processes, value_bytes), true).await?;
             let operations =
                 [SnapshotOperation::Scan, SnapshotOperation::Update(value(value_bytes))];
-            let (mut samples, mut bytes) = ([Vec::new(), Vec::new()], [0; 2]);
-            for (index, operation) in operations.iter().enumerate().cycle().take(2 * effort.repeats)
-            {
-                let call = async |handle: &mut slmem_client::Handle<_>| {
-                    Ok(handle.call(operation).await.map(drop)?)
-                };
-                samples[index]
-                    .push(closed_loop(&mut handles[..1], effort.sample / 10, call).await?.p50_us);
-                bytes[index] = handles[0].cost().bytes;
+            let mut samples = [Vec::new(), Vec::new()];
+            let mut bytes = [0; 2];
+            // Each scan follows an update, since one that repeats need not collect.
+            let end = Instant::now() + effort.sample / 5 * effort.repeats as u32;
+            while samples[0].is_empty() || Instant::now() < end {
+                for index in [1, 0] {
+                    let started = Instant::now();
+                    handles[0].call(&operations[index]).await?;
+                    samples[index].push(started.elapsed().as_secs_f64() * 1e6);
+                    bytes[index] = handles[0].cost().bytes;
+                }
             }
             let micros = samples.map(|samples| Figure::of("", samples).median.round());
             rows.push(Growth { implementation, processes, value_bytes, micros, bytes });

@@ -14,7 +14,8 @@ use crate::Result;
 use crate::run::percentile;
 
 /// The objects, each with its read and its change.
-const OBJECTS: [(Kind, &str, [&str; 2]); 3] = [
+const OBJECTS: [(Kind, &str, [&str; 2]); 4] = [
+    (Kind::Snapshot, "direct", ["scan", "update"]),
     (Kind::Snapshot, "strong", ["scan", "update"]),
     (Kind::Snapshot, "versioned", ["scan", "update"]),
     (Kind::Counter, "general", ["read", "add"]),
@@ -91,7 +92,7 @@ async fn sample(
     Ok(rate)
 }
 
-/// Measures the strong and the versioned snapshot and the general counter, at 8 and 32
+/// Measures the three strong snapshots and the general counter, at 8 and 32
 /// processes. `delay` only labels the rows: it is what the way to `server` adds.
 pub async fn shared(
     server: &str,

@@ -18,6 +18,7 @@ use std::hash::Hash;
 pub use printed::Printed;
 pub use strong::Strong;
 
+use crate::types::Data;
 use crate::{Key, Memory, Result};
 
 /// An ABA-detecting register, as the snapshots use it.
@@ -47,8 +48,32 @@ pub trait Detecting<V>: Hash + Send + Sync {
     fn quiet_read(&self) -> Option<Key>;
 
     /// The register itself, if it is a [`Strong`], whose steps can be taken apart.
+    #[doc(hidden)]
     fn tagged(&mut self) -> Option<&mut Strong<V>> {
         None
+    }
+}
+
+/// An ABA-detecting register with one more operation, which announces nothing.
+pub trait Glancing<V>: Detecting<V> {
+    /// What a read would return. Unlike a read, it leaves the change to be reported again.
+    fn glance(
+        &self,
+        memory: &mut impl Memory,
+    ) -> impl Future<Output = Result<(Option<V>, bool)>> + Send;
+
+    /// The one register that a glance reads, as a [hint](Memory::expect).
+    fn glanced_at(&self) -> Key;
+}
+
+/// A glance if the register is a [`Strong`], and otherwise a read.
+pub(crate) async fn glance_or_read<V: Data>(
+    register: &mut impl Detecting<V>,
+    memory: &mut impl Memory,
+) -> Result<(Option<V>, bool)> {
+    match register.tagged() {
+        Some(strong) => strong.glance(memory).await,
+        None => register.read(memory).await,
     }
 }
 

@@ -1,6 +1,7 @@
 //! The paper's `slaba`, step for step.
 
-use super::tags::Tags;
+use super::tags::{Tag, Tags};
+use crate::frame::Frame;
 use crate::types::Data;
 use crate::{Memory, Result};
 
@@ -21,15 +22,18 @@ impl<V: Data> Printed<V> {
 
     /// `DRead`: the value, and whether there was a write since our last read.
     pub async fn read(&mut self, memory: &mut impl Memory) -> Result<(Option<V>, bool)> {
-        let entry = memory.anchor_of(self);
-        let mut changed = false;
+        let mut frame = Frame::keeping(Round::First, self, memory);
+        let mut changed = false; // changeinit
         loop {
-            let seen = self.tags.observe(memory).await?;
-            if seen.was_announced && seen.stayed {
-                return Ok((seen.value, changed));
+            let (x, tag) = frame.first_read_x().await?; // regread1
+            let announced = frame.read_a().await?; // annread
+            frame.write_a(tag).await?; // announce1
+            let (x2, tag2) = frame.second_read_x().await?; // regread2
+            // EQcondABA, repeatcond
+            if tag == announced && x == x2 && tag == tag2 {
+                return Ok((x2, changed));
             }
-            changed = true;
-            memory.mark(entry, self);
+            changed = true; // changed
         }
     }
 
@@ -45,3 +49,31 @@ impl<V: Data> Printed<V> {
 }
 
 super::impl_object!(Printed);
+
+/// All that a read carries from round to round: `changed` is false only in the first.
+#[derive(Hash)]
+enum Round {
+    First,
+    Later,
+}
+
+/// The accessors.
+impl<V: Data, M: Memory> Frame<'_, Printed<V>, M, Round> {
+    async fn first_read_x(&mut self) -> Result<(Option<V>, Option<Tag>)> {
+        self.mark();
+        self.live = Round::Later;
+        self.own.tags.first_read_x(self.memory).await
+    }
+
+    async fn read_a(&mut self) -> Result<Option<Tag>> {
+        self.own.tags.read_a(self.memory).await
+    }
+
+    async fn write_a(&mut self, tag: Option<Tag>) -> Result<()> {
+        self.own.tags.announce(self.memory, tag).await
+    }
+
+    async fn second_read_x(&mut self) -> Result<(Option<V>, Option<Tag>)> {
+        self.own.tags.read_x(self.memory).await
+    }
+}

@@ -1,6 +1,8 @@
 //! The paper's `slaba`, with one read a round.
 
-use super::tags::{Tag, Tags, untag};
+use super::tags::{Tag, Tags};
+use super::{Detecting, Glancing};
+use crate::frame::Frame;
 use crate::types::Data;
 use crate::{Key, Memory, Result};
 
@@ -25,9 +27,6 @@ pub struct Strong<V> {
     next_number: usize,
 }
 
-/// A tag that a reader has seen and not yet announced.
-pub(crate) struct Change(Option<Tag>);
-
 impl<V: Data> Strong<V> {
     /// A register whose keys begin with `prefix`.
     pub fn new(prefix: &str, processes: usize) -> Self {
@@ -41,28 +40,24 @@ impl<V: Data> Strong<V> {
 
     /// `DRead`: the value, and whether there was a write since our last read.
     pub async fn read(&mut self, memory: &mut impl Memory) -> Result<(Option<V>, bool)> {
-        let entry = memory.anchor_of(self);
-        let mut changed = false;
+        let mut frame = Frame::new(self, memory);
+        let mut changed = false; // changeinit
         loop {
-            let (value, tag) = untag(self.tags.current.read(memory).await?);
-            if tag == self.announced {
-                memory.mark(entry, &(&self, &value, changed));
+            let (value, tag) = frame.read_x().await?; // regread1, regread2
+            // repeatcond
+            if tag == frame.own.announced {
                 return Ok((value, changed));
             }
-            self.announce(memory, tag).await?;
-            changed = true;
-            memory.mark(entry, self);
+            frame.announce(tag).await?; // announce1
+            changed = true; // changed
         }
     }
 
     /// `DWrite`.
     pub async fn write(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
-        let entry = memory.anchor_of(self);
-        self.tags.write_numbered(memory, value, self.next_number).await?;
-        memory.mark(entry, self);
-        self.next_number = self.tags.next_number(memory).await?;
-        memory.mark(entry, self);
-        Ok(())
+        let mut frame = Frame::new(self, memory);
+        frame.write_x(value).await?; // linwritelin
+        frame.get_seq().await // getseq
     }
 
     /// A write that our own next read does not report, nor any write before it.
@@ -70,52 +65,16 @@ impl<V: Data> Strong<V> {
     /// That read is then one step if nobody else writes. It suits an algorithm
     /// that would ignore the flag anyway.
     pub async fn write_seen(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
-        let entry = memory.anchor_of(self);
-        self.start_write_seen(memory, value).await?;
-        memory.mark(entry, self);
-        self.finish_write(memory).await?;
-        memory.mark(entry, self);
-        Ok(())
+        let mut frame = Frame::new(self, memory);
+        let tag = frame.write_x(value).await?;
+        frame.announce(Some(tag)).await?;
+        frame.get_seq().await
     }
 
-    /// The writes of [`Self::write_seen`]. Reads of the register may come before
-    /// [`Self::finish_write`], and another write may not.
-    pub(crate) async fn start_write_seen(
-        &mut self,
-        memory: &mut impl Memory,
-        value: V,
-    ) -> Result<()> {
-        let tag = self.tags.write_numbered(memory, value, self.next_number).await?;
-        self.announce(memory, Some(tag)).await
-    }
-
-    /// The read that ends a write.
-    pub(crate) async fn finish_write(&mut self, memory: &mut impl Memory) -> Result<()> {
-        self.next_number = self.tags.next_number(memory).await?;
-        Ok(())
-    }
-
-    /// The one register that [`Self::finish_write`] reads.
-    pub(crate) fn finishing_read(&self) -> Key {
-        self.tags.next_announcement()
-    }
-
-    /// The first step of a read. If it finds no change, it is a whole read.
-    pub(crate) async fn glance(
-        &self,
-        memory: &mut impl Memory,
-    ) -> Result<(Option<V>, Option<Change>)> {
-        let (value, tag) = untag(self.tags.current.read(memory).await?);
-        Ok((value, (tag != self.announced).then_some(Change(tag))))
-    }
-
-    /// The second step of that read. The next read may then not report the change.
-    pub(crate) async fn acknowledge(
-        &mut self,
-        memory: &mut impl Memory,
-        change: Change,
-    ) -> Result<()> {
-        self.announce(memory, change.0).await
+    /// See [`Glancing::glance`]. It is one step.
+    pub async fn glance(&self, memory: &mut impl Memory) -> Result<(Option<V>, bool)> {
+        let (value, tag) = self.tags.read_x(memory).await?;
+        Ok((value, tag != self.announced))
     }
 
     /// See [`Object::recover`](crate::Object::recover).
@@ -129,14 +88,35 @@ impl<V: Data> Strong<V> {
     pub fn quiet_read(&self) -> Key {
         self.tags.current.key()
     }
+}
 
-    async fn announce(&mut self, memory: &mut impl Memory, tag: Option<Tag>) -> Result<()> {
-        self.announced = tag;
-        self.tags.announce(memory, tag).await
+/// The accessors.
+impl<V: Data, M: Memory> Frame<'_, Strong<V>, M> {
+    async fn read_x(&mut self) -> Result<(Option<V>, Option<Tag>)> {
+        self.own.tags.read_x(self.memory).await
+    }
+
+    async fn write_x(&mut self, value: V) -> Result<Tag> {
+        self.own.tags.write_x(self.memory, value, self.own.next_number).await
+    }
+
+    /// In a read, `changed` is true from here on.
+    async fn announce(&mut self, tag: Option<Tag>) -> Result<()> {
+        self.own.announced = tag;
+        self.own.tags.announce(self.memory, tag).await?;
+        self.mark();
+        Ok(())
+    }
+
+    async fn get_seq(&mut self) -> Result<()> {
+        self.mark();
+        self.own.next_number = self.own.tags.get_seq(self.memory).await?;
+        self.mark();
+        Ok(())
     }
 }
 
-impl<V: Data> super::Detecting<V> for Strong<V> {
+impl<V: Data> Detecting<V> for Strong<V> {
     async fn read(&mut self, memory: &mut impl Memory) -> Result<(Option<V>, bool)> {
         Self::read(self, memory).await
     }
@@ -158,4 +138,61 @@ impl<V: Data> super::Detecting<V> for Strong<V> {
     }
 }
 
+impl<V: Data> Glancing<V> for Strong<V> {
+    async fn glance(&self, memory: &mut impl Memory) -> Result<(Option<V>, bool)> {
+        Self::glance(self, memory).await
+    }
+
+    fn glanced_at(&self) -> Key {
+        Self::quiet_read(self)
+    }
+}
+
 super::impl_object!(Strong);
+
+/// A tag that a reader has seen and not yet announced.
+pub(crate) struct Change(Option<Tag>);
+
+/// The halves of a read and of a write. Only the deprecated `shortcut` takes them apart.
+impl<V: Data> Strong<V> {
+    /// The first step of a read. If it finds no change, it is a whole read.
+    pub(crate) async fn start_read(
+        &self,
+        memory: &mut impl Memory,
+    ) -> Result<(Option<V>, Option<Change>)> {
+        let (value, tag) = self.tags.read_x(memory).await?;
+        Ok((value, (tag != self.announced).then_some(Change(tag))))
+    }
+
+    /// The second step of that read. The next read may then not report the change.
+    pub(crate) async fn acknowledge(
+        &mut self,
+        memory: &mut impl Memory,
+        Change(tag): Change,
+    ) -> Result<()> {
+        self.announced = tag;
+        self.tags.announce(memory, tag).await
+    }
+
+    /// The writes of [`Self::write_seen`]. Reads of the register may come before
+    /// [`Self::finish_write`], and another write may not.
+    pub(crate) async fn start_write_seen(
+        &mut self,
+        memory: &mut impl Memory,
+        value: V,
+    ) -> Result<()> {
+        let tag = self.tags.write_x(memory, value, self.next_number).await?;
+        self.acknowledge(memory, Change(Some(tag))).await
+    }
+
+    /// The read that ends a write.
+    pub(crate) async fn finish_write(&mut self, memory: &mut impl Memory) -> Result<()> {
+        self.next_number = self.tags.get_seq(memory).await?;
+        Ok(())
+    }
+
+    /// The one register that [`Self::finish_write`] reads.
+    pub(crate) fn finishing_read(&self) -> Key {
+        self.tags.next_announcement()
+    }
+}

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+use crate::frame::Frame;
 use crate::types::Data;
 use crate::{Key, Memory, Result, Shared};
 
@@ -23,21 +24,6 @@ pub(crate) struct Tag {
 pub(crate) struct Tagged<V> {
     pub tag: Tag,
     pub value: V,
-}
-
-/// Splits what was read from X, which is (⊥, ⊥) at first.
-pub(crate) fn untag<V>(current: Option<Tagged<V>>) -> (Option<V>, Option<Tag>) {
-    current.map(|Tagged { tag, value }| (value, tag)).unzip()
-}
-
-/// What a reader learns from reading X, its announcement, and X again.
-pub(crate) struct Observation<V> {
-    /// x.
-    pub value: Option<V>,
-    /// (p, s) = (r, s_r).
-    pub was_announced: bool,
-    /// (x, p, s) = (x', p', s').
-    pub stayed: bool,
 }
 
 /// The shared registers, and what one writer knows of the tags in use.
@@ -94,24 +80,34 @@ impl<V: Data> Tags<V> {
 
     /// `DWrite` as printed: two steps.
     pub async fn write(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
-        let entry = memory.anchor_of(self);
-        let number = self.next_number(memory).await?;
-        self.write_numbered(memory, value, number).await?;
-        memory.mark(entry, self);
-        Ok(())
+        let mut frame = Frame::new(self, memory);
+        let number = frame.own.get_seq(frame.memory).await?; // getseq
+        frame.write_x(value, number).await // linwritelin
+    }
+
+    /// Reads X, which is (⊥, ⊥) at first.
+    pub async fn read_x(&self, memory: &mut impl Memory) -> Result<(Option<V>, Option<Tag>)> {
+        let current = self.current.read(memory).await?;
+        Ok(current.map(|Tagged { tag, value }| (value, tag)).unzip())
+    }
+
+    /// Reads X, when [`Self::read_a`] comes next.
+    pub async fn first_read_x(&self, memory: &mut impl Memory) -> Result<(Option<V>, Option<Tag>)> {
+        memory.expect([self.announcements[memory.process()].key()]);
+        self.read_x(memory).await
     }
 
     /// Writes X.
-    pub async fn write_numbered(
-        &self,
-        memory: &mut impl Memory,
-        value: V,
-        number: usize,
-    ) -> Result<Tag> {
+    pub async fn write_x(&self, memory: &mut impl Memory, value: V, number: usize) -> Result<Tag> {
         let writer = memory.process();
         let tag = Tag { writer, number };
         self.current.write(memory, &Tagged { tag, value }).await?;
         Ok(tag)
+    }
+
+    /// Reads our own entry of A.
+    pub async fn read_a(&self, memory: &mut impl Memory) -> Result<Option<Tag>> {
+        self.announcements[memory.process()].read(memory).await
     }
 
     /// Writes our own entry of A.
@@ -123,28 +119,13 @@ impl<V: Data> Tags<V> {
         }
     }
 
-    /// The four steps that both printed forms of `DRead` are made of.
-    pub async fn observe(&self, memory: &mut impl Memory) -> Result<Observation<V>> {
-        let own = &self.announcements[memory.process()];
-        memory.expect([self.current.key(), own.key()]);
-        let first = untag(self.current.read(memory).await?);
-        let previous = own.read(memory).await?;
-        self.announce(memory, first.1).await?;
-        let second = untag(self.current.read(memory).await?);
-        Ok(Observation {
-            was_announced: first.1 == previous,
-            stayed: first == second,
-            value: first.0,
-        })
-    }
-
-    /// The one register that [`Self::next_number`] reads.
+    /// The one register that [`Self::get_seq`] reads.
     pub fn next_announcement(&self) -> Key {
         self.announcements[self.cursor].key()
     }
 
     /// `GetSeq`: looks at one announcement, and chooses a number.
-    pub async fn next_number(&mut self, memory: &mut impl Memory) -> Result<usize> {
+    pub async fn get_seq(&mut self, memory: &mut impl Memory) -> Result<usize> {
         let announcement = self.announcements[self.cursor].read(memory).await?;
         self.announced[self.cursor] = own_number(announcement, memory);
         self.cursor = (self.cursor + 1) % self.announced.len();
@@ -175,7 +156,7 @@ impl<V: Data> Tags<V> {
     /// the tag counts as recent.
     pub async fn recover(&mut self, memory: &mut impl Memory) -> Result<Option<Tag>> {
         memory.expect(self.announcements.iter().map(Shared::key));
-        let (_, tag) = untag(self.current.read(memory).await?);
+        let (_, tag) = self.read_x(memory).await?;
         let announcements = Shared::collect(&self.announcements, memory).await?;
         let numbers = announcements.iter().map(|&tag| own_number(tag, memory));
         self.announced = numbers.collect();
@@ -183,6 +164,14 @@ impl<V: Data> Tags<V> {
         self.recent.iter_mut().for_each(|number| *number = None);
         self.remember(own_number(tag, memory));
         Ok(announcements[memory.process()])
+    }
+}
+
+impl<V: Data, M: Memory> Frame<'_, Tags<V>, M> {
+    async fn write_x(&mut self, value: V, number: usize) -> Result<()> {
+        self.own.write_x(self.memory, value, number).await?;
+        self.mark();
+        Ok(())
     }
 }
 

@@ -6,12 +6,14 @@
 use bytes::Bytes;
 
 use super::entry::Promise::{Linearizable, Nothing, Strong};
-use super::entry::{Argument, Entry, Parameters, SnapshotEntry};
+use super::entry::{Argument, Entry, Layer, Parameters, SnapshotEntry};
 use super::kind::Kind::{self, Aba, Clock, Counter, Map, Max, Register, Set};
 use super::object::AnyObject;
 use super::snapshot::AnySnapshot;
+use crate::aba::Detecting;
 use crate::atomic::{Atomic, AtomicAba, AtomicSnapshot};
 use crate::general::General;
+use crate::snapshot::{Direct, OvensWoelfel, Shortcut, View};
 use crate::types::SimpleType;
 use crate::{aba, counter, max, register, snapshot, types, weak};
 
@@ -42,16 +44,15 @@ pub(super) static OBJECTS: &[Entry] =
         .ideal(),
         Entry::new(&[Kind::Snapshot], "", Strong, |given| AnyObject::new((given.snapshot)()))
             .taking(Argument::NamedSnapshot),
-        Entry::new(&[Counter], "strong", Strong, counter_over_snapshot)
-            .taking(Argument::NamedSnapshot)
-            .lacking(&["reset"])
-            .listed_as(&["strong", "strong/double-collect"]),
+        counter("direct"),
+        counter("strong").listed_as(&["strong", "strong/double-collect"]),
         Entry::new(&[Counter], "collect", Linearizable, |given| {
             AnyObject::new(weak::CollectCounter::new(given.processes))
         })
         .lacking(&["add", "reset"]),
         general(&[Counter], |given| AnyObject::new(over_snapshot::<types::Counter>(given))),
-        Entry::new(&[Max], "strong", Strong, max_over_snapshot).taking(Argument::NamedSnapshot),
+        max("direct"),
+        max("strong"),
         Entry::new(&[Max], "array", Strong, |given| {
             AnyObject::new(max::Array::<()>::bounded("", given.bound))
         })
@@ -64,12 +65,16 @@ pub(super) static OBJECTS: &[Entry] =
         general(&[Clock], |given| AnyObject::new(over_snapshot::<types::Clock>(given))),
     ];
 
-fn counter_over_snapshot(given: Parameters) -> AnyObject {
-    AnyObject::new(counter::Strong::over((given.snapshot)()))
+/// The counter that goes by the name of its snapshot.
+const fn counter(name: &'static str) -> Entry {
+    let build = |given: Parameters| AnyObject::new(counter::Strong::over((given.snapshot)()));
+    Entry::new(&[Counter], name, Strong, build).taking(Argument::NamedSnapshot).lacking(&["reset"])
 }
 
-fn max_over_snapshot(given: Parameters) -> AnyObject {
-    AnyObject::new(max::Strong::over((given.snapshot)()))
+/// The max-register that goes by the name of its snapshot.
+const fn max(name: &'static str) -> Entry {
+    let build = |given: Parameters| AnyObject::new(max::Strong::over((given.snapshot)()));
+    Entry::new(&[Max], name, Strong, build).taking(Argument::NamedSnapshot)
 }
 
 fn over_snapshot<T: SimpleType>(given: Parameters) -> General<T, AnySnapshot> {
@@ -77,24 +82,22 @@ fn over_snapshot<T: SimpleType>(given: Parameters) -> General<T, AnySnapshot> {
 }
 
 const fn general(kinds: &'static [Kind], build: fn(Parameters) -> AnyObject) -> Entry {
-    Entry::new(kinds, "general", Strong, build)
-        .taking(Argument::Snapshot)
-        .listed_as(&["general", "general/double-collect"])
+    Entry::new(kinds, "general", Strong, build).taking(Argument::Snapshot).listed_as(&[
+        "general",
+        "general/strong",
+        "general/double-collect",
+    ])
 }
 
 /// The first is the default.
 pub(super) static SNAPSHOTS: &[SnapshotEntry] = &[
-    SnapshotEntry::new("strong", Strong, |layer| {
-        AnySnapshot::new(snapshot::Strong::over((layer.inner)(), layer.prefix, layer.processes))
+    SnapshotEntry::new("direct", Strong, |layer| {
+        AnySnapshot::new(Direct::with_register(layer.prefix, layer.processes, real_r(&layer)))
     })
-    .over_another()
-    .listed_as(&["strong", "strong/double-collect"]),
-    SnapshotEntry::new("shortcut", Strong, |layer| {
-        let strong = snapshot::Strong::over((layer.inner)(), layer.prefix, layer.processes);
-        AnySnapshot::new(strong.with_shortcuts())
-    })
-    .over_another()
-    .listed_as(&[]),
+    .stored_as("strong/flagged"),
+    SnapshotEntry::new("strong", Strong, |layer| AnySnapshot::new(paper(&layer, real_r(&layer))))
+        .over_another()
+        .listed_as(&["strong", "strong/double-collect"]),
     SnapshotEntry::new("versioned", Strong, |layer| {
         AnySnapshot::new(snapshot::Versioned::new(layer.prefix, layer.processes))
     }),
@@ -119,17 +122,12 @@ pub(super) static SNAPSHOTS: &[SnapshotEntry] = &[
         AnySnapshot::new(AtomicSnapshot::new(layer.prefix))
     })
     .ideal(),
-    SnapshotEntry::new("strong+atomic", Strong, |layer| {
-        let register = AtomicAba::new(&format!("{}R/", layer.prefix));
-        AnySnapshot::new(snapshot::Strong::with_register((layer.inner)(), register))
+    SnapshotEntry::new("direct+atomic", Strong, |layer| {
+        AnySnapshot::new(Direct::with_register(layer.prefix, layer.processes, atomic_r(&layer)))
     })
-    .over_another()
     .ideal(),
-    SnapshotEntry::new("shortcut+atomic", Strong, |layer| {
-        let register = AtomicAba::new(&format!("{}R/", layer.prefix));
-        AnySnapshot::new(
-            snapshot::Strong::with_register((layer.inner)(), register).with_shortcuts(),
-        )
+    SnapshotEntry::new("strong+atomic", Strong, |layer| {
+        AnySnapshot::new(paper(&layer, atomic_r(&layer)))
     })
     .over_another()
     .ideal(),
@@ -138,4 +136,27 @@ pub(super) static SNAPSHOTS: &[SnapshotEntry] = &[
         AnySnapshot::new(weak::Flagged::with_register(layer.prefix, layer.processes, flag))
     })
     .ideal(),
+    // These two are deprecated.
+    SnapshotEntry::new("shortcut", Strong, |layer| {
+        AnySnapshot::new(Shortcut::new(paper(&layer, real_r(&layer))))
+    })
+    .over_another()
+    .listed_as(&[]),
+    SnapshotEntry::new("shortcut+atomic", Strong, |layer| {
+        AnySnapshot::new(Shortcut::new(paper(&layer, atomic_r(&layer))))
+    })
+    .over_another()
+    .ideal(),
 ];
+
+fn paper<R: Detecting<View>>(layer: &Layer, published: R) -> OvensWoelfel<AnySnapshot, R> {
+    OvensWoelfel::new((layer.inner)(), published)
+}
+
+fn real_r(layer: &Layer) -> aba::Strong<View> {
+    aba::Strong::new(&format!("{}R/", layer.prefix), layer.processes)
+}
+
+fn atomic_r(layer: &Layer) -> AtomicAba<View> {
+    AtomicAba::new(&format!("{}R/", layer.prefix))
+}

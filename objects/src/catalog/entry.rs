@@ -102,6 +102,8 @@ pub(super) struct SnapshotEntry {
     pub promise: Promise,
     pub build: fn(Layer) -> AnySnapshot,
     pub over_another: bool,
+    /// The snapshot whose registers it uses, if that is another.
+    pub stored_as: Option<&'static str>,
     pub ideal: bool,
     /// How `Spec::choices` lists it, if not by its name alone.
     pub listed: Option<&'static [&'static str]>,
@@ -122,7 +124,19 @@ impl SnapshotEntry {
         promise: Promise,
         build: fn(Layer) -> AnySnapshot,
     ) -> Self {
-        Self { name, promise, build, over_another: false, ideal: false, listed: None }
+        Self {
+            name,
+            promise,
+            build,
+            over_another: false,
+            stored_as: None,
+            ideal: false,
+            listed: None,
+        }
+    }
+
+    pub const fn stored_as(self, name: &'static str) -> Self {
+        Self { stored_as: Some(name), ..self }
     }
 
     pub const fn over_another(self) -> Self {

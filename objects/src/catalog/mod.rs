@@ -7,7 +7,7 @@
 //! use slmem_objects::types::Sequential;
 //!
 //! let spec = Spec::new(Kind::Counter, Some("general"))?;
-//! assert_eq!(spec.to_string(), "counter:general/strong/flagged");
+//! assert_eq!(spec.to_string(), "counter:general/direct");
 //! assert_eq!(spec.promise(), Promise::Strong);
 //!
 //! let mut model = spec.kind().model(2);

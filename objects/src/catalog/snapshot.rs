@@ -7,7 +7,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use bytes::Bytes;
 
 use crate::memory::{AnyMemory, Boxed, DynHash};
-use crate::snapshot::{Snapshot, View};
+use crate::snapshot::{Attempt, Snapshot, View};
 use crate::{Key, Memory, Result, aba};
 
 /// A snapshot of bytes that was chosen at run time, by
@@ -24,38 +24,29 @@ impl AnySnapshot {
 pub(super) trait DynSnapshot:
     DynHash + Debug + Send + Sync + UnwindSafe + RefUnwindSafe
 {
-    fn update_expecting<'a>(
-        &'a mut self,
-        memory: &'a mut AnyMemory<'_>,
-        value: Bytes,
-        reads: Vec<Key>,
-    ) -> Boxed<'a, ()>;
+    fn update<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>, value: Bytes) -> Boxed<'a, ()>;
     fn scan<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>) -> Boxed<'a, View>;
-    fn rescan<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>, reads: Vec<Key>) -> Boxed<'a, View>;
+    fn try_scan<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>) -> Boxed<'a, Attempt>;
     fn recheck<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>) -> Boxed<'a, bool>;
     fn recover<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>) -> Boxed<'a, ()>;
     fn quiet_scan(&self) -> Vec<Key>;
     fn quiet_recheck(&self) -> Option<Key>;
+    fn expects_updates(&self) -> bool;
     fn flag(&mut self) -> Option<&mut aba::Strong<()>>;
     fn boxed_clone(&self) -> Box<dyn DynSnapshot>;
 }
 
 impl<S: Snapshot + Clone + Debug + UnwindSafe + RefUnwindSafe + 'static> DynSnapshot for S {
-    fn update_expecting<'a>(
-        &'a mut self,
-        memory: &'a mut AnyMemory<'_>,
-        value: Bytes,
-        reads: Vec<Key>,
-    ) -> Boxed<'a, ()> {
-        Box::pin(Snapshot::update_expecting(self, memory, value, reads))
+    fn update<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>, value: Bytes) -> Boxed<'a, ()> {
+        Box::pin(Snapshot::update(self, memory, value))
     }
 
     fn scan<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>) -> Boxed<'a, View> {
         Box::pin(Snapshot::scan(self, memory))
     }
 
-    fn rescan<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>, reads: Vec<Key>) -> Boxed<'a, View> {
-        Box::pin(Snapshot::rescan(self, memory, reads))
+    fn try_scan<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>) -> Boxed<'a, Attempt> {
+        Box::pin(Snapshot::try_scan(self, memory))
     }
 
     fn recheck<'a>(&'a mut self, memory: &'a mut AnyMemory<'_>) -> Boxed<'a, bool> {
@@ -74,6 +65,10 @@ impl<S: Snapshot + Clone + Debug + UnwindSafe + RefUnwindSafe + 'static> DynSnap
         Snapshot::quiet_recheck(self)
     }
 
+    fn expects_updates(&self) -> bool {
+        Snapshot::expects_updates(self)
+    }
+
     fn flag(&mut self) -> Option<&mut aba::Strong<()>> {
         Snapshot::flag(self)
     }
@@ -85,24 +80,15 @@ impl<S: Snapshot + Clone + Debug + UnwindSafe + RefUnwindSafe + 'static> DynSnap
 
 impl Snapshot for AnySnapshot {
     async fn update(&mut self, memory: &mut impl Memory, value: Bytes) -> Result<()> {
-        self.0.update_expecting(&mut memory.erased(), value, Vec::new()).await
-    }
-
-    async fn update_expecting(
-        &mut self,
-        memory: &mut impl Memory,
-        value: Bytes,
-        reads: Vec<Key>,
-    ) -> Result<()> {
-        self.0.update_expecting(&mut memory.erased(), value, reads).await
+        self.0.update(&mut memory.erased(), value).await
     }
 
     async fn scan(&mut self, memory: &mut impl Memory) -> Result<View> {
         self.0.scan(&mut memory.erased()).await
     }
 
-    async fn rescan(&mut self, memory: &mut impl Memory, reads: Vec<Key>) -> Result<View> {
-        self.0.rescan(&mut memory.erased(), reads).await
+    async fn try_scan(&mut self, memory: &mut impl Memory) -> Result<Attempt> {
+        self.0.try_scan(&mut memory.erased()).await
     }
 
     async fn recheck(&mut self, memory: &mut impl Memory) -> Result<bool> {
@@ -119,6 +105,10 @@ impl Snapshot for AnySnapshot {
 
     fn quiet_recheck(&self) -> Option<Key> {
         self.0.quiet_recheck()
+    }
+
+    fn expects_updates(&self) -> bool {
+        self.0.expects_updates()
     }
 
     fn flag(&mut self) -> Option<&mut aba::Strong<()>> {

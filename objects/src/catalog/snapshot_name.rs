@@ -16,6 +16,12 @@ pub(super) struct SnapshotName {
     layers: Vec<usize>,
 }
 
+impl Default for SnapshotName {
+    fn default() -> Self {
+        Self { layers: vec![0] }
+    }
+}
+
 impl SnapshotName {
     /// A snapshot that is built over another is by default built over `flagged`.
     pub fn parse(name: &str) -> Option<Self> {
@@ -45,6 +51,12 @@ impl SnapshotName {
 
     pub fn is_ideal(&self) -> bool {
         self.entries().any(|entry| entry.ideal)
+    }
+
+    /// The name under which its registers are stored.
+    pub fn stored_as(&self) -> String {
+        let names = self.entries().map(|entry| entry.stored_as.unwrap_or(entry.name));
+        names.collect::<Vec<_>>().join("/")
     }
 
     pub fn build(&self, processes: usize) -> AnySnapshot {

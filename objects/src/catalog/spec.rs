@@ -17,7 +17,7 @@ use crate::{Error, Result};
 /// A kind of object and one of its implementations.
 ///
 /// It prints in full, as `snapshot:strong/flagged`, and parses back from that.
-/// Two specs that print alike use their registers alike.
+/// Two specs that print alike take the same steps, over every link.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Spec {
     kind: Kind,
@@ -33,10 +33,16 @@ fn entries(kind: Kind) -> impl Iterator<Item = (usize, &'static Entry)> {
 }
 
 impl Spec {
-    /// The implementation that `--impl` names. The default is always strong.
+    /// The implementation of this name, or the default, which is always strong.
+    ///
+    /// Every kind takes the name `strong`. Where that needs a snapshot, it has the paper's.
     pub fn new(kind: Kind, implementation: Option<&str>) -> Result<Self> {
         let choices = Self::choices(kind);
-        let name = implementation.filter(|&name| name != "strong").unwrap_or(choices[0]);
+        let name = match implementation {
+            None => choices[0],
+            Some("strong") if !choices.contains(&"strong") => "general/strong",
+            Some(name) => name,
+        };
         entries(kind).find_map(|(place, _)| Self::parse(kind, place, name)).ok_or_else(|| {
             let nests = entries(kind).any(|(_, entry)| entry.argument != Argument::None);
             let nested = if nests { "; A/B builds A over the snapshot B" } else { "" };
@@ -54,7 +60,7 @@ impl Spec {
             (Argument::None | Argument::Bound, "") => {}
             (Argument::None, _) => return None,
             (Argument::Bound, rest) => spec.bound = Some(rest.strip_prefix('/')?.parse().ok()?),
-            (Argument::Snapshot, "") => spec.snapshot = Some(SnapshotName::parse("strong")?),
+            (Argument::Snapshot, "") => spec.snapshot = Some(SnapshotName::default()),
             (Argument::Snapshot, rest) => {
                 spec.snapshot = Some(SnapshotName::parse(rest.strip_prefix('/')?)?);
             }
@@ -94,9 +100,21 @@ impl Spec {
 
     /// The implementation's full name, such as `general/strong/flagged`.
     pub fn implementation(&self) -> String {
+        self.name_with(self.snapshot.as_ref().map(SnapshotName::to_string))
+    }
+
+    /// The name that a space records for its object. Specs that agree on it can share one.
+    ///
+    /// It is the full name, but for `direct`, which has the registers of `strong/flagged`.
+    pub fn stored_as(&self) -> String {
+        let snapshot = self.snapshot.as_ref().map(SnapshotName::stored_as);
+        format!("{}:{}", self.kind, self.name_with(snapshot))
+    }
+
+    fn name_with(&self, snapshot: Option<String>) -> String {
         let Entry { name, argument, .. } = self.entry();
-        match (&self.snapshot, self.bound) {
-            (Some(snapshot), _) if *argument == Argument::NamedSnapshot => snapshot.to_string(),
+        match (snapshot, self.bound) {
+            (Some(snapshot), _) if *argument == Argument::NamedSnapshot => snapshot,
             (Some(snapshot), _) => format!("{name}/{snapshot}"),
             (None, Some(bound)) => format!("{name}/{bound}"),
             (None, None) => (*name).into(),

@@ -79,17 +79,23 @@ impl<T: SimpleType> Follower<T> {
         held
     }
 
-    /// The nodes that are likely to be published next, if processes keep up twice
-    /// the pace at which they went from `earlier` to our view.
-    pub fn guess(&self, earlier: &[u64]) -> Vec<NodeId> {
-        let view = self.replica.view();
-        let most = (self.limits.guess_nodes / view.len() as u64).max(1);
-        let ahead =
-            |(now, then): (&u64, &u64)| now + now.saturating_sub(*then).min(most / 2) * 2 + 1;
-        between(&view, &view.iter().zip(earlier).map(ahead).collect::<Vec<_>>()).collect()
+    /// The nodes that the next scan is likely to name and that we lack: those in `seen`, and
+    /// those to come if the others keep up twice the pace at which they came from `earlier`.
+    /// A replica that is far behind has no use for guesses.
+    pub fn guess(&self, me: usize, earlier: &[u64], seen: &[u64]) -> Vec<NodeId> {
+        let most = (self.limits.guess_nodes / seen.len() as u64).max(1);
+        let ahead = |process: usize| {
+            let pace = seen[process].saturating_sub(earlier[process]);
+            let more = if process == me { 0 } else { most.min(2 * pace.min(most) + 1) };
+            seen[process].saturating_add(more)
+        };
+        if size(seen).saturating_sub(size(&self.replica.view())) > self.limits.guess_nodes {
+            return Vec::new();
+        }
+        self.wanted(&(0..seen.len()).map(ahead).collect::<Vec<_>>()).collect()
     }
 
-    /// Reads guessed nodes, and keeps those that `view` shows to be published.
+    /// Reads guessed nodes, and keeps those that `view` shows, which can no longer change.
     pub async fn fetch_guesses(
         &mut self,
         memory: &mut impl Memory,

@@ -19,11 +19,9 @@ mod node;
 mod pins;
 mod pruning;
 mod replica;
-
-use std::hash::Hash;
+mod root;
 
 use checkpoint::Checkpoints;
-use decoded::Operation;
 pub(crate) use decoded::survives_a_checkpoint;
 use follower::Follower;
 pub use limits::Limits;
@@ -32,12 +30,12 @@ pub(crate) use node::survives_a_node;
 pub use node::{Node, OPERATION_LIMIT};
 use pins::{Pins, Purpose};
 use pruning::Schedule;
-use replica::Kept;
 
-use crate::snapshot::{self, Snapshot, number_entry, numbers, scan_numbers};
+use crate::frame::Frame;
+use crate::snapshot::{self, Direct, Snapshot};
 use crate::types::SimpleType;
 use crate::unhashed::Unhashed;
-use crate::{Memory, Object, Result, Trail};
+use crate::{Memory, Object, Result};
 
 /// An object of the simple type `T`, as strong as the snapshot `S`.
 ///
@@ -71,9 +69,9 @@ pub struct General<T: SimpleType, S = snapshot::Strong> {
 }
 
 impl<T: SimpleType> General<T> {
-    /// A strongly linearizable object, over the bounded strong snapshot.
+    /// A strongly linearizable object, over the default snapshot, [`Direct`].
     pub fn new(processes: usize) -> Self {
-        Self::over(snapshot::Strong::new(processes), processes)
+        Self::over(Direct::new(processes).into(), processes)
     }
 }
 
@@ -125,136 +123,33 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
         self.follower.replica.load().nodes as usize
     }
 
-    async fn read(
+    /// The paper's `execute`.
+    async fn perform(
         &mut self,
         memory: &mut impl Memory,
-        operation: &T::Operation,
+        invocation: &T::Operation,
     ) -> Result<T::Response> {
-        memory.use_reserve(true);
-        self.trim_if_due(memory).await?;
-        self.scan_with_state(memory).await?;
-        self.view.0.clone_from(&self.scanned);
-        self.follower.replica.state().peek(operation)
-    }
-
-    async fn change(
-        &mut self,
-        memory: &mut impl Memory,
-        operation: &T::Operation,
-    ) -> Result<T::Response> {
-        let entry = memory.anchor_of(self);
-        self.pin(memory, Purpose::Change).await?;
-        let response = match T::fixed_response(operation) {
-            Some(response) => self.scan(memory).await.map(|()| response)?,
-            None => {
-                self.scan_with_state(memory).await?;
-                self.follower.replica.state().peek(operation)?
-            }
+        let mut frame = Frame::new(self, memory);
+        let is_change = !T::is_read(invocation);
+        let fixed_response = T::fixed_response(invocation).filter(|_| is_change);
+        if is_change {
+            frame.own.pin(frame.memory, Purpose::Change).await?;
+        }
+        let view = frame.scan_root(fixed_response.is_none()).await?; // scan, gen:constprec, lin
+        let response = match fixed_response {
+            Some(response) => response,
+            None => frame.own.follower.replica.state().peek(invocation)?, // getresp
         };
-
-        let id = NodeId { process: memory.process(), number: self.scanned[memory.process()] + 1 };
-        let node = Node { view: self.scanned.clone(), operation: operation.clone() };
-        let bytes = node.encode()?;
-        let kept = Kept::new(node.view, Operation::exact(node.operation), bytes.len());
-        memory.write(&id.key(), Some(bytes)).await?;
-        let reads = self.follower.reads_if_near(&self.scanned).unwrap_or_default();
-        // The node and the response follow from the operation and our locals.
-        self.mark_before_root(memory, entry, &());
-        self.root.update_expecting(memory, number_entry(id.number), reads).await?;
-        self.published = id.number;
-        self.follower.remember(id, kept);
-
-        // Pruning needs the state, so we keep up when that takes no round trip.
-        self.follower.advance_if_near(memory, &self.scanned).await?;
-        memory.flush().await?;
-        self.pinned = false;
-        self.view.0.clone_from(&self.scanned);
-        self.view.0[id.process] = id.number;
+        if is_change {
+            let node = Node { view, operation: invocation.clone() }; // createentry to setprec
+            frame.update_root(node).await?; // slupdate
+        }
         Ok(response)
-    }
-
-    /// A mark of all our locals and `state`, before an operation on `root`.
-    #[track_caller]
-    fn mark_before_root(&self, memory: &mut impl Memory, entry: Trail, state: &impl Hash) {
-        let Self {
-            root,
-            pins,
-            checkpoints,
-            follower,
-            schedule,
-            scanned,
-            published,
-            pinned,
-            laggard: _,
-            view: _,
-        } = self;
-        let others = (pins, checkpoints, follower, schedule, scanned, published, pinned);
-        memory.mark_before(entry, &(others, state), root);
     }
 
     async fn pin(&mut self, memory: &mut impl Memory, purpose: Purpose) -> Result<()> {
         self.pinned = true;
         self.pins.set(memory, purpose, self.published + 1, &self.scanned).await
-    }
-
-    async fn scan(&mut self, memory: &mut impl Memory) -> Result<()> {
-        let entry = memory.anchor_of(self);
-        self.mark_before_root(memory, entry, &());
-        self.scanned = scan_numbers(&mut self.root, memory).await?;
-        memory.mark(entry, self);
-        Ok(())
-    }
-
-    /// Ends with a scan of `root` at whose view the replica stands.
-    ///
-    /// The nodes must be in hand before that scan takes effect. Were they fetched
-    /// after it, a scheduler could wait, and then choose between this view and a
-    /// later one by having them freed. So a fetch is followed by a check that the
-    /// view still holds, which is the scan that counts.
-    async fn scan_with_state(&mut self, memory: &mut impl Memory) -> Result<()> {
-        let entry = memory.anchor_of(self);
-        self.scan(memory).await?;
-        let mut guesses = Vec::new();
-        while !self.follower.advance_if_held(&self.scanned) {
-            let earlier = self.follower.replica.view();
-            self.follower.fetch_guesses(memory, &guesses, &self.scanned).await?;
-            memory.expect(self.root.quiet_recheck());
-            if !self.follower.advance(memory, &self.checkpoints, &self.scanned).await? {
-                guesses.clear();
-                memory.expect_nothing();
-                memory.mark(entry, self);
-                self.scan(memory).await?;
-                continue;
-            }
-            if self.root.recheck(memory).await? {
-                break;
-            }
-            // Among busy writers a view holds only until the end of its own list,
-            // so the nodes must travel in that list too.
-            guesses = if memory.has_latency() { self.follower.guess(&earlier) } else { Vec::new() };
-            memory.expect_nothing();
-            let reads =
-                guesses.iter().map(|id| id.key()).chain(self.root.quiet_recheck()).collect();
-            self.mark_before_root(memory, entry, &guesses);
-            self.scanned = numbers(self.root.rescan(memory, reads).await?)?;
-            memory.mark(entry, &(&self, &guesses));
-        }
-        memory.expect_nothing();
-        memory.mark(entry, self);
-        Ok(())
-    }
-
-    /// Brings the replica to the view of some scan. No response may depend on it.
-    async fn catch_up(&mut self, memory: &mut impl Memory) -> Result<()> {
-        let entry = memory.anchor_of(self);
-        loop {
-            self.scan(memory).await?;
-            let reached = self.follower.advance(memory, &self.checkpoints, &self.scanned).await?;
-            memory.mark(entry, &(&self, reached));
-            if reached {
-                return Ok(());
-            }
-        }
     }
 }
 
@@ -269,7 +164,9 @@ impl<T: SimpleType, S: Snapshot> Object for General<T, S> {
     ) -> Result<T::Response> {
         node::admit(operation)?;
         if T::is_read(operation) {
-            return self.read(memory, operation).await;
+            memory.use_reserve(true);
+            self.trim_if_due(memory).await?;
+            return self.perform(memory, operation).await;
         }
         // Pruning comes before a change, so that a failure leaves it undone. One
         // that clears the state goes first instead, since it makes the room.
@@ -278,7 +175,7 @@ impl<T: SimpleType, S: Snapshot> Object for General<T, S> {
         if !clears {
             Box::pin(self.prune_if_due(memory, false)).await?;
         }
-        let response = self.change(memory, operation).await?;
+        let response = self.perform(memory, operation).await?;
         if clears {
             Box::pin(self.prune_if_due(memory, true)).await?;
         }

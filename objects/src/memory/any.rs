@@ -50,7 +50,6 @@ trait DynMemory: Send {
     fn read_exclusive<'a>(&'a mut self, key: &'a Key) -> Boxed<'a, Option<Bytes>>;
     fn flush(&mut self) -> Boxed<'_, ()>;
     fn use_reserve(&mut self, allowed: bool);
-    fn has_latency(&self) -> bool;
     fn describe(&mut self, key: &Key, show: Show);
     fn expect(&mut self, keys: &mut dyn Iterator<Item = Key>);
     fn expect_nothing(&mut self);
@@ -89,10 +88,6 @@ impl<M: Memory> DynMemory for M {
 
     fn use_reserve(&mut self, allowed: bool) {
         Memory::use_reserve(self, allowed);
-    }
-
-    fn has_latency(&self) -> bool {
-        Memory::has_latency(self)
     }
 
     fn describe(&mut self, key: &Key, show: Show) {
@@ -151,10 +146,6 @@ impl Memory for AnyMemory<'_> {
 
     fn use_reserve(&mut self, allowed: bool) {
         self.0.use_reserve(allowed);
-    }
-
-    fn has_latency(&self) -> bool {
-        self.0.has_latency()
     }
 
     fn describe(&mut self, key: &Key, show: Show) {

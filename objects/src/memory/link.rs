@@ -46,8 +46,8 @@ pub trait Link: Send {
         true
     }
 
-    /// Whether a round trip costs far more than a step, so that an algorithm should
-    /// take extra steps to save one. Only speed may depend on this.
+    #[doc(hidden)]
+    #[deprecated(since = "0.1.2", note = "an algorithm takes the same steps over every link")]
     fn has_latency(&self) -> bool {
         false
     }

@@ -90,7 +90,8 @@ pub trait Memory: Send {
     /// It is off when an operation starts, and on during a recovery.
     fn use_reserve(&mut self, _allowed: bool) {}
 
-    /// See [`Link::has_latency`].
+    #[doc(hidden)]
+    #[deprecated(since = "0.1.2", note = "an algorithm takes the same steps over every link")]
     fn has_latency(&self) -> bool {
         false
     }

@@ -161,10 +161,6 @@ impl<L: Link> Memory for Pipeline<L> {
         self.link.use_reserve(allowed);
     }
 
-    fn has_latency(&self) -> bool {
-        self.link.has_latency()
-    }
-
     fn describe(&mut self, key: &Key, show: Show) {
         self.link.describe(key, show);
     }

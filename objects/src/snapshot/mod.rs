@@ -1,13 +1,15 @@
 //! Strongly linearizable snapshots.
 //!
-//! [`Strong`] is the paper's main result, and [`Versioned`] the earlier,
-//! unbounded construction that it improves on. The two linearizable snapshots
-//! that they are built over are exported from [`weak`](crate::weak).
+//! [`Direct`] is the default. [`OvensWoelfel`] is the paper's main result, and [`Versioned`]
+//! the earlier, unbounded construction that it improves on. The two linearizable snapshots
+//! that those are built over are exported from [`weak`](crate::weak).
 
+mod any_strong;
 pub(crate) mod collects;
+mod direct;
 pub(crate) mod double_collect;
 pub(crate) mod flagged;
-mod shortcuts;
+mod shortcut;
 mod strong;
 mod versioned;
 
@@ -15,7 +17,10 @@ use std::hash::Hash;
 
 use bytes::Bytes;
 
-pub use strong::Strong;
+pub use any_strong::Strong;
+pub use direct::Direct;
+pub(crate) use shortcut::Shortcut;
+pub use strong::OvensWoelfel;
 pub use versioned::Versioned;
 
 use crate::memory::REGISTER_LIMIT;
@@ -24,6 +29,16 @@ use crate::{Error, Key, Memory, Object, Result, aba};
 
 /// The result of a scan: one entry for each process.
 pub type View = Vec<Option<Bytes>>;
+
+/// The result of [`Snapshot::try_scan`].
+#[derive(Clone, Debug)]
+pub struct Attempt {
+    /// What the attempt saw. Each entry is that of an update that has taken effect, or will
+    /// by the end of its process's next scan.
+    pub view: View,
+    /// Whether the attempt was a scan that returned this view.
+    pub scanned: bool,
+}
 
 /// A single-writer snapshot, of whatever strength.
 ///
@@ -47,19 +62,19 @@ pub trait Snapshot: Hash + Send + Sync {
     /// The reads of a scan that meets no update, as a [hint](Memory::expect).
     fn quiet_scan(&self) -> Vec<Key>;
 
-    /// An update, and a [hint](Memory::expect) of the reads that follow it, which
-    /// can then travel in the update's last list.
-    fn update_expecting(
+    /// A scan that may give up where it would have started another round, so that the
+    /// caller can work between rounds. Attempts in a row are as lock-free as a scan.
+    fn try_scan(
         &mut self,
         memory: &mut impl Memory,
-        value: Bytes,
-        reads: Vec<Key>,
-    ) -> impl Future<Output = Result<()>> + Send {
-        async {
-            self.update(memory, value).await?;
-            memory.expect(reads);
-            Ok(())
-        }
+    ) -> impl Future<Output = Result<Attempt>> + Send {
+        async { Ok(Attempt { view: self.scan(memory).await?, scanned: true }) }
+    }
+
+    /// Whether the next [`try_scan`](Self::try_scan) is likely to find new entries, within
+    /// one list. Reads that depend on its view are then worth guessing.
+    fn expects_updates(&self) -> bool {
+        false
     }
 
     /// Tries to repeat, in fewer steps, the scan that was this process's last
@@ -73,8 +88,26 @@ pub trait Snapshot: Hash + Send + Sync {
         None
     }
 
-    /// A scan after a failed [`recheck`](Self::recheck), with a hint of the reads
-    /// that follow it.
+    /// The ABA-detecting flag that its scans watch, if they watch one. Only `shortcut` uses it.
+    #[doc(hidden)]
+    fn flag(&mut self) -> Option<&mut aba::Strong<()>> {
+        None
+    }
+
+    #[doc(hidden)]
+    #[deprecated(since = "0.1.2", note = "call `Memory::expect`, and then `update`")]
+    fn update_expecting(
+        &mut self,
+        memory: &mut impl Memory,
+        value: Bytes,
+        reads: Vec<Key>,
+    ) -> impl Future<Output = Result<()>> + Send {
+        memory.expect(reads);
+        self.update(memory, value)
+    }
+
+    #[doc(hidden)]
+    #[deprecated(since = "0.1.2", note = "call `Memory::expect`, and then `scan`")]
     fn rescan(
         &mut self,
         memory: &mut impl Memory,
@@ -82,14 +115,6 @@ pub trait Snapshot: Hash + Send + Sync {
     ) -> impl Future<Output = Result<View>> + Send {
         memory.expect(reads);
         self.scan(memory)
-    }
-
-    /// The ABA-detecting flag that its scans watch, if they watch one.
-    ///
-    /// An algorithm above may read or write it between two operations, to make the
-    /// next scan quiet. That costs others a retry at worst.
-    fn flag(&mut self) -> Option<&mut aba::Strong<()>> {
-        None
     }
 }
 

@@ -1,16 +1,16 @@
 //! The paper's `slss`.
 
-use std::hash::Hash;
+use std::mem;
 
 use bytes::Bytes;
 
 use super::flagged::Flagged;
-use super::shortcuts::{Claimed, Opening, Stage};
 use super::{Snapshot, View, entry_limit};
 use crate::aba::Detecting;
-use crate::{Error, Key, Memory, Result, Trail, aba};
+use crate::frame::Frame;
+use crate::{Error, Key, Memory, Result, aba};
 
-/// The strongly linearizable snapshot, over any linearizable snapshot `S`.
+/// The paper's strongly linearizable snapshot, over any linearizable snapshot `S`.
 ///
 /// Updates go to S, and views of S are published in the ABA-detecting register
 /// R. A scan returns only a view that R held, undisturbed, while S agreed with
@@ -25,151 +25,54 @@ use crate::{Error, Key, Memory, Result, Trail, aba};
 ///
 /// Departure from the paper's `slss`: a process's own write of R counts as seen
 /// by it. Only the flag of a round's first read changes, and that is not used.
-///
-/// On a link with [latency](crate::Link::has_latency) a round may open with the
-/// shortcuts of `snapshot/shortcuts.rs`, which save round trips under contention.
 #[derive(Clone, Debug, Hash)]
-pub struct Strong<S = Flagged, R = aba::Strong<View>> {
+pub struct OvensWoelfel<S = Flagged, R = aba::Strong<View>> {
     /// S.
     pub(super) inner: S,
     /// R.
     pub(super) published: R,
-    /// Whether scans take shortcuts on a link without latency too.
-    shortcuts: bool,
-    /// What our last claim found in S, until we see that there has been an update.
-    pub(super) claimed: Option<Claimed>,
 }
 
-impl Strong {
-    /// The bounded snapshot, over [`Flagged`].
-    pub fn new(processes: usize) -> Self {
-        Self::over(Flagged::new("S/", processes), "", processes)
-    }
-}
-
-impl<S: Snapshot> Strong<S> {
-    /// A snapshot over `inner`. Its own keys begin with `{prefix}R/`.
-    pub fn over(inner: S, prefix: &str, processes: usize) -> Self {
-        Self::with_register(inner, aba::Strong::new(&format!("{prefix}R/"), processes))
-    }
-}
-
-impl<S: Snapshot, R: Detecting<View>> Strong<S, R> {
+impl<S: Snapshot, R: Detecting<View>> OvensWoelfel<S, R> {
     /// A snapshot over `inner` and any strongly linearizable ABA-detecting register.
-    pub fn with_register(inner: S, published: R) -> Self {
-        Self { inner, published, shortcuts: false, claimed: None }
+    pub fn new(inner: S, published: R) -> Self {
+        Self { inner, published }
+    }
+}
+
+impl<S: Snapshot, R: Detecting<View>> Snapshot for OvensWoelfel<S, R> {
+    /// `SLupdate`.
+    async fn update(&mut self, memory: &mut impl Memory, x: Bytes) -> Result<()> {
+        Error::check_size(x.len(), entry_limit(memory.processes()))?;
+        let mut frame = Frame::keeping(Live::Nothing, self, memory);
+        frame.update_s(x).await?; // Supdate
+        let s = frame.scan_s().await?; // SLUscan
+        frame.write_r(s).await // SLUDWrite
     }
 
-    /// Takes the shortcuts on every link, which lets the explorer check them.
-    #[must_use]
-    pub fn with_shortcuts(self) -> Self {
-        Self { shortcuts: true, ..self }
-    }
-
-    /// The paper's scan. `first` matters only with shortcuts, and `then` is a hint.
-    async fn scan_from(
-        &mut self,
-        memory: &mut impl Memory,
-        first: Stage,
-        then: &[Key],
-    ) -> Result<View> {
-        let entry = memory.anchor_of(self);
-        let mut stage = (self.shortcuts || memory.has_latency()).then_some(first);
-        memory.expect(then.iter().cloned());
-        self.expect_round(memory, stage);
+    /// `SLscan`.
+    async fn scan(&mut self, memory: &mut impl Memory) -> Result<View> {
+        let mut frame = Frame::keeping(Live::Nothing, self, memory);
+        // slssrepeat
         loop {
-            match stage {
-                Some(_) => memory.mark_before(entry, &(), self),
-                None => self.mark_before_r(memory, entry, &()),
+            let (s1, _c1) = frame.read_r().await?; // DRead1
+            let l = frame.scan_s().await?; // SLSscan
+            let (s2, c2) = frame.read_r().await?; // DRead2
+            let equal = s1 == l && l == s2; // EQcond
+            if !equal {
+                frame.write_r(l).await?; // SLSDWrite
             }
-            let before = match self.open_round(memory, &mut stage, then).await? {
-                Opening::Read(before) => before,
-                Opening::Claimed(view) => return Ok(view),
-            };
-            self.mark_before_s(memory, entry, &(stage, &before));
-            let view = self.inner.scan(memory).await?;
-            self.note_progress(&view);
-            let agreed = before == view;
-            self.mark_before_r(memory, entry, &(stage, &view, agreed));
-            let (after, changed) = self.read_published(memory).await?;
-            let helps = !(agreed && view == after);
-            if !helps && !changed {
-                memory.mark(entry, &(&self, &view));
-                return Ok(view);
-            }
-            self.expect_round(memory, stage);
-            if helps {
-                self.mark_before_r(memory, entry, &(stage, &view));
-                self.published.write_seen(memory, view).await?;
+            // CHcond
+            if equal && !c2 {
+                return Ok(s2);
             }
         }
     }
 
-    /// A mark of all our locals and `state`, before an operation on S.
-    #[track_caller]
-    pub(super) fn mark_before_s(&self, memory: &mut impl Memory, entry: Trail, state: &impl Hash) {
-        let Self { inner, published, shortcuts, claimed } = self;
-        memory.mark_before(entry, &(published, shortcuts, claimed, state), inner);
-    }
-
-    /// The same, before an operation on R.
-    #[track_caller]
-    pub(super) fn mark_before_r(&self, memory: &mut impl Memory, entry: Trail, state: &impl Hash) {
-        let Self { inner, published, shortcuts, claimed } = self;
-        memory.mark_before(entry, &(inner, shortcuts, claimed, state), published);
-    }
-
-    pub(super) async fn read_published(
-        &mut self,
-        memory: &mut impl Memory,
-    ) -> Result<(View, bool)> {
-        let (view, changed) = self.published.read(memory).await?;
-        let view = view.unwrap_or_else(|| vec![None; memory.processes()]);
-        Ok((view, changed))
-    }
-}
-
-impl<S: Snapshot, R: Detecting<View>> Snapshot for Strong<S, R> {
-    async fn update(&mut self, memory: &mut impl Memory, value: Bytes) -> Result<()> {
-        self.update_expecting(memory, value, Vec::new()).await
-    }
-
-    async fn update_expecting(
-        &mut self,
-        memory: &mut impl Memory,
-        value: Bytes,
-        reads: Vec<Key>,
-    ) -> Result<()> {
-        Error::check_size(value.len(), entry_limit(memory.processes()))?;
-        let entry = memory.anchor_of(self);
-        self.claimed = None;
-        memory.expect(self.inner.quiet_scan());
-        self.mark_before_s(memory, entry, &value);
-        self.inner.update(memory, value).await?;
-        self.mark_before_s(memory, entry, &());
-        let view = self.inner.scan(memory).await?;
-        memory.expect(reads);
-        self.mark_before_r(memory, entry, &view);
-        self.published.write_seen(memory, view).await?;
-        memory.mark(entry, self);
-        Ok(())
-    }
-
-    async fn scan(&mut self, memory: &mut impl Memory) -> Result<View> {
-        self.scan_from(memory, Stage::First, &[]).await
-    }
-
-    /// The last scan's round goes on to one more read of R.
+    /// The last scan's round goes on to one more read of R, or to the first step of one.
     async fn recheck(&mut self, memory: &mut impl Memory) -> Result<bool> {
-        self.is_undisturbed(memory).await
-    }
-
-    fn quiet_recheck(&self) -> Option<Key> {
-        self.published.quiet_read()
-    }
-
-    async fn rescan(&mut self, memory: &mut impl Memory, reads: Vec<Key>) -> Result<View> {
-        self.scan_from(memory, Stage::DisturbedTwice, &reads).await
+        let (_, changed) = aba::glance_or_read(&mut self.published, memory).await?;
+        Ok(!changed)
     }
 
     async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {
@@ -180,5 +83,64 @@ impl<S: Snapshot, R: Detecting<View>> Snapshot for Strong<S, R> {
     fn quiet_scan(&self) -> Vec<Key> {
         let published = self.published.quiet_read();
         [published.as_slice(), &self.inner.quiet_scan(), published.as_slice()].concat()
+    }
+
+    fn quiet_recheck(&self) -> Option<Key> {
+        self.published.quiet_read()
+    }
+}
+
+/// What a scan still uses of its round.
+#[derive(PartialEq, Hash)]
+enum Live {
+    Nothing,
+    /// s1.
+    FirstRead(View),
+    /// ℓ, and whether s1 = ℓ.
+    Scan(View, bool),
+    /// The round has read R twice, so any further step leads to another round.
+    Ended,
+}
+
+/// The accessors.
+impl<S: Snapshot, R: Detecting<View>, M: Memory> Frame<'_, OvensWoelfel<S, R>, M, Live> {
+    async fn update_s(&mut self, value: Bytes) -> Result<()> {
+        let OvensWoelfel { inner, published } = self.own;
+        self.memory.expect(inner.quiet_scan());
+        self.memory.mark_before(self.entry, &(published, &value), inner);
+        inner.update(self.memory, value).await
+    }
+
+    async fn scan_s(&mut self) -> Result<View> {
+        let OvensWoelfel { inner, published } = self.own;
+        self.memory.mark_before(self.entry, &(published, &self.live), inner);
+        let view = inner.scan(self.memory).await?;
+        if let Live::FirstRead(first) = &self.live {
+            self.live = Live::Scan(view.clone(), *first == view);
+        }
+        Ok(view)
+    }
+
+    async fn read_r(&mut self) -> Result<(View, bool)> {
+        let opens_round = !matches!(self.live, Live::Scan(..));
+        if opens_round {
+            self.live = Live::Nothing;
+            self.memory.expect(self.own.quiet_scan());
+        }
+        let OvensWoelfel { inner, published } = self.own;
+        self.memory.mark_before(self.entry, &(inner, &self.live), published);
+        let (view, changed) = published.read(self.memory).await?;
+        let view = view.unwrap_or_else(|| vec![None; self.memory.processes()]);
+        self.live = if opens_round { Live::FirstRead(view.clone()) } else { Live::Ended };
+        Ok((view, changed))
+    }
+
+    async fn write_r(&mut self, view: View) -> Result<()> {
+        if mem::replace(&mut self.live, Live::Nothing) == Live::Ended {
+            self.memory.expect(self.own.quiet_scan());
+        }
+        let OvensWoelfel { inner, published } = self.own;
+        self.memory.mark_before(self.entry, &(inner, &view), published);
+        published.write_seen(self.memory, view).await
     }
 }

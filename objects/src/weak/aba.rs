@@ -1,7 +1,5 @@
 //! Aghazadeh and Woelfel's ABA-detecting register: the paper's `linaba`.
 
-use std::mem;
-
 use crate::aba::tags::Tags;
 use crate::aba::{Strong, impl_object};
 use crate::types::Data;
@@ -26,9 +24,13 @@ impl<V: Data> LinearizableAba<V> {
 
     /// `DRead`: the value, and whether there was a write since our last read.
     pub async fn read(&mut self, memory: &mut impl Memory) -> Result<(Option<V>, bool)> {
-        let seen = self.tags.observe(memory).await?;
-        let unreported = mem::replace(&mut self.unreported, !seen.stayed);
-        Ok((seen.value, unreported || !seen.was_announced))
+        let (x, tag) = self.tags.first_read_x(memory).await?; // linfirstread
+        let announced = self.tags.read_a(memory).await?; // linannread
+        self.tags.announce(memory, tag).await?; // linannounce
+        let (x2, tag2) = self.tags.read_x(memory).await?; // linsecondread
+        let changed = tag != announced || self.unreported; // linretifstatement
+        self.unreported = x != x2 || tag != tag2; // linflagifstatement
+        Ok((x, changed))
     }
 
     /// `DWrite`.

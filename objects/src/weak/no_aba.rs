@@ -5,7 +5,7 @@ use bytes::Bytes;
 use crate::snapshot::{Snapshot, View, entry_limit};
 use crate::{Error, Key, Memory, Result, Shared};
 
-/// [`snapshot::Strong`](crate::snapshot::Strong) with a plain register for R.
+/// [`OvensWoelfel`](crate::snapshot::OvensWoelfel) with a plain register for R.
 /// Only linearizable.
 ///
 /// R can change and change back during a scan, which may then return a view that
