@@ -21,6 +21,7 @@ mod processes;
 mod programs;
 mod raw;
 mod released;
+mod released_clients;
 mod reports;
 mod roots;
 mod runs;
