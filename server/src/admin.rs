@@ -1,5 +1,7 @@
 //! The `Admin` service.
 
+use std::sync::Arc;
+
 use slmem_proto::limits::check_name;
 use slmem_proto::v1::admin_server::Admin;
 use slmem_proto::v1::{
@@ -8,12 +10,12 @@ use slmem_proto::v1::{
 };
 use tonic::{Request, Response, Status};
 
-use crate::Server;
+use crate::state::State;
 
 type Answer<T> = Result<Response<T>, Status>;
 
 pub struct Service {
-    pub server: Server,
+    pub server: Arc<State>,
 }
 
 impl Service {

@@ -13,7 +13,7 @@ use slmem_proto::Error;
 use tonic::Status;
 use tonic::service::Routes;
 
-use crate::store::Report;
+use crate::store::interface::Health;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -44,9 +44,9 @@ impl Default for Metrics {
 }
 
 impl Metrics {
-    pub fn record_store(&self, report: &Report) {
-        self.healthy.set(report.healthy.into());
-        self.stored_bytes.set(report.stored_bytes as i64);
+    pub fn record_store(&self, health: &Health) {
+        self.healthy.set(health.healthy.into());
+        self.stored_bytes.set(health.stored_bytes as i64);
     }
 
     /// Counts an error on its way to a client.

@@ -59,7 +59,7 @@ impl SeatState {
 
     /// Whether `seat` names the present holder, even if its lease has run out.
     pub fn is(&self, seat: &Seat) -> bool {
-        self.holder != 0 && (self.epoch, self.holder) == (seat.epoch, seat.holder)
+        self.holder != 0 && self.holder == seat.holder && self.epoch == seat.epoch
     }
 
     pub fn seat(&self, space: &str, process: u32, store: u64) -> Seat {
@@ -89,7 +89,8 @@ pub fn grant(
     seats: &BTreeMap<u32, SeatState>,
     at: Moment,
 ) -> Result<(u32, SeatState)> {
-    let (space, wanted) = (&open.space, open.shape.clone().unwrap_or_default());
+    let space = &open.space;
+    let wanted = open.shape.clone().unwrap_or_default();
     if let Some(shape) = shape.filter(|&shape| *shape != wanted) {
         let message = format!("space {space:?} holds {shape}, not {wanted}");
         return Err(Error::not_done(Reason::Mismatch, message));

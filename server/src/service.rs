@@ -16,27 +16,30 @@ use slmem_proto::v1::{
     BackupRequest, BackupResponse, IdentifyRequest, IdentifyResponse, ReadRequest, ReadResponse,
     WriteRequest, WriteResponse, backups_server, registers_server,
 };
-use slmem_proto::{Error, Reason, Result};
+use slmem_proto::{Error, Result};
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use crate::budget::SMALL_BYTES;
 use crate::grpc::{self, Reserved};
-use crate::store::Priority;
-use crate::{Server, backup, session};
+use crate::state::State;
+use crate::store::interface::{Priority, already_backing_up};
+use crate::{backup, session};
 
 /// Adds both services to a router.
-pub fn add_routes(router: Router, server: &Server, shutdown: &CancellationToken) -> Router {
+pub fn add_routes(router: Router, server: &Arc<State>, shutdown: &CancellationToken) -> Router {
     let registers = |method: &str| format!("/{}/{method}", registers_server::SERVICE_NAME);
-    let (server, shutdown) = (Arc::new(server.clone()), shutdown.clone());
-    let [for_sessions, for_backups] = [server.clone(), server.clone()];
+    let shutdown = shutdown.clone();
+    let for_sessions = server.clone();
+    let for_backups = server.clone();
     let session = async move |request: Request| {
         let reserve = request.headers().get(RESERVE_KEY).is_some_and(|value| value == "yes");
         let priority = if reserve { Priority::Reserve } else { Priority::Normal };
         let packs =
             request.headers().get(packed::KEY).is_some_and(|value| value == packed::VERSION);
         let requests = grpc::decode(request.into_body(), for_sessions.requests.clone());
-        let (packing, shutdown) = (Packing::new(packs), shutdown.child_token());
+        let packing = Packing::new(packs);
+        let shutdown = shutdown.child_token();
         let responses = session::start(for_sessions.clone(), requests, packing, priority, shutdown);
         let mut response = respond(&for_sessions, responses);
         if packs {
@@ -47,14 +50,14 @@ pub fn add_routes(router: Router, server: &Server, shutdown: &CancellationToken)
     let backup = async move |body: Body| respond(&for_backups, backup(&for_backups, body).await);
     router
         .route(&registers("Session"), post(session))
-        .route(&registers("Read"), unary(&server, read))
-        .route(&registers("Write"), unary(&server, write))
-        .route(&registers("Identify"), unary(&server, identify))
+        .route(&registers("Read"), unary(server, read))
+        .route(&registers("Write"), unary(server, write))
+        .route(&registers("Identify"), unary(server, identify))
         .route(&format!("/{}/Backup", backups_server::SERVICE_NAME), post(backup))
 }
 
 fn respond<M: Message + 'static>(
-    server: &Server,
+    server: &State,
     messages: Result<impl Stream<Item = Result<Reserved<M>>> + Send + 'static>,
 ) -> Response {
     let metrics = server.metrics.clone();
@@ -68,8 +71,8 @@ fn respond<M: Message + 'static>(
 }
 
 fn unary<Q, A, F>(
-    server: &Arc<Server>,
-    method: fn(Arc<Server>, Q) -> F,
+    server: &Arc<State>,
+    method: fn(Arc<State>, Q) -> F,
 ) -> axum::routing::MethodRouter
 where
     Q: Message + Default + 'static,
@@ -87,7 +90,7 @@ where
 }
 
 async fn only_request<Q: Message + Default + 'static>(
-    server: &Server,
+    server: &State,
     body: Body,
 ) -> Result<Reserved<Q>> {
     let mut requests = grpc::decode(body, server.requests.clone());
@@ -101,7 +104,7 @@ async fn only_request<Q: Message + Default + 'static>(
     }
 }
 
-async fn read(server: Arc<Server>, request: ReadRequest) -> Result<Reserved<ReadResponse>> {
+async fn read(server: Arc<State>, request: ReadRequest) -> Result<Reserved<ReadResponse>> {
     let ReadRequest { space, key } = request;
     check_name("a space's name", &space)?;
     check_register(&key, None)?;
@@ -117,7 +120,7 @@ async fn read(server: Arc<Server>, request: ReadRequest) -> Result<Reserved<Read
     Ok(Reserved { message: ReadResponse { value }, reservation })
 }
 
-async fn write(server: Arc<Server>, request: WriteRequest) -> Result<Reserved<WriteResponse>> {
+async fn write(server: Arc<State>, request: WriteRequest) -> Result<Reserved<WriteResponse>> {
     let WriteRequest { space, key, value } = request;
     check_name("a space's name", &space)?;
     check_register(&key, value.as_deref())?;
@@ -127,23 +130,21 @@ async fn write(server: Arc<Server>, request: WriteRequest) -> Result<Reserved<Wr
 }
 
 async fn identify(
-    server: Arc<Server>,
+    server: Arc<State>,
     request: IdentifyRequest,
 ) -> Result<Reserved<IdentifyResponse>> {
     server.store.identify(request.placement).await.map(Reserved::small)
 }
 
 async fn backup(
-    server: &Server,
+    server: &State,
     body: Body,
 ) -> Result<impl Stream<Item = Result<Reserved<BackupResponse>>> + use<>> {
     only_request::<BackupRequest>(server, body).await?;
-    let turn = server.backups.clone().try_acquire_owned().map_err(|_| {
-        Error::not_done(Reason::Exhausted, "the server is already sending a backup")
-    })?;
+    let permit = server.backups.clone().try_acquire_owned().map_err(|_| already_backing_up())?;
     let records = server.store.clone().export().await?;
     Ok(backup::file::encode(records).map_ok(move |data| {
-        let _held_to_the_end = &turn;
+        let _held_to_the_end = &permit;
         Reserved::small(BackupResponse { data })
     }))
 }

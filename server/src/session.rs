@@ -22,11 +22,11 @@ use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Interval, MissedTickBehavior, interval_at, timeout};
 use tokio_util::sync::{CancellationToken, WaitForCancellationFutureOwned};
 
-use crate::Server;
 use crate::budget::{Reservation, SMALL_BYTES};
 use crate::grpc::{Requests, Reserved};
 use crate::seat::RENEWALS_PER_LEASE;
-use crate::store::{Priority, StepRunner};
+use crate::state::State;
+use crate::store::interface::{Priority, StepRunner};
 
 /// How long a new stream may take to ask for a seat.
 const OPENING_TIMEOUT: Duration = Duration::from_secs(30);
@@ -35,7 +35,7 @@ const OPENING_TIMEOUT: Duration = Duration::from_secs(30);
 const RESPONSE_BYTES: usize = 2 << 20;
 
 struct Session {
-    server: Arc<Server>,
+    server: Arc<State>,
     requests: Requests<PackedRequest>,
     packing: Packing,
     shutdown: Pin<Box<WaitForCancellationFutureOwned>>,
@@ -55,7 +55,7 @@ struct Session {
 }
 
 pub fn start(
-    server: Arc<Server>,
+    server: Arc<State>,
     requests: Requests<PackedRequest>,
     packing: Packing,
     priority: Priority,
@@ -139,7 +139,8 @@ impl Session {
 
         let metrics = &self.server.metrics;
         while self.replies.is_empty() {
-            let (started, budget) = (Instant::now(), &self.server.replies);
+            let started = Instant::now();
+            let budget = &self.server.replies;
             let reads = self.list.steps.iter().any(|step| !step.is_write());
             if reads && self.reply_reservation.is_none() {
                 self.reply_reservation = budget.try_reserve(RESPONSE_BYTES);
@@ -159,15 +160,16 @@ impl Session {
                 }
             }
         }
-        let (first, count) =
-            (self.list.first, limits::fitting(self.replies.iter().map(Reply::size)));
+        let first = self.list.first;
+        let count = limits::fitting(self.replies.iter().map(Reply::size));
         let writes = self.list.steps.drain(..count).filter(|step| step.is_write()).count();
         metrics.writes.inc_by(writes as u64);
         metrics.reads.inc_by((count - writes) as u64);
         self.list.first += count as u64;
         if self.list.steps.is_empty() {
             // An idle session keeps nothing of its last list.
-            (self.list.steps, self.list_reservation) = (Vec::new(), None);
+            self.list.steps = Vec::new();
+            self.list_reservation = None;
         }
         let later = self.replies.split_off(count);
         let replies = std::mem::replace(&mut self.replies, later).into();

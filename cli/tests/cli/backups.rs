@@ -28,8 +28,8 @@ async fn an_etcd_store_is_backed_up_and_restored() {
 }
 
 async fn copies(from: &str, to: &str) {
-    let (folder, original) =
-        (tempfile::tempdir().unwrap(), Daemon::start(&format!("slmem serve --store {from}")));
+    let folder = tempfile::tempdir().unwrap();
+    let original = Daemon::start(&format!("slmem serve --store {from}"));
     let file = folder.path().join("backup").display().to_string();
     let client = Client::connect(&original.url).await.unwrap();
     let mut board = client.join("board", 2).process(0).snapshot::<u8>().await.unwrap();
@@ -40,7 +40,8 @@ async fn copies(from: &str, to: &str) {
     writer.run(0, &filler.chain(ends).collect::<Vec<_>>()).await.unwrap();
 
     // `a` is always written first, and many pages lie between the two.
-    let (seat, (stop, mut stopped)) = (writer.seat.clone(), tokio::sync::oneshot::channel());
+    let seat = writer.seat.clone();
+    let (stop, mut stopped) = tokio::sync::oneshot::channel();
     let writing = tokio::spawn(async move {
         for round in (1..).take_while(|_| stopped.try_recv().is_err()) {
             let pair = ["a", "z"].map(|key| write(key, round.to_string()));
@@ -79,8 +80,10 @@ async fn copies(from: &str, to: &str) {
 
 #[test]
 fn a_damaged_or_newer_backup_is_refused_before_anything_is_made() {
-    let (folder, server) = (tempfile::tempdir().unwrap(), Daemon::start("slmem serve"));
-    let (file, store) = (folder.path().join("backup"), folder.path().join("store"));
+    let folder = tempfile::tempdir().unwrap();
+    let server = Daemon::start("slmem serve");
+    let file = folder.path().join("backup");
+    let store = folder.path().join("store");
     sh!("slmem write --server {} notes greeting hello", server.url).expect(0, "");
     sh!("slmem backup {} --server {}", file.display(), server.url)
         .expect(0, "1 space with 1 register ");
@@ -106,7 +109,8 @@ fn a_damaged_or_newer_backup_is_refused_before_anything_is_made() {
 async fn a_restored_member_of_a_list_keeps_its_spaces_and_refuses_its_old_seats() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("backup").display().to_string();
-    let (one, other) = (Daemon::start("slmem serve"), Daemon::start("slmem serve"));
+    let one = Daemon::start("slmem serve");
+    let other = Daemon::start("slmem serve");
     let list = format!("{}+{}", one.url, other.url);
     let client = Client::connect(&list).await.unwrap();
     let mut counters = Vec::new();
@@ -121,7 +125,8 @@ async fn a_restored_member_of_a_list_keeps_its_spaces_and_refuses_its_old_seats(
     drop(one);
     let _one = Daemon::start(&format!("slmem serve --listen {url} --restore {file}"));
 
-    let (client, mut refused) = (Client::connect(&list).await.unwrap(), 0);
+    let client = Client::connect(&list).await.unwrap();
+    let mut refused = 0;
     for (space, old) in counters.iter_mut().enumerate() {
         refused += u64::from(old.inc().await.is_err_and(|e| e.reason == Reason::StoreChanged));
         let join = client.join(&space.to_string(), 1).process(0).take_over(true);
@@ -133,8 +138,9 @@ async fn a_restored_member_of_a_list_keeps_its_spaces_and_refuses_its_old_seats(
 #[test]
 fn what_precedes_the_damage_in_a_disk_store_can_be_salvaged() {
     let folder = tempfile::tempdir().unwrap();
-    let (store, file) = (folder.path().join("store"), folder.path().join("backup"));
-    let (store, file) = (store.to_str().unwrap(), file.display());
+    let store = folder.path().join("store");
+    let store = store.to_str().unwrap();
+    let file = folder.path().join("backup").display().to_string();
     let server = Daemon::start(&format!("slmem serve --store disk:{store}"));
     for key in ["early", "needle", "late"] {
         sh!("slmem write --server {} notes {key} kept", server.url).expect(0, "");

@@ -25,10 +25,8 @@ fn serve(folder: &Path) -> Daemon {
 async fn a_resend_after_a_crash_gets_its_first_reply() {
     let folder = tempfile::tempdir().unwrap();
     let server = serve(folder.path());
-    let (mut one, mut other) = (
-        Raw::open(&server.url, open("s", None)).await.unwrap(),
-        Raw::open(&server.url, open("s", None)).await.unwrap(),
-    );
+    let mut one = Raw::open(&server.url, open("s", None)).await.unwrap();
+    let mut other = Raw::open(&server.url, open("s", None)).await.unwrap();
     let list = [write("k", "1"), Step::read("k")];
     let first = one.run(0, &list).await.unwrap();
     other.run(0, &[write("k", "2")]).await.unwrap();
@@ -44,10 +42,12 @@ async fn a_resend_after_a_crash_gets_its_first_reply() {
 /// would show in it.
 #[tokio::test(flavor = "multi_thread")]
 async fn fifty_kills_under_load_lose_nothing_and_repeat_nothing() {
-    let (folder, clock, stop) =
-        (tempfile::tempdir().unwrap(), Clock::start(), Arc::new(AtomicBool::new(false)));
+    let folder = tempfile::tempdir().unwrap();
+    let clock = Clock::start();
+    let stop = Arc::new(AtomicBool::new(false));
     let mut server = serve(folder.path());
-    let (url, mut options) = (server.url.clone(), slmem_client::Options::default());
+    let url = server.url.clone();
+    let mut options = slmem_client::Options::default();
     options.deadline = Duration::from_secs(120);
     let client = Client::connect_with(&url, &options).await.unwrap();
     let (progress, mut progressed) = tokio::sync::watch::channel(());
@@ -63,12 +63,14 @@ async fn fifty_kills_under_load_lose_nothing_and_repeat_nothing() {
     {
         let mut handle =
             client.join(spec, 2).process(process).any(&spec.parse().unwrap()).await.unwrap();
-        let (stop, progress) = (stop.clone(), progress.clone());
+        let stop = stop.clone();
+        let progress = progress.clone();
         clients.push(tokio::spawn(async move {
             let mut operations = Vec::new();
             while !stop.load(Relaxed) {
                 for call in [Call::new(change, operations.len() + process), Call::bare(look)] {
-                    let (start, result) = (clock.now(), handle.call(&call).await.unwrap());
+                    let start = clock.now();
+                    let result = handle.call(&call).await.unwrap();
                     operations.push(Operation::new(
                         process as u32,
                         call,
@@ -99,8 +101,8 @@ async fn fifty_kills_under_load_lose_nothing_and_repeat_nothing() {
         futures::future::try_join_all(clients).await.unwrap().chunks(2).zip(objects)
     {
         let mut history = History::default();
-        (history.header.model, history.operations) =
-            (spec.split(':').next().map(Into::into), pair.concat());
+        history.header.model = spec.split(':').next().map(Into::into);
+        history.operations = pair.concat();
         assert_eq!(
             check(&history, &Options::default()).unwrap().verdict,
             slmem_lab::Verdict::Linearizable,
@@ -112,7 +114,8 @@ async fn fifty_kills_under_load_lose_nothing_and_repeat_nothing() {
 #[test]
 fn a_folder_that_is_busy_newer_foreign_or_damaged_is_refused() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, server) = (folder.path(), serve(folder.path()));
+    let path = folder.path();
+    let server = serve(path);
     let again = || sh!("slmem serve --listen 0 --store disk:{}", path.display());
     for key in 0..20 {
         sh!("slmem write --server {} notes {key} needle-{key}-needle", server.url).expect(0, "");
@@ -121,9 +124,9 @@ fn a_folder_that_is_busy_newer_foreign_or_damaged_is_refused() {
     server.process.signal(Signal::SIGKILL);
     server.process.wait();
 
+    fs::write(path.join("FORMAT"), "slmem-store 4\n").unwrap();
+    again().expect(4, "the store has format 4");
     fs::write(path.join("FORMAT"), "slmem-store 3\n").unwrap();
-    again().expect(4, "the store has format 3");
-    fs::write(path.join("FORMAT"), "slmem-store 2\n").unwrap();
 
     let log = path.join("log");
     let mut bytes = fs::read(&log).unwrap();
@@ -141,8 +144,10 @@ fn a_folder_that_is_busy_newer_foreign_or_damaged_is_refused() {
 #[tokio::test]
 #[ignore = "needs the right to mount a small tmpfs in a new mount namespace"]
 async fn a_full_disk_stops_the_server_before_it_acknowledges_too_much() {
-    let (small, copy) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
-    let (small, copy) = (small.path().display(), copy.path());
+    let small = tempfile::tempdir().unwrap();
+    let small = small.path().display();
+    let copy = tempfile::tempdir().unwrap();
+    let copy = copy.path();
     let script = format!(
         "mount -t tmpfs -o size=4m none {small} && exec {SLMEM} serve --listen 0 --store disk:{small}"
     );
@@ -159,7 +164,7 @@ async fn a_full_disk_stops_the_server_before_it_acknowledges_too_much() {
     };
     assert_eq!((error.reason, error.outcome), (Reason::Unavailable, Outcome::Unknown));
     assert!(acknowledged > 10 && error.message.contains("the disk failed"), "{error}");
-    sh!("slmem read --timeout 100ms --server {} s 0", server.url).expect(4, "the disk failed");
+    sh!("slmem read --timeout 2s --server {} s 0", server.url).expect(4, "the disk failed");
 
     sh!("nsenter --mount --target {} cp -r {small}/. {}", server.process.id(), copy.display())
         .expect(0, "");
@@ -174,7 +179,7 @@ async fn a_full_disk_stops_the_server_before_it_acknowledges_too_much() {
 #[test]
 fn a_store_of_every_released_format_opens_whole() {
     // The second start of an old store reads what the first has upgraded.
-    for (format, starts) in [(1, 2), (2, 1)] {
+    for (format, starts) in [(1, 2), (2, 2), (3, 1)] {
         let folder = tempfile::tempdir().unwrap();
         sh!("tar -xzf cli/tests/stores/{format}.tar.gz -C {}", folder.path().display())
             .expect(0, "");
@@ -189,6 +194,7 @@ fn a_store_of_every_released_format_opens_whole() {
             sh!("slmem read --server {} notes greeting", server.url).expect(0, "hello");
             call("snapshot", "scan").expect(0, "[7,null]");
             call("map", "get tea").expect(0, "3");
+            sh!("slmem read --server {} deleted greeting", server.url).expect(0, "unset");
         }
     }
     sh!("slmem restore --check cli/tests/stores/1.backup").expect(0, "verified 3 spaces");

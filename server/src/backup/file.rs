@@ -4,12 +4,13 @@
 //! file that was cut short is never taken for a whole one.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
 use std::path::Path;
 
 use bytes::Bytes;
 use futures::stream::{self, Stream, StreamExt, TryStreamExt};
 use prost::Message;
+use slmem_proto::v1::Shape;
 use slmem_proto::{Error, Reason, Result};
 
 use crate::seat::SeatState;
@@ -27,7 +28,7 @@ struct BareSeat {
 
 /// A seat is saved as if its holder had crashed and its lease had run out. The epoch
 /// stays, because it tells the next holder that there is something to recover.
-fn vacated(entry: Entry) -> Result<Entry> {
+pub fn vacated(entry: Entry) -> Result<Entry> {
     let Some(Record::Seat(..)) = Record::parse(entry.key.as_bytes()) else { return Ok(entry) };
     let BareSeat { state } = BareSeat::decode(entry.value.unwrap_or_default())
         .map_err(|cause| Error::not_done(Reason::Undecodable, format!("a seat: {cause}")))?;
@@ -42,7 +43,8 @@ pub fn encode(
     let (start, position) = Position::begin(TITLE);
     let frames = stream::try_unfold(Some((records, position)), |state| async {
         let Some((mut records, mut position)) = state else { return Ok(None) };
-        let (mut frame, mut bytes) = (Frame::default(), 0);
+        let mut frame = Frame::default();
+        let mut bytes = 0;
         while bytes < Frame::COPY_BYTES && frame.commit.is_none() {
             match records.try_next().await?.map(vacated).transpose()? {
                 Some(entry) => {
@@ -58,18 +60,35 @@ pub fn encode(
     stream::iter([Ok(start.into())]).chain(frames)
 }
 
+/// Whether a store could take in this value of a record.
+pub fn is_sound(record: &Record, value: &[u8]) -> bool {
+    match record {
+        Record::Meta => false,
+        Record::Shape(_) => Shape::decode(value).is_ok(),
+        // Each kind of store would read any other field in its own way.
+        Record::Seat(..) => BareSeat::decode(value).is_ok_and(|seat| seat.encode_to_vec() == value),
+        Record::Register(..) => true,
+    }
+}
+
 /// Reads a backup. As an iterator it gives the records after [`Meta`], and then an error
 /// if the file is not whole.
-pub struct Backup {
+pub struct Backup<F = File> {
     pub meta: Meta,
-    reader: Reader,
+    reader: Reader<F>,
     entries: std::vec::IntoIter<Entry>,
     ended: bool,
 }
 
 impl Backup {
     pub fn open(path: &Path) -> io::Result<Self> {
-        let (mut file, mut start) = (File::open(path)?, Vec::new());
+        Self::new(File::open(path)?)
+    }
+}
+
+impl<F: Read + Seek> Backup<F> {
+    pub fn new(mut file: F) -> io::Result<Self> {
+        let mut start = Vec::new();
         (&mut file).take(32).read_to_end(&mut start)?;
         let reader = Reader::new(file, TITLE)?.ok_or_else(|| unknown_title(&start))?;
         let entries = Vec::new().into_iter();
@@ -90,12 +109,16 @@ impl Backup {
                 "it is damaged or cut short after byte {offset}"
             )));
         };
-        (self.entries, self.ended) = (frame.entries.into_iter(), frame.commit.is_some());
+        if !frame.deleted_spaces.is_empty() {
+            return Err(io::Error::other("it deletes a space, which no backup does"));
+        }
+        self.entries = frame.entries.into_iter();
+        self.ended = frame.commit.is_some();
         Ok(())
     }
 }
 
-impl Iterator for Backup {
+impl<F: Read + Seek> Iterator for Backup<F> {
     type Item = io::Result<Entry>;
 
     fn next(&mut self) -> Option<Self::Item> {

@@ -4,10 +4,11 @@
 //! original gets an error, and cannot write with an epoch that was fenced after the backup.
 
 pub(crate) mod file;
+#[cfg(test)]
+mod tests;
 
-use std::collections::HashSet;
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::{self, Read, Seek};
 use std::path::Path;
 
 use bytes::Bytes;
@@ -17,10 +18,14 @@ use slmem_proto::v1::BackupRequest;
 use slmem_proto::v1::backups_client::BackupsClient;
 use slmem_proto::{Error, Reason, Result};
 use tempfile::NamedTempFile;
+use tokio::io::AsyncWriteExt;
 
-use crate::store::layout::{Entry, Record};
-use crate::store::{blocking, disk, etcd};
-use crate::{Config, StoreKind};
+use crate::config::{Config, StoreKind};
+use crate::store::disk::{self, Folder};
+use crate::store::etcd;
+use crate::store::layout::{self, Entry, Record};
+use crate::store::local::Local;
+use crate::store::long_work::blocking;
 use file::Backup;
 
 const NOT_OFFERED: &str = "it offers no backups; name a server, not a proxy or a gateway, and \
@@ -75,8 +80,7 @@ pub async fn save(servers: &str, credentials: &Credentials, path: &Path) -> Resu
 pub async fn salvage(folder: &Path, path: &Path) -> Result<(Contents, u64)> {
     let source = folder.to_owned();
     let found = blocking(move || {
-        let found = disk::salvage(&source).and_then(|found| found.meta().map(|_| found));
-        found.map_err(|cause| unusable(&source, cause))
+        disk::salvage(&Folder::at(&source)).map_err(|cause| unusable(&source, cause))
     });
     let found = found.await?;
     let records = found.records.into_iter().map(|(key, value)| Ok(Entry::new(key, value)));
@@ -86,11 +90,13 @@ pub async fn salvage(folder: &Path, path: &Path) -> Result<(Contents, u64)> {
 /// Reads a whole backup and checks every checksum.
 pub async fn verify(path: &Path) -> Result<Contents> {
     let path = path.to_owned();
-    blocking(move || count(&path).map_err(|cause| unusable(&path, cause))).await
+    blocking(move || Backup::open(&path).and_then(count).map_err(|cause| unusable(&path, cause)))
+        .await
 }
 
 /// Makes `config.store` a copy of the backup, under a new identity. The backup is verified
-/// first, and a store that holds anything is refused.
+/// first, and a store that holds anything is refused. If the restore is interrupted, no
+/// server will use the store until it has been run again.
 ///
 /// A memory store lasts only as long as its server: see [`Config::restore`].
 pub async fn restore(path: &Path, config: &Config) -> Result<Contents> {
@@ -102,9 +108,13 @@ pub async fn restore(path: &Path, config: &Config) -> Result<Contents> {
             return Err(Error::invalid(message));
         }
         StoreKind::Disk(folder) => {
-            let refusal = |folder: &Path, cause| disk::refusal(folder, &cause);
-            blocking(move || disk::create(&folder, meta, backup).map_err(|e| refusal(&folder, e)))
-                .await?;
+            let restoring = blocking(move || {
+                disk::restore(&Folder::at(&folder), meta, backup).map_err(|cause| {
+                    let message = format!("cannot restore into {}: {cause}", folder.display());
+                    Error::not_done(Reason::Unavailable, message)
+                })
+            });
+            restoring.await?;
         }
         StoreKind::Etcd(members) => {
             let records = backup.map(|entry| entry.map_err(|cause| unusable(path, cause)));
@@ -114,30 +124,47 @@ pub async fn restore(path: &Path, config: &Config) -> Result<Contents> {
     Ok(contents)
 }
 
-pub(crate) async fn open_verified(path: &Path) -> Result<(Contents, Backup)> {
+/// A memory store that starts as a copy of a backup.
+pub(crate) async fn restore_in_memory(path: &Path, config: &Config) -> Result<Local> {
+    let (_, backup) = open_verified(path).await?;
+    let path = path.to_owned();
+    let config = config.clone();
+    blocking(move || {
+        let meta = backup.meta.succeeded();
+        Local::holding(&config, meta, backup).map_err(|cause| unusable(&path, cause))
+    })
+    .await
+}
+
+async fn open_verified(path: &Path) -> Result<(Contents, Backup)> {
     Ok((verify(path).await?, Backup::open(path).map_err(|cause| unusable(path, cause))?))
 }
 
-pub(crate) fn unusable(path: &Path, cause: impl Display) -> Error {
+fn unusable(path: &Path, cause: impl Display) -> Error {
     Error::invalid(format!("{}: {cause}", path.display()))
 }
 
-fn count(path: &Path) -> io::Result<Contents> {
-    let (backup, mut spaces) = (Backup::open(path)?, HashSet::new());
+/// Checks that a backup holds what a store can take in, in order, and counts that.
+fn count(backup: Backup<impl Read + Seek>) -> io::Result<Contents> {
     let mut contents = Contents { store: backup.meta.identity, ..Contents::default() };
+    let mut previous = Record::Meta.key();
     for entry in backup {
         let Entry { key, value } = entry?;
-        let record = Record::parse(key.as_bytes()).filter(|record| *record != Record::Meta);
-        let (record, value) = record
-            .zip(value)
-            .ok_or_else(|| io::Error::other(format!("{key:?} is not a record of a space")))?;
-        spaces.insert(record.space().to_owned());
+        let record = Record::parse(key.as_bytes()).filter(|_| key > previous);
+        let sound = record.zip(value).filter(|(record, value)| file::is_sound(record, value));
+        let (record, value) = sound.ok_or_else(|| {
+            io::Error::other(format!("{key:?} is not a record of a space, or is out of order"))
+        })?;
+        if record.space() != layout::space_of(&previous) {
+            contents.spaces += 1;
+        }
         if let Record::Register(..) = record {
             contents.registers += 1;
             contents.bytes += value.len() as u64;
         }
+        previous = key;
     }
-    Ok(Contents { spaces: spaces.len() as u64, ..contents })
+    Ok(contents)
 }
 
 async fn write(data: impl Stream<Item = Result<Bytes>>, path: &Path) -> Result<Contents> {
@@ -147,34 +174,20 @@ async fn write(data: impl Stream<Item = Result<Bytes>>, path: &Path) -> Result<C
     }
     let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
     let directory = std::fs::File::open(folder).map_err(failed)?;
-    let (mut file, mut data) = (NamedTempFile::new_in(folder).map_err(failed)?, Box::pin(data));
+    let file = NamedTempFile::new_in(folder).map_err(failed)?;
+    // A slow disk must not keep this thread from answering the server's pings.
+    let mut writer = tokio::fs::File::from_std(file.as_file().try_clone().map_err(failed)?);
+    let mut data = Box::pin(data);
     while let Some(bytes) = data.try_next().await? {
-        file.write_all(&bytes).map_err(failed)?;
+        writer.write_all(&bytes).await.map_err(failed)?;
     }
+    writer.flush().await.map_err(failed)?;
     let path = path.to_owned();
     let finish = move |path: &Path| {
         file.as_file().sync_all()?;
-        let contents = count(file.path())?;
+        let contents = count(Backup::open(file.path())?)?;
         file.persist_noclobber(path)?;
         directory.sync_all().map(|()| contents)
     };
     blocking(move || finish(&path).map_err(|cause| unusable(&path, cause))).await
-}
-
-#[cfg(test)]
-mod tests {
-    use slmem_proto::listen::Listener;
-    use tokio_util::sync::CancellationToken;
-
-    use super::*;
-
-    #[tokio::test]
-    async fn a_listener_without_backups_is_explained_and_leaves_no_file() {
-        let (listener, folder) = (Listener::local().await.unwrap(), tempfile::tempdir().unwrap());
-        let address = listener.address().to_string();
-        tokio::spawn(listener.serve(Default::default(), &[], CancellationToken::new()));
-        let saved = save(&address, &Credentials::default(), &folder.path().join("backup")).await;
-        assert!(saved.unwrap_err().message.contains("newer than version 0.1.0"));
-        assert_eq!(folder.path().read_dir().unwrap().count(), 0);
-    }
 }

@@ -18,10 +18,16 @@ use super::table::Table;
 /// The table's version on disk, or why nothing more will get there.
 type Synced = Result<u64>;
 
+/// What the thread is woken for.
+#[derive(PartialEq)]
+enum Order {
+    Commit,
+    Stop,
+}
+
 pub struct Committer {
     table: Arc<Mutex<Table>>,
-    /// `true` asks the thread for a commit, and `false` for the end.
-    wake: mpsc::Sender<bool>,
+    wake: mpsc::Sender<Order>,
     /// What the thread reports, and the copy of it that callers wait on.
     synced: watch::Receiver<Synced>,
     announced: watch::Sender<Synced>,
@@ -47,7 +53,8 @@ impl Committer {
             // The folder is free by the time that `report` closes.
             commit_until_stopped(disk, &committed, woken, &report);
         });
-        let (announced, gathering) = (watch::Sender::new(Ok(0)), Arc::new(Semaphore::new(1)));
+        let announced = watch::Sender::new(Ok(0));
+        let gathering = Arc::new(Semaphore::new(1));
         Arc::new(Self { table, wake, synced, announced, gathering })
     }
 
@@ -74,7 +81,7 @@ impl Committer {
         drop(open);
         let version = self.table.lock().version();
         // If the channel is full, a commit that has yet to begin is already due.
-        let _ = self.wake.try_send(true);
+        let _ = self.wake.try_send(Order::Commit);
         let synced = reach(self.synced.clone(), version).await;
         // Batches may get here in any order.
         self.announced.send_if_modified(|announced| match (&*announced, &synced) {
@@ -89,7 +96,7 @@ impl Committer {
 
     /// Ends the thread, and waits until it has freed the folder.
     pub async fn stop(&self) {
-        let _ = self.wake.send(false).await;
+        let _ = self.wake.send(Order::Stop).await;
         let _ = self.synced.clone().wait_for(|_| false).await;
     }
 }
@@ -97,14 +104,14 @@ impl Committer {
 fn commit_until_stopped(
     mut disk: Disk,
     table: &Mutex<Table>,
-    mut woken: mpsc::Receiver<bool>,
+    mut woken: mpsc::Receiver<Order>,
     report: &watch::Sender<Synced>,
 ) {
     let mut rewriting = false;
     loop {
         let carry_on = match woken.try_recv() {
-            Err(TryRecvError::Empty) => rewriting || woken.blocking_recv() == Some(true),
-            message => message == Ok(true),
+            Err(TryRecvError::Empty) => rewriting || woken.blocking_recv() == Some(Order::Commit),
+            message => message == Ok(Order::Commit),
         };
         if !carry_on {
             return;

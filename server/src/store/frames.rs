@@ -7,7 +7,6 @@
 //! The header's hash is seeded with the salt and the frame's offset. So a frame is valid
 //! only in its own place in its own file, and no stored value can pass for one.
 
-use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 
 use bytes::{Buf, BufMut};
@@ -19,8 +18,11 @@ use super::layout::Entry;
 const HEADER_BYTES: usize = 24;
 
 /// Changes to records, which take effect together or not at all.
-#[derive(prost::Message)]
+#[derive(Clone, PartialEq, prost::Message)]
 pub struct Frame {
+    /// Spaces that lose all their records, before `entries` take effect. Only a log has any.
+    #[prost(string, repeated, tag = "3")]
+    pub deleted_spaces: Vec<String>,
     #[prost(message, repeated, tag = "1")]
     pub entries: Vec<Entry>,
     /// Present if the frames so far make up a whole store, as it was after this many
@@ -32,6 +34,15 @@ pub struct Frame {
 impl Frame {
     /// A copy of a store begins a new frame once one holds this many bytes.
     pub const COPY_BYTES: usize = 256 << 10;
+
+    /// A part of a copy of a store.
+    pub fn of(entries: Vec<Entry>) -> Self {
+        Self { entries, ..Self::default() }
+    }
+
+    pub fn changes_nothing(&self) -> bool {
+        self.deleted_spaces.is_empty() && self.entries.is_empty()
+    }
 }
 
 /// The place in a file where the next frame belongs.
@@ -72,31 +83,34 @@ impl Position {
     /// The payload's length and hash, if `header` was written at this position.
     fn decode_header(self, mut header: &[u8]) -> Option<(u64, u64)> {
         let seal = self.seal(&header[..16]);
-        let words = (header.get_u64_le(), header.get_u64_le());
-        (header.get_u64_le() == seal).then_some(words)
+        let length = header.get_u64_le();
+        let hash = header.get_u64_le();
+        (header.get_u64_le() == seal).then_some((length, hash))
     }
 }
 
 /// Reads a file's frames for as long as they are intact.
-pub struct Reader {
-    file: BufReader<File>,
+pub struct Reader<F> {
+    file: BufReader<F>,
     length: u64,
     /// Just after the last intact frame.
     pub position: Position,
 }
 
-impl Reader {
+impl<F: Read + Seek> Reader<F> {
     /// `None` if the file does not begin with `title` and a salt.
-    pub fn new(mut file: File, title: &str) -> io::Result<Option<Self>> {
+    pub fn new(mut file: F, title: &str) -> io::Result<Option<Self>> {
+        let length = file.seek(SeekFrom::End(0))?;
         file.rewind()?;
-        let (length, mut start) = (file.metadata()?.len(), vec![0; title.len() + 8]);
+        let mut start = vec![0; title.len() + 8];
         if length < start.len() as u64 {
             return Ok(None);
         }
         file.read_exact(&mut start)?;
         let Some(mut salt) = start.strip_prefix(title.as_bytes()) else { return Ok(None) };
         let position = Position { salt: salt.get_u64_le(), offset: start.len() as u64 };
-        Ok(Some(Self { file: BufReader::with_capacity(1 << 16, file), length, position }))
+        let file = BufReader::with_capacity(1 << 16, file);
+        Ok(Some(Self { file, length, position }))
     }
 
     /// The next frame, or `None` if there is no intact one. Do not read on after that.
@@ -124,7 +138,7 @@ impl Reader {
     }
 
     /// Whether another frame begins somewhere after the one that could not be read.
-    pub fn finds_later_frame(mut self) -> io::Result<bool> {
+    pub fn finds_later_frame(&mut self) -> io::Result<bool> {
         const BLOCK_BYTES: u64 = 1 << 16;
         let zeros = vec![0; BLOCK_BYTES as usize + HEADER_BYTES];
         for start in (self.position.offset + 1..self.length).step_by(BLOCK_BYTES as usize) {

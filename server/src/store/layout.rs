@@ -9,6 +9,8 @@
 //!
 //! No name holds a `\0`, so a space's keys are one range and spaces sort by name.
 
+use std::ops::Range;
+
 use bytes::Bytes;
 use slmem_proto::v1::IdentifyResponse;
 use slmem_proto::{Error, Reason, Result};
@@ -81,7 +83,7 @@ pub fn check_format(version: u32, known: u32) -> Result<()> {
 }
 
 /// A record's key and its value, which is absent if the record is deleted.
-#[derive(prost::Message)]
+#[derive(Clone, PartialEq, prost::Message)]
 pub struct Entry {
     #[prost(string, tag = "1")]
     pub key: String,
@@ -115,7 +117,7 @@ impl Record {
             Self::Meta => "m".into(),
             Self::Shape(space) => format!("s/{space}\0h"),
             Self::Seat(space, process) => format!("s/{space}\0p{process:04}"),
-            Self::Register(space, key) => format!("s/{space}\0r{key}"),
+            Self::Register(space, key) => register_key(space, key),
         }
     }
 
@@ -124,10 +126,14 @@ impl Record {
             return Some(Self::Meta);
         }
         let (space, rest) = str::from_utf8(key).ok()?.strip_prefix("s/")?.split_once('\0')?;
+        let is_process = |text: &str| text.len() == 4 && text.bytes().all(|c| c.is_ascii_digit());
         match rest.split_at_checked(1)? {
+            _ if space.is_empty() => None,
             ("h", "") => Some(Self::Shape(space.into())),
-            ("p", process) => Some(Self::Seat(space.into(), process.parse().ok()?)),
-            ("r", key) => Some(Self::Register(space.into(), key.into())),
+            ("p", process) if is_process(process) => {
+                Some(Self::Seat(space.into(), process.parse().ok()?))
+            }
+            ("r", key) if !key.is_empty() => Some(Self::Register(space.into(), key.into())),
             _ => None,
         }
     }
@@ -140,9 +146,18 @@ impl Record {
     }
 }
 
-/// The first key of a space, and the first key after it.
-pub fn bounds(space: &str) -> (String, String) {
-    (format!("s/{space}\0"), format!("s/{space}\x01"))
+pub fn register_key(space: &str, key: &str) -> String {
+    [START, space, "\0r", key].concat()
+}
+
+/// The space that a record's key belongs to, which for [`Meta`] is `""`.
+pub fn space_of(key: &str) -> &str {
+    key.strip_prefix(START).and_then(|rest| rest.split_once('\0')).map_or("", |(space, _)| space)
+}
+
+/// The range of a space's keys.
+pub fn bounds(space: &str) -> Range<String> {
+    format!("s/{space}\0")..format!("s/{space}\x01")
 }
 
 /// The first key of all spaces, and the first key after them.

@@ -4,24 +4,27 @@
 //! step thus takes effect at the sync, in the table's order. One that a crash
 //! undoes was never seen by anybody.
 
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use futures::stream::{self, BoxStream, StreamExt};
+use futures::stream::{self, BoxStream, StreamExt, TryStreamExt};
 use parking_lot::Mutex;
-use slmem_proto::Result;
 use slmem_proto::v1::{
     IdentifyResponse, InspectSpaceResponse, Open, Reply, Seat, SpaceSummary, Steps,
 };
+use slmem_proto::{Error, Result};
+use tokio::task::yield_now;
 
 use super::committer::Committer;
-use super::disk::{self, Disk};
-use super::layout::{Entry, Record};
+use super::disk::{self, Disk, Folder};
+use super::interface::{Health, Priority, StepRunner, Store};
+use super::layout::{Entry, Meta, Record};
+use super::long_work::blocking;
 use super::table::Table;
 use super::turns::Turns;
-use super::{Priority, Report, StepRunner, Store, blocking};
-use crate::{Config, backup};
+use crate::config::Config;
 
 pub struct Local {
     table: Arc<Mutex<Table>>,
@@ -39,7 +42,8 @@ impl Local {
     }
 
     pub async fn on_disk(config: &Config, folder: &Path) -> Result<Self> {
-        let (store, folder) = (Self::in_memory(config), folder.to_owned());
+        let store = Self::in_memory(config);
+        let folder = Folder::at(folder);
         let loading = store.table.clone();
         let disk = blocking(move || {
             Disk::open(&folder, &mut loading.lock()).map_err(|cause| disk::refusal(&folder, &cause))
@@ -47,22 +51,21 @@ impl Local {
         Ok(Self { committer: Some(Committer::start(disk.await?, store.table.clone())), ..store })
     }
 
-    /// A memory store that starts as a copy of a backup.
-    pub async fn from_backup(config: &Config, path: &Path) -> Result<Self> {
-        let ((_, backup), path) = (backup::open_verified(path).await?, path.to_owned());
+    /// A memory store that starts with these records.
+    pub fn holding(
+        config: &Config,
+        meta: Meta,
+        records: impl Iterator<Item = io::Result<Entry>>,
+    ) -> io::Result<Self> {
         let store = Self::in_memory(config);
-        blocking(move || {
-            let mut table = store.table.lock();
-            table.meta = backup.meta.succeeded();
-            for entry in backup {
-                let Entry { key, value } = entry.map_err(|cause| backup::unusable(&path, cause))?;
-                let loaded = table.load(&key, value.unwrap_or_default());
-                loaded.map_err(|cause| backup::unusable(&path, cause))?;
-            }
-            drop(table);
-            Ok(store)
-        })
-        .await
+        let mut table = store.table.lock();
+        table.meta = meta;
+        for entry in records {
+            let Entry { key, value } = entry?;
+            table.load(&key, value.unwrap_or_default())?;
+        }
+        drop(table);
+        Ok(store)
     }
 
     /// Acts on the table, and answers once the table as it then stood is durable.
@@ -71,9 +74,11 @@ impl Local {
             return action(&mut self.table.lock());
         };
         committer.check()?;
-        let (answer, version) = {
+        let answer;
+        let version = {
             let mut table = self.table.lock();
-            (action(&mut table), table.version())
+            answer = action(&mut table);
+            table.version()
         };
         committer.settle(version).await?;
         answer
@@ -121,21 +126,25 @@ impl Store for Local {
     }
 
     async fn export(self: Arc<Self>) -> Result<BoxStream<'static, Result<Entry>>> {
-        // The values are shared with the table, so only the keys are copied.
-        let entries = self.with(|table| {
-            let records = [Record::Meta].into_iter().chain(table.records_after(&Record::Meta));
-            Ok(records.map(|record| table.entry(&record)).collect::<Vec<_>>())
+        let begun = self.with(|table| Ok((table.entry(&Record::Meta), table.begin_export()?)));
+        let (meta, export) = begun.await?;
+        // The state that is exported is durable by now, so the pages wait for no sync.
+        let pages = stream::try_unfold((self, export), |(store, export)| async {
+            yield_now().await;
+            let page = store.table.lock().export_page(&export)?;
+            Ok::<_, Error>(page.map(|page| (stream::iter(page).map(Ok), (store, export))))
         });
-        Ok(stream::iter(entries.await?).map(Ok).boxed())
+        Ok(stream::iter([Ok(meta)]).chain(pages.try_flatten()).boxed())
     }
 
-    async fn upkeep(&self) -> Report {
-        let swept = self.with(|table| {
-            table.expire();
-            Ok(table.stored_bytes())
-        });
-        let swept = swept.await;
-        Report { healthy: swept.is_ok(), stored_bytes: swept.unwrap_or_default() }
+    async fn upkeep(&self) -> Health {
+        let mut swept = Some(String::new());
+        while let Some(after) = swept {
+            swept = self.table.lock().expire(&after);
+            yield_now().await;
+        }
+        let stored = self.with(|table| Ok(table.stored_bytes())).await;
+        Health { healthy: stored.is_ok(), stored_bytes: stored.unwrap_or_default() }
     }
 
     async fn shut(&self) {

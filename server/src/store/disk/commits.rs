@@ -5,25 +5,24 @@
 //! reply leaves. It is not synced itself, so after a power cut it may be low, but it is
 //! never high.
 
-use std::fs::{File, TryLockError};
+use std::fs::TryLockError;
 use std::io;
-use std::os::unix::fs::FileExt;
-use std::path::Path;
 
 use bytes::Buf;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::{damaged, unopened};
+use super::files::{File, Mode};
+use super::folder::Folder;
+use super::recovery::{damaged, unopened};
 
 pub const NAME: &str = "commits";
 
-pub struct Commits(File);
+pub struct Commits(Box<dyn File>);
 
 impl Commits {
-    /// Takes the folder's lock. Only a new store may `create` the file.
-    pub fn lock(folder: &Path, create: bool) -> io::Result<Self> {
-        let file = File::options().read(true).write(true).create(create).open(folder.join(NAME));
-        let file = file.map_err(|cause| unopened(NAME, cause))?;
+    /// Takes the folder's lock. Only a new store may create the file.
+    pub fn lock(folder: &Folder, mode: Mode) -> io::Result<Self> {
+        let file = folder.open(NAME, mode).map_err(|cause| unopened(NAME, cause))?;
         file.try_lock().map_err(|cause| match cause {
             TryLockError::WouldBlock => io::Error::other("another server is using it"),
             TryLockError::Error(cause) => cause,
@@ -31,37 +30,37 @@ impl Commits {
         Ok(Self(file))
     }
 
-    /// The count, which must have been written for the store with this identity.
-    pub fn read(&self, identity: u64) -> io::Result<u64> {
-        let bytes = self.first_bytes::<16>()?;
-        let count = (&bytes[..]).get_u64_le();
-        if bytes[..] != encode(count, identity) {
-            return Err(damaged("commits fails its checksum, or belongs to another store"));
-        }
-        Ok(count)
-    }
-
-    /// The count of a format 1 store, which has no checksum after it.
-    pub fn read_unchecked(&self) -> io::Result<u64> {
-        self.first_bytes().map(u64::from_le_bytes)
-    }
-
-    fn first_bytes<const N: usize>(&self) -> io::Result<[u8; N]> {
-        let mut bytes = [0; N];
-        self.0.read_exact_at(&mut bytes, 0).map_err(|cause| match cause.kind() {
-            io::ErrorKind::UnexpectedEof => damaged("commits is cut short"),
-            _ => cause,
-        })?;
-        Ok(bytes)
-    }
-
     pub fn write(&self, count: u64, identity: u64) -> io::Result<()> {
-        self.0.write_all_at(&encode(count, identity), 0)
+        self.0.write_at(&encode(count, identity), 0)
     }
 
     pub fn sync(&self) -> io::Result<()> {
         self.0.sync_data()
     }
+}
+
+/// Writes and syncs the count of a new store, whose lock must be held.
+pub fn create(folder: &Folder, identity: u64) -> io::Result<()> {
+    folder.write(NAME, &encode(0, identity))
+}
+
+/// The count, which must have been written for the store with this identity.
+pub fn read(folder: &Folder, identity: u64) -> io::Result<u64> {
+    let bytes = first_bytes::<16>(folder)?;
+    let count = (&bytes[..]).get_u64_le();
+    if bytes[..] != encode(count, identity) {
+        return Err(damaged("commits fails its checksum, or belongs to another store"));
+    }
+    Ok(count)
+}
+
+/// The count of a format 1 store, which has no checksum after it.
+pub fn read_unchecked(folder: &Folder) -> io::Result<u64> {
+    first_bytes(folder).map(u64::from_le_bytes)
+}
+
+fn first_bytes<const N: usize>(folder: &Folder) -> io::Result<[u8; N]> {
+    folder.read(NAME)?.first_chunk().copied().ok_or_else(|| damaged("commits is cut short"))
 }
 
 fn encode(count: u64, identity: u64) -> Vec<u8> {

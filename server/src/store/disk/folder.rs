@@ -1,187 +1,122 @@
-//! Making, upgrading and verifying the folder of a disk store.
-//!
-//! A store's files are written only once all of them have been verified. Making a store
-//! and upgrading one both end by renaming `FORMAT.new` to `FORMAT`, so a crash at any
-//! point leaves the folder as it was or as it should be.
+//! A folder on some file system, and its files by name.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
-use std::path::Path;
+use std::io::{self, ErrorKind, Read};
+use std::path::{self, Path, PathBuf};
+use std::sync::Arc;
 
-use prost::Message;
+use tempfile::TempDir;
 
-use super::commits::{self, Commits};
-use super::log::Log;
-use super::rewrite::Unfinished;
-use super::{LOG, NEW_LOG, Recovered, damaged, format1};
+use super::files::{File, FileSystem, Listed, Mode, Os};
 use crate::store::frames::Frame;
-use crate::store::layout::{self, Entry, Meta, Record};
 
-const VERSION: u32 = 2;
-const FORMAT: &str = "FORMAT";
-const NEW_FORMAT: &str = "FORMAT.new";
-/// Where an upgrade copies tables to read them.
-const SCRATCH: &str = "upgrade.tmp";
-/// Where an upgrade leaves the old store.
-const UPGRADED: &str = "format-1";
+/// The sizes that pace a store's work on its files. Tests make them tiny.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    /// The log is rewritten once it is this much larger than twice the store.
+    pub slack: u64,
+    /// A store is copied in pages of this size, one to a frame.
+    pub page: usize,
+    /// A new log is synced this often, so that no one sync holds up a commit for long.
+    pub sync: u64,
+    /// The log is extended with this many zeros ahead of small commits. Their syncs then
+    /// change no file size and allocate no block, so the file system has nothing to journal.
+    pub padding: usize,
+}
 
-/// Locks a folder, and makes sure that it holds a store of the present format.
-pub fn prepare(folder: &Path) -> io::Result<Commits> {
-    let (commits, format) = lock(folder)?;
-    match format {
-        None => {
-            let meta = Meta::fresh();
-            install(folder, &commits, meta, 0, std::iter::empty())?;
+#[derive(Clone)]
+pub struct Folder {
+    pub(super) files: Arc<dyn FileSystem>,
+    pub(super) path: PathBuf,
+    pub(super) sizes: Sizes,
+}
+
+impl Folder {
+    /// A folder of the operating system's, which need not exist.
+    pub fn at(path: &Path) -> Self {
+        let sizes =
+            Sizes { slack: 16 << 20, page: Frame::COPY_BYTES, sync: 4 << 20, padding: 256 << 10 };
+        Self { files: Arc::new(Os), path: path.to_owned(), sizes }
+    }
+
+    pub fn child(&self, name: &str) -> Self {
+        Self { path: self.path.join(name), ..self.clone() }
+    }
+
+    /// Makes the folder, unless it exists.
+    pub fn create(&self) -> io::Result<()> {
+        self.files.create_folders(&self.path)
+    }
+
+    pub fn list(&self) -> io::Result<Vec<Listed>> {
+        self.files.list(&self.path)
+    }
+
+    /// Whether the folder exists and holds this name.
+    pub fn holds(&self, name: &str) -> io::Result<bool> {
+        match self.list() {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(false),
+            listed => Ok(listed?.iter().any(|listed| listed.name == name)),
         }
-        Some(1) => upgrade(folder, &commits)?,
-        Some(_) => {}
     }
-    Ok(commits)
-}
 
-/// Makes a store of these records, in a folder that holds none.
-pub fn create(
-    folder: &Path,
-    meta: Meta,
-    records: impl Iterator<Item = io::Result<Entry>>,
-) -> io::Result<()> {
-    match lock(folder)? {
-        (commits, None) => install(folder, &commits, meta, 0, records),
-        _ => Err(io::Error::other("it already holds one; restore into a new folder")),
+    pub fn open(&self, name: &str, mode: Mode) -> io::Result<Box<dyn File>> {
+        self.files.open(&self.path.join(name), mode)
     }
-}
 
-/// The latest whole state that can be read from a folder, whatever else is damaged.
-pub fn salvage(folder: &Path) -> io::Result<Recovered> {
-    if folder.join(format1::DATA).exists() {
-        return format1::read(folder, tempfile::tempdir()?.path());
+    pub fn read(&self, name: &str) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.open(name, Mode::Read)?.read_to_end(&mut bytes)?;
+        Ok(bytes)
     }
-    Ok(Log::replay(&folder.join(LOG))?.0)
-}
 
-/// Finishes an upgrade, and removes what a crash left half written. The store must have
-/// been verified.
-pub fn tidy(folder: &Path) -> io::Result<()> {
-    drop(Unfinished(folder.join(NEW_LOG)));
-    let (data, mut old) = (folder.join(format1::DATA), folder.join(UPGRADED));
-    if !data.exists() {
-        return Ok(());
+    /// Makes an empty file. One that exists gives up its blocks, which a failed sync may have spoilt.
+    pub fn create_file(&self, name: &str) -> io::Result<Box<dyn File>> {
+        let file = self.open(name, Mode::Create)?;
+        file.set_len(0)?;
+        Ok(file)
     }
-    // Someone may have gone back to a copy of what an earlier upgrade left.
-    let mut upgrades = 1;
-    while old.join(format1::DATA).exists() {
-        upgrades += 1;
-        old = folder.join(format!("{UPGRADED}.{upgrades}"));
+
+    /// Makes a small file, and syncs it.
+    pub fn write(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
+        let file = self.create_file(name)?;
+        file.write_at(bytes, 0)?;
+        file.sync_data()
     }
-    fs::create_dir_all(&old)?;
-    fs::write(old.join(FORMAT), "slmem-store 1\n")?;
-    fs::write(old.join(commits::NAME), &fs::read(folder.join(commits::NAME))?[..8])?;
-    fs::rename(data, old.join(format1::DATA))?;
-    File::open(folder)?.sync_all()?;
-    tracing::warn!(
-        "upgraded the store to format {VERSION}; the old one is in {}, which you may delete",
-        old.display()
-    );
-    Ok(())
-}
 
-/// Takes the lock, and reads the format, which is `None` if there is no store yet.
-fn lock(folder: &Path) -> io::Result<(Commits, Option<u32>)> {
-    fs::create_dir_all(folder)?;
-    // The first look keeps a lock file from being made in a folder that is not ours. The
-    // second sees what the lock's last holder did.
-    let commits = Commits::lock(folder, read_format(folder)?.is_none())?;
-    Ok((commits, read_format(folder)?))
-}
+    pub fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        self.files.rename(&self.path.join(from), &self.path.join(to))
+    }
 
-fn read_format(folder: &Path) -> io::Result<Option<u32>> {
-    let text = match fs::read(folder.join(FORMAT)) {
-        Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
-            return check_unused(folder).map(|()| None);
-        }
-        text => text?,
-    };
-    let version = String::from_utf8_lossy(&text)
-        .strip_prefix("slmem-store ")
-        .and_then(|version| version.trim().parse().ok())
-        .filter(|&version| version > 0)
-        .ok_or_else(|| damaged("FORMAT names no version"))?;
-    layout::check_format(version, VERSION).map_err(io::Error::other)?;
-    Ok(Some(version))
-}
+    /// Removes a file that is of no use, and does no harm if it stays.
+    pub fn discard(&self, name: &str) {
+        let _ = self.files.remove_file(&self.path.join(name));
+    }
 
-/// Refuses a folder without `FORMAT`, unless it is empty or holds a store half made.
-fn check_unused(folder: &Path) -> io::Result<()> {
-    let half_made = folder.join(NEW_FORMAT).exists();
-    for entry in fs::read_dir(folder)? {
-        let entry = entry?;
-        match entry.file_name().to_str().unwrap_or_default() {
-            "lost+found" | NEW_FORMAT => {}
-            LOG | NEW_LOG | commits::NAME if half_made => {}
-            commits::NAME if entry.metadata()?.len() == 0 => {}
-            LOG | format1::DATA | UPGRADED if folder.join(commits::NAME).exists() => {
-                return Err(damaged("FORMAT is missing"));
-            }
-            commits::NAME => return Err(damaged("FORMAT is missing")),
-            _ => {
-                let name = entry.file_name();
-                return Err(io::Error::other(format!("it holds {name:?}, and is not a store")));
+    pub fn scratch(&self, name: &str) -> io::Result<TempDir> {
+        self.files.scratch(&self.path, name)
+    }
+
+    /// The folder itself, to be synced.
+    pub fn handle(&self) -> io::Result<Box<dyn File>> {
+        self.files.open(&self.path, Mode::Read)
+    }
+
+    /// Makes the names in the folder durable.
+    pub fn sync(&self) -> io::Result<()> {
+        self.handle()?.sync_names()
+    }
+
+    /// Makes the folder's own name durable, and those above it, any of which may be new.
+    pub fn sync_path(&self) -> io::Result<()> {
+        use ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem, Unsupported};
+        for above in path::absolute(&self.path)?.ancestors().skip(1) {
+            let synced = self.files.open(above, Mode::Read).and_then(|folder| folder.sync_names());
+            // Some are other people's, or on file systems that have nothing to sync.
+            let excused = [PermissionDenied, InvalidInput, ReadOnlyFilesystem, Unsupported];
+            if synced.as_ref().is_err_and(|cause| !excused.contains(&cause.kind())) {
+                return synced;
             }
         }
+        Ok(())
     }
-    Ok(())
-}
-
-fn upgrade(folder: &Path, commits: &Commits) -> io::Result<()> {
-    let (synced, scratch) = (commits.read_unchecked()?, folder.join(SCRATCH));
-    let _ = fs::remove_dir_all(&scratch);
-    fs::create_dir(&scratch)?;
-    let found = format1::read(folder, &scratch);
-    fs::remove_dir_all(&scratch)?;
-    let mut found = found?;
-    found.check_complete(synced)?;
-    let meta = found.meta()?;
-    found.records.remove(&Record::Meta.key());
-    let records = found.records.into_iter().map(|(key, value)| Ok(Entry::new(key, value)));
-    install(folder, commits, meta, found.commit, records)
-}
-
-/// Writes a log of these records, and then declares the folder a store.
-fn install(
-    folder: &Path,
-    commits: &Commits,
-    meta: Meta,
-    commit: u64,
-    records: impl Iterator<Item = io::Result<Entry>>,
-) -> io::Result<()> {
-    let (directory, mut format) = (File::open(folder)?, File::create(folder.join(NEW_FORMAT))?);
-    writeln!(format, "slmem-store {VERSION}")?;
-    format.sync_all()?;
-    directory.sync_all()?;
-
-    let new = Unfinished(folder.join(NEW_LOG));
-    let mut log = Log::create(&new.0)?;
-    let mut frame = Frame::default();
-    let mut bytes = 0;
-    frame.entries.push(Entry::new(Record::Meta.key(), meta.encode_to_vec()));
-    for entry in records {
-        let entry = entry?;
-        bytes += entry.size();
-        frame.entries.push(entry);
-        if bytes >= Frame::COPY_BYTES {
-            log.append(&std::mem::take(&mut frame))?;
-            bytes = 0;
-        }
-    }
-    log.append(&Frame { commit: Some(commit), ..frame })?;
-    log.sync()?;
-    fs::rename(&new.0, folder.join(LOG))?;
-    commits.write(commit, meta.identity)?;
-    commits.sync()?;
-    directory.sync_all()?;
-
-    fs::rename(folder.join(NEW_FORMAT), folder.join(FORMAT))?;
-    directory.sync_all()?;
-    // The folder itself may be new. Its parent need not be readable.
-    File::open(folder.join("..")).map_or(Ok(()), |parent| parent.sync_all())
 }

@@ -13,7 +13,10 @@ use fjall::{Database, KeyspaceCreateOptions};
 use prost::Message;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Recovered, damaged, unopened};
+use super::files::{Listed, Mode, is_full};
+use super::folder::Folder;
+use super::recovery::{Recovered, damaged, unopened};
+use crate::store::frames::Frame;
 use crate::store::layout::{Entry, Meta, Record};
 
 /// The fjall database, inside the store's folder.
@@ -26,14 +29,13 @@ const END: u8 = 3;
 const TRAILER: &[u8] = b"FJL\x03";
 
 /// Reads as many commits as can be read in order. The tables are copied into `scratch`.
-pub fn read(folder: &Path, scratch: &Path) -> io::Result<Recovered> {
-    let (data, mut journals) = (folder.join(DATA), Vec::new());
-    for entry in fs::read_dir(&data).map_err(|cause| unopened(DATA, cause))? {
-        let entry = entry?;
-        let name = entry.file_name();
-        match name.to_str().and_then(|name| name.strip_suffix(".jnl")?.parse::<u64>().ok()) {
-            Some(number) => journals.push((number, entry.path())),
-            None => copy(&entry.path(), &scratch.join(name))?,
+pub fn read(folder: &Folder, scratch: &Path) -> io::Result<Recovered> {
+    let data = folder.child(DATA);
+    let mut journals = Vec::new();
+    for listed in data.list().map_err(|cause| unopened(DATA, cause))? {
+        match listed.name.strip_suffix(".jnl").and_then(|number| number.parse::<u64>().ok()) {
+            Some(number) => journals.push((number, listed.name)),
+            None => copy(&data, &listed, scratch)?,
         }
     }
     journals.sort();
@@ -42,16 +44,19 @@ pub fn read(folder: &Path, scratch: &Path) -> io::Result<Recovered> {
     fs::write(scratch.join("0.jnl"), [])?;
     let mut found = panic::catch_unwind(|| read_tables(scratch))
         .map_err(|_| damaged("its tables cannot be read"))?
-        .map_err(|cause| damaged(format!("its tables cannot be read: {cause}")))?;
+        .map_err(|cause| match cause {
+            fjall::Error::Io(cause) if is_full(&cause) => cause,
+            cause => damaged(format!("its tables cannot be read: {cause}")),
+        })?;
     found.commit = found.meta().map_or(0, |meta| meta.commits);
 
-    for (_, path) in journals {
-        let journal = fs::read(path)?;
+    for (_, name) in journals {
+        let journal = data.read(&name)?;
         let mut rest = &journal[..];
         while let Some((commit, entries)) = read_batch(&mut rest) {
             found.has_gap |= commit > found.commit + 1;
             if commit >= found.commit && !found.has_gap {
-                found.apply(entries);
+                found.apply(Frame::of(entries));
                 found.commit = commit;
             }
         }
@@ -59,14 +64,16 @@ pub fn read(folder: &Path, scratch: &Path) -> io::Result<Recovered> {
     Ok(found)
 }
 
-fn copy(from: &Path, to: &Path) -> io::Result<()> {
-    if !from.is_dir() {
-        return fs::copy(from, to).map(drop);
+fn copy(from: &Folder, listed: &Listed, to: &Path) -> io::Result<()> {
+    let target = to.join(&listed.name);
+    if !listed.is_folder {
+        let mut source = from.open(&listed.name, Mode::Read)?;
+        return io::copy(&mut source, &mut fs::File::create(target)?).map(drop);
     }
-    fs::create_dir(to)?;
-    for entry in fs::read_dir(from)? {
-        let name = entry?.file_name();
-        copy(&from.join(&name), &to.join(&name))?;
+    fs::create_dir(&target)?;
+    let folder = from.child(&listed.name);
+    for inner in folder.list()? {
+        copy(&folder, &inner, &target)?;
     }
     Ok(())
 }
@@ -85,7 +92,8 @@ fn read_tables(copy: &Path) -> fjall::Result<Recovered> {
 /// The next batch and its count of commits, or `None` if it is not intact.
 fn read_batch(journal: &mut &[u8]) -> Option<(u64, Vec<Entry>)> {
     expect(journal, &[START])?;
-    let (count, _sequence_number) = (journal.try_get_u32_le().ok()?, journal.split_off(..8)?);
+    let count = journal.try_get_u32_le().ok()?;
+    let _sequence_number = journal.split_off(..8)?;
     let start = *journal;
     let items: Vec<_> = (0..count).map(|_| Item::read(journal)).collect::<Option<_>>()?;
     let checksum = xxh3_64(&start[..start.len() - journal.len()]);
@@ -113,10 +121,14 @@ impl<'a> Item<'a> {
     fn read(journal: &mut &'a [u8]) -> Option<Self> {
         expect(journal, &[ITEM])?;
         let mut header = journal.split_off(..20)?;
-        let (deletes, compressed) = (header.get_u8() != 0, header.get_u8() != 0);
-        let (_keyspace, key_length) = (header.get_u64_le(), header.get_u16_le() as usize);
-        let (length, stored_length) = (header.get_u32_le() as usize, header.get_u32_le() as usize);
-        let (key, stored) = (journal.split_off(..key_length)?, journal.split_off(..stored_length)?);
+        let deletes = header.get_u8() != 0;
+        let compressed = header.get_u8() != 0;
+        let _keyspace = header.get_u64_le();
+        let key_length = header.get_u16_le() as usize;
+        let length = header.get_u32_le() as usize;
+        let stored_length = header.get_u32_le() as usize;
+        let key = journal.split_off(..key_length)?;
+        let stored = journal.split_off(..stored_length)?;
         Some(Self { key, stored, deletes, decompressed: compressed.then_some(length) })
     }
 

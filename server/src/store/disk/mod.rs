@@ -9,43 +9,36 @@
 //! A commit is one write to the log and one `fdatasync`, however many clients it serves.
 
 mod commits;
+mod files;
 mod folder;
 mod format1;
 mod log;
+mod recovery;
 mod rewrite;
+mod setup;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
-use std::fmt::Display;
-use std::fs::File;
-use std::path::{Path, PathBuf};
 use std::{io, mem, thread};
 
-use bytes::Bytes;
 use parking_lot::Mutex;
-use prost::Message;
 use slmem_proto::{Error, Reason};
 
-use super::frames::Frame;
-use super::layout::{Entry, Meta, Record};
+use super::layout::Record;
 use super::table::Table;
 use commits::Commits;
-pub use folder::{create, salvage};
-use log::Log;
+use files::File;
+pub use folder::Folder;
+use log::{Log, NewLog};
+use recovery::{damaged, is_damage};
 use rewrite::Rewrite;
-
-const LOG: &str = "log";
-const NEW_LOG: &str = "log.new";
-
-/// The log is rewritten once it is this much larger than twice the store.
-const SLACK_BYTES: u64 = 16 << 20;
+pub use setup::{restore, salvage};
 
 /// An open, locked folder.
 pub struct Disk {
-    folder: PathBuf,
+    folder: Folder,
     /// Held open so that a rename can be synced even when descriptors have run out.
-    directory: File,
+    directory: Box<dyn File>,
     log: Log,
     commits: Commits,
     commit: u64,
@@ -55,120 +48,81 @@ pub struct Disk {
     retry_size: u64,
 }
 
-/// What could be read from a folder.
-#[derive(Default)]
-pub struct Recovered {
-    pub records: BTreeMap<String, Bytes>,
-    /// The records are as this commit left them.
-    pub commit: u64,
-    /// Whether later commits were found beyond one that is missing or damaged.
-    has_gap: bool,
-}
-
-impl Recovered {
-    fn apply(&mut self, entries: Vec<Entry>) {
-        for Entry { key, value } in entries {
-            match value {
-                Some(value) => self.records.insert(key, value),
-                None => self.records.remove(&key),
-            };
-        }
-    }
-
-    pub fn meta(&self) -> io::Result<Meta> {
-        let meta =
-            self.records.get(&Record::Meta.key()).ok_or_else(|| damaged("it has no data"))?;
-        Meta::decode(&meta[..]).map_err(damaged)
-    }
-
-    /// Refuses to go on if any acknowledged commit may be missing.
-    fn check_complete(&self, synced: u64) -> io::Result<()> {
-        let found = self.commit;
-        if found < synced {
-            return Err(damaged(format!(
-                "commit {synced} was synced, and the last that can be read is {found}"
-            )));
-        }
-        if self.has_gap {
-            return Err(damaged(format!(
-                "commit {} cannot be read, and later ones can",
-                found + 1
-            )));
-        }
-        Ok(())
-    }
-}
-
-fn damaged(cause: impl Display) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, format!("it is damaged: {cause}"))
-}
-
-/// Why one of a store's files could not be opened.
-fn unopened(name: &str, cause: io::Error) -> io::Error {
-    match cause.kind() {
-        io::ErrorKind::NotFound => damaged(format!("{name} is missing")),
-        kind => io::Error::new(kind, format!("{name}: {cause}")),
-    }
-}
-
 /// Why a folder was refused, and what to do if that is for damage.
-pub fn refusal(folder: &Path, cause: &io::Error) -> Error {
-    let folder = folder.display();
-    let mut message = format!("cannot use {folder} as a store: {cause}");
-    if cause.kind() == io::ErrorKind::InvalidData {
-        message += &format!(
-            ". Nothing was changed. Restore a backup, or save what is left with \
-             `slmem backup --salvage {folder} FILE`"
-        );
+pub fn refusal(folder: &Folder, cause: &io::Error) -> Error {
+    let path = folder.path.display();
+    let mut message = format!("cannot use {path} as a store: {cause}");
+    if is_damage(cause) {
+        message += ". Nothing was changed. Restore a backup";
+        // Only trying shows whether the damage has left anything.
+        message += &match salvage(folder) {
+            Err(cause) if is_damage(&cause) => ": the folder holds no whole state to save".into(),
+            _ => format!(", or save what is left with `slmem backup --salvage {path} FILE`"),
+        };
     }
     Error::not_done(Reason::Unavailable, message)
 }
 
 impl Disk {
     /// Opens, upgrades or makes a store, and loads it into an empty table.
-    pub fn open(folder: &Path, table: &mut Table) -> io::Result<Self> {
-        let commits = folder::prepare(folder)?;
-        let (found, end) = Log::replay(&folder.join(LOG))?;
-        let (commit, identity) = (found.commit, found.meta()?.identity);
-        found.check_complete(commits.read(identity)?)?;
+    pub fn open(folder: &Folder, table: &mut Table) -> io::Result<Self> {
+        let commits = setup::prepare(folder)?;
+        let (found, end) = Log::replay(folder)?;
+        let commit = found.commit;
+        let identity = found.meta()?.identity;
+        let synced = commits::read(folder, identity)?;
+        found.check_complete(synced)?;
         for (key, value) in found.records {
             table.load(&key, value).map_err(damaged)?;
         }
         table.track_changes();
 
-        let (directory, log) = (File::open(folder)?, Log::reopen(&folder.join(LOG), end)?);
-        // A killed server may have renamed a new log and not synced that.
-        directory.sync_all()?;
+        let log = if synced == commit {
+            Log::reopen(folder, end)?
+        } else {
+            // The last commit may have been acknowledged, with a count that a power cut lost. Or
+            // its sync may have failed, so that it reads back and can never be durable where
+            // it is. Only a new file is safe in both cases.
+            let records = table.entries_after(&Record::Meta.key()).map(Ok);
+            let copy = NewLog::of(folder, table.meta, records, commit).map_err(|cause| {
+                let need = "its last commit may not be on the disk, and copying the log failed";
+                io::Error::new(cause.kind(), format!("{need}: {cause}"))
+            });
+            copy?.put_in_place()?
+        };
+        let directory = folder.handle()?;
+        // The log may have a new name, from this server or from one that was killed.
+        directory.sync_names()?;
         commits.write(commit, identity)?;
-        folder::tidy(folder)?;
-        let folder = folder.to_owned();
+        setup::tidy(folder)?;
+        let folder = folder.clone();
         Ok(Self { folder, directory, log, commits, commit, identity, rewrite: None, retry_size: 0 })
     }
 
     /// Makes the table's changes durable, all or none, and returns the table's version.
     /// After an error nobody knows what the disk holds, so nothing more may be written.
     pub fn commit(&mut self, table: &Mutex<Table>) -> io::Result<u64> {
-        let (entries, version) = {
-            let mut table = table.lock();
-            (table.take_changes(), table.version())
-        };
+        let mut table = table.lock();
+        let mut frame = table.take_changes();
+        let version = table.version();
+        drop(table);
         let completed = self.rewrite.take_if(|rewrite| rewrite.has_all_pages());
-        if entries.is_empty() && completed.is_none() {
+        if frame.changes_nothing() && completed.is_none() {
             return Ok(version);
         }
         self.commit += 1;
-        let frame = Frame { entries, commit: Some(self.commit) };
+        frame.commit = Some(self.commit);
         self.log.append(&frame)?;
         self.log.sync()?;
         self.commits.write(self.commit, self.identity)?;
 
         if let Some(rewrite) = completed {
-            match rewrite.finish(&frame, &self.folder.join(LOG)) {
-                Ok(log) => self.switch_to(log)?,
+            match rewrite.finish(&frame) {
+                Ok(new) => self.switch_to(new)?,
                 Err(cause) => self.abandon_rewrite(&cause),
             }
         } else if let Some(rewrite) = &mut self.rewrite
-            && let Err(cause) = rewrite.copy_commit(frame.entries)
+            && let Err(cause) = rewrite.copy_commit(frame)
         {
             self.abandon_rewrite(&cause);
         }
@@ -179,9 +133,9 @@ impl Disk {
     /// If so, commit and call it again without waiting for changes.
     pub fn shorten_log(&mut self, table: &Mutex<Table>) -> bool {
         let progress = match &mut self.rewrite {
-            Some(rewrite) => rewrite.copy_page(table),
+            Some(rewrite) => rewrite.copy_pages(table),
             None => {
-                let limit = 2 * table.lock().encoded_bytes() + SLACK_BYTES;
+                let limit = 2 * table.lock().encoded_bytes() + self.folder.sizes.slack;
                 if self.log.size() < limit.max(self.retry_size) {
                     return false;
                 }
@@ -191,10 +145,11 @@ impl Disk {
         progress.inspect_err(|cause| self.abandon_rewrite(cause)).is_ok()
     }
 
-    fn switch_to(&mut self, log: Log) -> io::Result<()> {
-        let old = mem::replace(&mut self.log, log);
+    /// A rename that fails may have taken effect, so after an error neither log may be used.
+    fn switch_to(&mut self, new: NewLog) -> io::Result<()> {
+        let old = mem::replace(&mut self.log, new.put_in_place()?);
         self.retry_size = 0;
-        self.directory.sync_all()?;
+        self.directory.sync_names()?;
         tracing::debug!(from = old.size(), to = self.log.size(), "rewrote the log");
         // Closing the old file frees its blocks, which is slow if it is large.
         let _ = thread::Builder::new().spawn(move || drop(old));
@@ -203,8 +158,9 @@ impl Disk {
 
     /// The old log is still whole, so the store carries on with it.
     fn abandon_rewrite(&mut self, cause: &io::Error) {
-        tracing::warn!("cannot shorten the log in {}: {cause}", self.folder.display());
-        (self.rewrite, self.retry_size) = (None, self.log.size() + SLACK_BYTES);
+        tracing::warn!("cannot shorten the log in {}: {cause}", self.folder.path.display());
+        self.rewrite = None;
+        self.retry_size = self.log.size() + self.folder.sizes.slack;
     }
 }
 

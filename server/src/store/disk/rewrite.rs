@@ -5,49 +5,33 @@
 //! page was copied is in a later commit. So the first commit after the last page makes
 //! the new file whole, and it then takes the old one's name.
 
-use std::path::{Path, PathBuf};
-use std::{fs, io};
+use std::io;
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 
-use super::NEW_LOG;
-use super::log::Log;
+use super::folder::{Folder, Sizes};
+use super::log::NewLog;
 use crate::store::frames::Frame;
-use crate::store::layout::{Entry, Record};
+use crate::store::layout::Record;
 use crate::store::table::Table;
 
-/// The least that is copied between two commits.
-const PAGE_BYTES: u64 = 256 << 10;
-/// The new file is synced this often, so that no one sync holds up a commit for long.
-const SYNC_BYTES: u64 = 4 << 20;
-
-/// A new log in the making. Dropping it removes the file, unless that has been renamed.
 pub struct Rewrite {
-    log: Log,
-    file: Unfinished,
-    /// The last record that was copied, or `None` once all have been.
-    copied: Option<Record>,
-    /// The size of the new log after its last page.
+    new: NewLog,
+    sizes: Sizes,
+    /// The key of the last record that was copied, or `None` once all have been.
+    copied: Option<String>,
+    /// The size of the new log after its last page, and at its last sync.
     paged: u64,
     synced: u64,
 }
 
-/// A file that is removed when this is dropped.
-pub struct Unfinished(pub PathBuf);
-
-impl Drop for Unfinished {
-    fn drop(&mut self) {
-        let _ = fs::remove_file(&self.0);
-    }
-}
-
 impl Rewrite {
-    pub fn begin(folder: &Path, table: &Mutex<Table>) -> io::Result<Self> {
-        let file = Unfinished(folder.join(NEW_LOG));
-        let mut log = Log::create(&file.0)?;
-        let entries = vec![table.lock().entry(&Record::Meta)];
-        log.append(&Frame { entries, commit: None })?;
-        Ok(Self { log, file, copied: Some(Record::Meta), paged: 0, synced: 0 })
+    pub fn begin(folder: &Folder, table: &Mutex<Table>) -> io::Result<Self> {
+        let mut new = NewLog::begin(folder)?;
+        let meta = table.lock().entry(&Record::Meta);
+        new.log.append(&Frame::of(vec![meta]))?;
+        let paged = new.log.size();
+        Ok(Self { new, sizes: folder.sizes, copied: Some(Record::Meta.key()), paged, synced: 0 })
     }
 
     /// Whether the next commit completes the new log.
@@ -55,41 +39,51 @@ impl Rewrite {
         self.copied.is_none()
     }
 
-    /// Copies a page. It is at least twice as large as the commit before it, so the copy
-    /// ends however fast the store grows.
-    pub fn copy_page(&mut self, table: &Mutex<Table>) -> io::Result<()> {
-        let Some(after) = self.copied.take() else { return Ok(()) };
-        let (wanted, mut entries, mut bytes) =
-            (PAGE_BYTES.max(2 * (self.log.size() - self.paged)), Vec::new(), 0);
-        let table = table.lock();
-        for record in table.records_after(&after) {
-            let entry = table.entry(&record);
-            bytes += entry.size() as u64;
-            entries.push(entry);
-            if bytes >= wanted {
-                self.copied = Some(record);
+    /// Copies a page, and more until that is twice as much as the last commit wrote. So the
+    /// copy ends however fast the store grows.
+    pub fn copy_pages(&mut self, table: &Mutex<Table>) -> io::Result<()> {
+        let size = self.new.log.size();
+        let enough = size + 2 * (size - self.paged);
+        while let Some(after) = self.copied.take() {
+            let page = self.page(table, &after);
+            self.new.log.append(&page)?;
+            if self.new.log.size() >= enough {
                 break;
             }
         }
-        drop(table);
-        self.copy_commit(entries)?;
-        self.paged = self.log.size();
-        if self.paged - self.synced >= SYNC_BYTES {
+        self.paged = self.new.log.size();
+        if self.paged - self.synced >= self.sizes.sync {
             self.synced = self.paged;
-            self.log.sync()?;
+            self.new.log.sync()?;
         }
         Ok(())
     }
 
-    pub fn copy_commit(&mut self, entries: Vec<Entry>) -> io::Result<()> {
-        self.log.append(&Frame { entries, commit: None })
+    fn page(&mut self, table: &Mutex<Table>, after: &str) -> Frame {
+        let mut page = Frame::default();
+        let mut bytes = 0;
+        let table = table.lock();
+        for entry in table.entries_after(after) {
+            bytes += entry.size();
+            page.entries.push(entry);
+            if bytes >= self.sizes.page {
+                self.copied = page.entries.last().map(|last| last.key.clone());
+                break;
+            }
+        }
+        // If the serving thread is waiting, it goes before the next page.
+        MutexGuard::unlock_fair(table);
+        page
     }
 
-    /// Adds the commit that makes the new log whole, and renames it to `path`.
-    pub fn finish(mut self, commit: &Frame, path: &Path) -> io::Result<Log> {
-        self.log.append(commit)?;
-        self.log.sync()?;
-        fs::rename(&self.file.0, path)?;
-        Ok(self.log)
+    pub fn copy_commit(&mut self, commit: Frame) -> io::Result<()> {
+        self.new.log.append(&Frame { commit: None, ..commit })
+    }
+
+    /// Adds the commit that makes the new log whole, and syncs it.
+    pub fn finish(mut self, commit: &Frame) -> io::Result<NewLog> {
+        self.new.log.append(commit)?;
+        self.new.log.sync()?;
+        Ok(self.new)
     }
 }

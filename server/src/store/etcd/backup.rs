@@ -8,13 +8,13 @@ use prost::Message;
 use slmem_proto::{Error, Reason, Result};
 
 use super::identity::RESTORING;
+use super::keyspace::{Etcd, REGISTERS_PAGE, decode};
 use super::requests::{RangeRequest, RequestOp, delete, one, set};
 use super::scan::Scan;
 use super::steps::TXN_BYTES;
-use super::{Etcd, decode};
-use crate::Config;
+use crate::config::Config;
+use crate::store::interface::Priority;
 use crate::store::layout::{self, Entry, Meta, Record};
-use crate::store::{Priority, REGISTERS_PAGE};
 
 /// The key that asks every server to put off compaction, until the time that it holds.
 const HOLD: &str = "b";
@@ -35,7 +35,7 @@ impl Etcd {
                 held = Instant::now();
                 store.hold_history().await;
             }
-            let page = scan.page(&store.cluster).await.map_err(outrun)?;
+            let page = scan.page(&store.cluster).await.map_err(explain_compaction)?;
             let entries: Vec<_> = (page.into_iter())
                 .filter_map(|entry| Some(Ok(Entry::new(store.record(&entry)?.key(), entry.value))))
                 .collect();
@@ -71,7 +71,7 @@ impl Etcd {
     }
 }
 
-fn outrun(error: Error) -> Error {
+fn explain_compaction(error: Error) -> Error {
     if error.reason != Reason::ReplyGone {
         return error;
     }
@@ -88,7 +88,8 @@ pub async fn restore(
     records: impl Iterator<Item = Result<Entry>>,
 ) -> Result<()> {
     let store = Etcd::reach(config, members).await?;
-    let (key, spaces) = (store.key(&Record::Meta), store.between(layout::START, layout::END, 1));
+    let key = store.key(&Record::Meta);
+    let spaces = store.between(layout::START, layout::END, 1);
     let old = store.cluster.get(key.clone()).await?;
     let old_meta: Option<Meta> = old.as_ref().map(decode).transpose()?;
     if old_meta.is_none_or(|old| old.format_version != RESTORING)
@@ -107,7 +108,8 @@ pub async fn restore(
     // No key has the revision -1, so if the marker is another's the first batch fails.
     let revision = ours.map_or(-1, |found| found.mod_revision);
 
-    let (mut batch, mut bytes) = (Vec::new(), 0);
+    let mut batch = Vec::new();
+    let mut bytes = 0;
     for entry in records {
         let entry = entry?;
         let size = entry.size() + store.prefix.len();

@@ -14,10 +14,10 @@ use slmem_proto::{Error, Reason};
 
 use super::cluster::Cluster;
 use super::compaction::Compactor;
-use super::complaint::Complaint;
 use super::requests::request_op::Request::RequestRange;
 use super::requests::{StatusResponse, TxnRequest};
-use crate::store::Priority;
+use super::warning::Warning;
+use crate::store::interface::Priority;
 
 /// What etcd stores for a write beyond its key and value, with room to spare.
 const WRITE_OVERHEAD: usize = 128;
@@ -32,7 +32,7 @@ pub struct Capacity {
     /// The revision at which `written` last began at zero. Writers wait on its lock.
     mark: tokio::sync::Mutex<i64>,
     compactor: Mutex<Compactor>,
-    failed_compaction: Complaint,
+    pub(super) failed_compaction: Warning,
 }
 
 impl Capacity {
@@ -44,7 +44,7 @@ impl Capacity {
             written: AtomicI64::new(0),
             mark: tokio::sync::Mutex::new(revision),
             compactor: Mutex::new(Compactor::new(history, quota / 8)),
-            failed_compaction: Complaint::default(),
+            failed_compaction: Warning::default(),
         }
     }
 
@@ -99,7 +99,8 @@ impl Capacity {
         if let Some(status) = status {
             self.in_use.store(status.db_size_in_use, Relaxed);
         }
-        let (mut compactor, now) = (self.compactor.lock(), Instant::now());
+        let mut compactor = self.compactor.lock();
+        let now = Instant::now();
         let piled_up = compactor.has_piled_up(self.in_use.load(Relaxed));
         let target = if backing_up && !piled_up {
             None
@@ -128,13 +129,7 @@ impl Capacity {
 
 #[cfg(test)]
 mod tests {
-    use axum::routing::post;
-    use futures::{TryStreamExt, stream};
-    use slmem_proto::listen::Listener;
-    use tonic::Status;
-
     use super::*;
-    use crate::grpc::{self, Reserved};
 
     #[test]
     fn a_backup_holds_off_compaction_unless_history_piles_up() {
@@ -147,27 +142,5 @@ mod tests {
         assert!(capacity.is_full(Priority::Normal) && !capacity.is_full(Priority::Reserve));
         assert_eq!(observe(602, 3, true), Some(2));
         assert_eq!([observe(501, 4, true), observe(501, 5, false)], [None, Some(4)]);
-    }
-
-    /// Recent versions of etcd let only root compact.
-    #[tokio::test]
-    async fn a_refused_compaction_is_warned_of_with_its_remedy() {
-        let range = async || {
-            let nothing = stream::iter([Ok(Reserved::small(()))]);
-            grpc::respond(grpc::encode(nothing).map_err(Status::from))
-        };
-        let compact = async || Status::permission_denied("not root").into_http::<String>();
-        let etcd = axum::Router::new()
-            .route("/etcdserverpb.KV/Range", post(range))
-            .route("/etcdserverpb.KV/Compact", post(compact));
-        let listener = Listener::local().await.unwrap();
-        let urls = [listener.address().to_string()];
-        tokio::spawn(listener.serve(etcd.into(), &[], Default::default()));
-
-        let cluster = Cluster::new(&urls, &Default::default(), "t".into()).unwrap();
-        let capacity = Capacity::new(1 << 30, Duration::from_secs(20), 1);
-        capacity.compact(&cluster, 1).await;
-        let warning = capacity.failed_compaction.0.lock().clone().unwrap();
-        assert!(warning.contains("not root") && warning.contains("--etcd-history 0s"), "{warning}");
     }
 }

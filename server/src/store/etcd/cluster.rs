@@ -58,7 +58,7 @@ pub struct Member {
 /// What the members say of themselves.
 #[derive(Default)]
 pub struct Survey {
-    /// From the leader, or else from a member that has one.
+    /// From the leader, or else from a follower that has one.
     pub status: Option<StatusResponse>,
     /// Present if a member belongs to another cluster.
     pub foreign: Option<Error>,
@@ -91,7 +91,8 @@ impl Cluster {
     pub fn new(urls: &[String], credentials: &Credentials, scratch_key: Bytes) -> Result<Self> {
         let connect = |url: &String| {
             let endpoint = endpoint(url, credentials)?.http2_keep_alive_interval(PING_AFTER);
-            let (url, channel) = (endpoint.uri().to_string(), endpoint.connect_lazy());
+            let url = endpoint.uri().to_string();
+            let channel = endpoint.connect_lazy();
             Ok(Arc::new(Member { url, channel, verified: AtomicBool::new(false) }))
         };
         Ok(Self {
@@ -274,12 +275,14 @@ impl Cluster {
         answer(STATUS_TIMEOUT, client.status(StatusRequest {})).await
     }
 
-    /// Asks every member for its status, and moves to the leader or to one that has a leader.
+    /// Asks every member for its status, and moves to the leader or to a follower that has
+    /// one. A learner has a leader too, but refuses all that needs it.
     pub async fn survey(&self) -> Survey {
         let members = self.members.all();
         let ask = |index: usize| async move { (index, self.status(&members[index]).await) };
         let mut answers: FuturesUnordered<_> = (0..members.len()).map(ask).collect();
-        let (mut survey, mut follower) = (Survey::default(), None);
+        let mut survey = Survey::default();
+        let mut follower = None;
         while let Some((index, status)) = answers.next().await {
             let status = match status {
                 Ok(status) => status,
@@ -301,7 +304,9 @@ impl Cluster {
                 follower = Some((index, status));
             }
         }
-        if let (None, Some((index, status))) = (&survey.status, follower) {
+        if survey.status.is_none()
+            && let Some((index, status)) = follower
+        {
             self.members.move_to(index);
             survey.status = Some(status);
         }

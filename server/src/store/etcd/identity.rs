@@ -6,20 +6,11 @@
 
 use slmem_proto::{Error, Reason, Result};
 
-use super::{ATTEMPTS, Etcd, contended, decode};
+use super::keyspace::{ATTEMPTS, Etcd, contended, decode};
 use crate::store::layout::{FORMAT_VERSION, Meta, Record, check_format};
 
 /// The format version of a store that is being restored. No server accepts it.
 pub const RESTORING: u32 = u32::MAX;
-
-/// What this server has seen of the store's identity.
-#[derive(Default)]
-pub struct Identities {
-    latest: u64,
-    /// The one that the store had when etcd went back. If it has another by now, some
-    /// other server has dealt with that.
-    retired: Option<u64>,
-}
 
 impl Etcd {
     /// What the store knows of itself, and the revision that wrote that. A prefix that is

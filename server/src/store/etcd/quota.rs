@@ -32,7 +32,8 @@ async fn metrics(member: &Member) -> Result<Vec<u8>, Box<dyn Error + Send + Sync
     }
     // Without TLS, etcd takes any HTTP/2 connection for gRPC.
     let address = uri.authority().ok_or("the URL has no host")?.as_str();
-    let (mut socket, mut page) = (TcpStream::connect(address).await?, Vec::new());
+    let mut socket = TcpStream::connect(address).await?;
+    let mut page = Vec::new();
     socket
         .write_all(format!("GET /metrics HTTP/1.0\r\nHost: {address}\r\n\r\n").as_bytes())
         .await?;

@@ -65,7 +65,8 @@ impl Scan {
         match (response.kvs.first(), response.kvs.last()) {
             (Some(first), Some(last)) if response.more => {
                 self.depth = first.key.iter().zip(&last.key).take_while(|(a, b)| a == b).count();
-                (self.rest.key, self.widening) = ([&last.key[..], b"\0"].concat().into(), 1);
+                self.rest.key = [&last.key[..], b"\0"].concat().into();
+                self.widening = 1;
             }
             (first, _) => {
                 self.rest.key = request.range_end;
@@ -83,9 +84,12 @@ mod tests {
     /// Scans as etcd would answer, and counts the requests and the keys that they walk.
     fn cost(mut keys: Vec<Bytes>) -> (usize, usize) {
         keys.sort();
-        let (key, range_end) = ("s/".into(), "s0".into());
+        let key = "s/".into();
+        let range_end = "s0".into();
         let mut scan = Scan::new(RangeRequest { key, range_end, limit: 64, ..Default::default() });
-        let (mut seen, mut requests, mut walked) = (Vec::new(), 0, 0);
+        let mut seen = Vec::new();
+        let mut requests = 0;
+        let mut walked = 0;
         while let Some(request) = scan.request() {
             let [from, to] = [&request.key, &request.range_end]
                 .map(|bound| keys.partition_point(|key| key < bound));
@@ -94,7 +98,8 @@ mod tests {
             let response = RangeResponse { kvs: kvs.collect(), more: to > from + 64, header: None };
             scan.advance(request, &response);
             seen.extend_from_slice(page);
-            (requests, walked) = (requests + 1, walked + to - from);
+            requests += 1;
+            walked += to - from;
         }
         assert_eq!(seen, keys);
         (requests, walked)

@@ -7,9 +7,10 @@ use slmem_proto::{Error, Reason, Result};
 
 use super::capacity::Capacity;
 use super::cluster::Cluster;
+use super::keyspace::{Etcd, TICK};
+use super::quota;
 use super::requests::{TxnRequest, get};
-use super::{Etcd, TICK, quota};
-use crate::Config;
+use crate::config::Config;
 use crate::store::layout::Record;
 
 /// How long a starting server waits for etcd.

@@ -18,11 +18,11 @@ use slmem_proto::limits::VALUE_BYTES;
 use slmem_proto::v1::{Reply, Seat, Step, Steps};
 use slmem_proto::{Error, Reason, Result};
 
+use super::keyspace::{ATTEMPTS, Etcd, contended, decode};
 use super::requests::{self, KeyValue, RangeRequest, RequestOp, TxnRequest, get, set, unchanged};
-use super::{ATTEMPTS, Etcd, contended, decode};
 use crate::seat::{self, SeatState};
+use crate::store::interface::{Priority, StepRunner};
 use crate::store::layout::{Meta, Record};
-use crate::store::{Priority, StepRunner};
 
 /// etcd takes 1.5 MiB in a transaction.
 pub const TXN_BYTES: usize = 1200 << 10;
@@ -68,7 +68,8 @@ pub struct EtcdRunner {
     priority: Priority,
     key: Bytes,
     /// The key of the store's own record, and the revision that wrote it.
-    meta: (Bytes, i64),
+    meta_key: Bytes,
+    meta_revision: i64,
     /// The record as we last saw it, and the revision that wrote it.
     record: StoredSeat,
     revision: i64,
@@ -78,11 +79,19 @@ impl EtcdRunner {
     pub async fn attach(store: Arc<Etcd>, seat: Seat, priority: Priority) -> Result<Self> {
         let (meta, meta_revision) = store.meta(None).await?;
         seat::check_store(Some(seat.store), meta.identity)?;
-        let meta = (store.key(&Record::Meta), meta_revision);
+        let meta_key = store.key(&Record::Meta);
         let key = store.key(&Record::Seat(seat.space.clone(), seat.process));
         let found = store.cluster.get(key.clone()).await?;
-        let mut runner =
-            Self { store, seat, priority, key, meta, record: StoredSeat::default(), revision: 0 };
+        let mut runner = Self {
+            store,
+            seat,
+            priority,
+            key,
+            meta_key,
+            meta_revision,
+            record: StoredSeat::default(),
+            revision: 0,
+        };
         runner.reload(found.as_ref())?;
         if !runner.record.state.is_held(runner.store.moment()) {
             // Written down, so that a server with a slower clock refuses it too.
@@ -114,17 +123,17 @@ impl EtcdRunner {
         let txn = TxnRequest {
             compare: vec![
                 unchanged(self.key.clone(), self.revision),
-                unchanged(self.meta.0.clone(), self.meta.1),
+                unchanged(self.meta_key.clone(), self.meta_revision),
             ],
             success: operations,
-            failure: vec![get(self.meta.0.clone()), get(self.key.clone())],
+            failure: vec![get(self.meta_key.clone()), get(self.key.clone())],
         };
         let response = self.store.txn(txn).await?;
         if !response.succeeded {
             let mut found = requests::found(response).map(|mut entries| entries.pop());
             if let Some(meta) = found.next().flatten() {
                 seat::check_store(Some(self.seat.store), decode::<Meta>(&meta)?.identity)?;
-                self.meta.1 = meta.mod_revision;
+                self.meta_revision = meta.mod_revision;
             }
             self.reload(found.next().flatten().as_ref())?;
             return Ok(None);
@@ -173,11 +182,15 @@ impl EtcdRunner {
     /// It ends before a write to a key that it has touched, so each read sees just
     /// what its register holds at the transaction's revision.
     fn plan(&self, steps: &[Step]) -> (Vec<RequestOp>, Vec<usize>) {
-        let (mut operations, mut answers, mut bytes) = (Vec::new(), Vec::new(), 0);
+        let mut operations = Vec::new();
+        let mut answers = Vec::new();
+        let mut bytes = 0;
         let mut reads = HashMap::<&str, Option<usize>>::new();
         for step in steps {
             let earlier = reads.get(step.key.as_str()).copied();
-            if let (Some(Some(read)), false) = (earlier, step.is_write()) {
+            if let Some(Some(read)) = earlier
+                && !step.is_write()
+            {
                 answers.push(read);
                 continue;
             }

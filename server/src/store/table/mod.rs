@@ -1,11 +1,21 @@
 //! Registers and seats in memory: the whole memory store, and the disk store's
 //! working copy.
+//!
+//! The table is behind one lock, on the serving thread, so no call here may take long. Work
+//! on all registers is done a page at a time.
+
+mod accounting;
+mod export;
+mod replies;
+mod space;
+#[cfg(test)]
+mod tests;
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashSet};
-use std::io;
-use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::collections::BTreeMap;
+use std::ops::Bound::{Excluded, Unbounded};
 use std::time::{Duration, Instant};
+use std::{io, mem};
 
 use bytes::Bytes;
 use prost::Message;
@@ -14,60 +24,45 @@ use slmem_proto::v1::{
     InspectSpaceResponse, Open, RegisterSummary, Reply, Seat, Shape, SpaceSummary, Steps,
 };
 
-use super::accounting::Accounting;
+use super::frames::Frame;
+use super::interface::{LISTING_PAGE, Priority, check_vacant, no_such_space, owned};
 use super::layout::{Entry, Meta, Record};
-use super::replies::SeatWithReplies;
-use super::{Priority, REGISTERS_PAGE, SPACES_PAGE, check_vacant, no_such_space, owned};
-use crate::Config;
+use super::long_work::TURN_BYTES;
+use crate::config::Config;
 use crate::seat::{self, Moment};
-
-/// What a register, and a seat or a space, cost beyond their own bytes.
-const REGISTER_OVERHEAD: usize = 128;
-const SEAT_OVERHEAD: usize = 2048;
+use accounting::{Accounting, Changes, SEAT_OVERHEAD};
+pub use export::Export;
+use export::Exporter;
+use replies::SeatWithReplies;
+use space::{Registers, Space, Spaces};
 
 pub struct Table {
     pub meta: Meta,
-    spaces: BTreeMap<String, Space>,
+    spaces: Spaces,
     accounting: Accounting,
+    exporter: Exporter,
     started: Instant,
     lease: Duration,
 }
 
-#[derive(Default)]
-struct Space {
-    shape: Option<Shape>,
-    seats: BTreeMap<u32, SeatWithReplies>,
-    registers: BTreeMap<String, Bytes>,
+/// All that a write to one space's registers touches.
+struct Writer<'a> {
+    space: &'a str,
+    registers: &'a mut Registers,
+    accounting: &'a mut Accounting,
+    exporter: &'a Exporter,
 }
 
-fn cost(key: &str, value: Option<&Bytes>) -> usize {
-    value.map_or(0, |value| key.len() + value.len() + REGISTER_OVERHEAD)
-}
-
-fn write(
-    accounting: &mut Accounting,
-    registers: &mut BTreeMap<String, Bytes>,
-    (space, key): (&str, &str),
-    value: Option<&Bytes>,
-    priority: Priority,
-) -> Result<()> {
-    let old = registers.get_mut(key);
-    accounting.charge(cost(key, old.as_deref()), cost(key, value), priority)?;
-    // A copy, because a slice would keep its whole network buffer alive.
-    match (old, value.map(|value| Bytes::copy_from_slice(value))) {
-        (Some(old), Some(value)) => *old = value,
-        (None, Some(value)) => {
-            registers.insert(key.to_owned(), value);
-            accounting.repeated_names += space.len();
+impl Writer<'_> {
+    fn write(&mut self, key: &str, value: Option<&Bytes>, priority: Priority) -> Result<()> {
+        if self.exporter.is_running() {
+            let record = Record::Register(self.space.into(), key.into());
+            let old = self.registers.get(key).cloned();
+            let room = self.accounting.export_limit();
+            self.exporter.before_change(&record, old, value.is_none(), room);
         }
-        (Some(_), None) => {
-            registers.remove(key);
-            accounting.repeated_names -= space.len();
-        }
-        (None, None) => return Ok(()),
+        self.registers.write(self.accounting, self.space, key, value, priority)
     }
-    accounting.touch(|| Record::Register(space.into(), key.into()));
-    Ok(())
 }
 
 impl Table {
@@ -77,6 +72,7 @@ impl Table {
             meta: Meta::fresh(),
             spaces: BTreeMap::new(),
             accounting: Accounting { capacity, ..Accounting::default() },
+            exporter: Exporter::default(),
             started: Instant::now(),
             lease: config.lease,
         }
@@ -118,8 +114,10 @@ impl Table {
             self.accounting.charge(0, SEAT_OVERHEAD, Priority::Normal)?;
         }
         let registers = &mut self.spaces.entry(name.to_owned()).or_default().registers;
-        let written = write(&mut self.accounting, registers, (name, key), value, Priority::Normal);
-        if registers.is_empty() {
+        let accounting = &mut self.accounting;
+        let mut writer = Writer { space: name, registers, accounting, exporter: &self.exporter };
+        let written = writer.write(key, value, Priority::Normal);
+        if registers.count() == 0 {
             self.spaces.remove(name);
             self.accounting.stored -= SEAT_OVERHEAD;
         }
@@ -139,6 +137,14 @@ impl Table {
         let priority = if space.is_some() { Priority::Reserve } else { Priority::Normal };
         self.accounting.charge(0, new * SEAT_OVERHEAD, priority)?;
 
+        for record in [Record::Shape(open.space.clone()), Record::Seat(open.space.clone(), process)]
+        {
+            if self.exporter.is_running() {
+                let old = space::stored_value(&self.spaces, &record);
+                self.exporter.before_change(&record, old, false, self.accounting.export_limit());
+            }
+            self.accounting.touch(|| record);
+        }
         let space = self.spaces.entry(open.space.clone()).or_default();
         space.shape.clone_from(&open.shape);
         let entry = space.seats.entry(process).or_default();
@@ -146,20 +152,21 @@ impl Table {
             entry.vacate(&mut self.accounting);
         }
         entry.state = state;
-        self.accounting.touch(|| Record::Shape(open.space.clone()));
-        self.accounting.touch(|| Record::Seat(open.space.clone(), process));
         Ok(state.seat(&open.space, process, self.meta.identity))
     }
 
     /// The parts that a holder works on, unless it has been fenced.
-    fn held(
-        &mut self,
-        seat: &Seat,
-    ) -> Result<(&mut SeatWithReplies, &mut BTreeMap<String, Bytes>, &mut Accounting)> {
+    fn held<'a>(&'a mut self, seat: &'a Seat) -> Result<(&'a mut SeatWithReplies, Writer<'a>)> {
         seat::check_store(Some(seat.store), self.meta.identity)?;
         let parts = self.spaces.get_mut(&seat.space).and_then(|space| {
             let entry = space.seats.get_mut(&seat.process).filter(|entry| entry.state.is(seat))?;
-            Some((entry, &mut space.registers, &mut self.accounting))
+            let writer = Writer {
+                space: &seat.space,
+                registers: &mut space.registers,
+                accounting: &mut self.accounting,
+                exporter: &self.exporter,
+            };
+            Some((entry, writer))
         });
         parts.ok_or_else(|| seat::fenced(&seat.space, seat.process))
     }
@@ -170,13 +177,13 @@ impl Table {
     }
 
     pub fn close(&mut self, seat: &Seat) -> Result<()> {
-        let (entry, _, accounting) = self.held(seat)?;
+        let (entry, Writer { accounting, .. }) = self.held(seat)?;
         entry.vacate(accounting);
         accounting.touch(|| Record::Seat(seat.space.clone(), seat.process));
         Ok(())
     }
 
-    /// See [`StepRunner::run`](super::StepRunner::run).
+    /// See [`StepRunner::run`](super::interface::StepRunner::run).
     pub fn run(
         &mut self,
         seat: &Seat,
@@ -184,7 +191,7 @@ impl Table {
         mut room: usize,
         priority: Priority,
     ) -> Result<Vec<Reply>> {
-        let (entry, registers, accounting) = self.held(seat)?;
+        let (entry, mut writer) = self.held(seat)?;
         let mut fits =
             |reply: &Reply| room.checked_sub(reply.size()).map(|rest| room = rest).is_some();
         let repeated = entry.state.repeated(list.first, list.steps.len())?;
@@ -198,22 +205,22 @@ impl Table {
         for step in &list.steps {
             let mut reply = Reply::default();
             if step.is_write() {
-                let value = step.value.as_ref();
-                match write(accounting, registers, (&seat.space, &step.key), value, priority) {
+                match writer.write(&step.key, step.value.as_ref(), priority) {
                     Ok(()) => {}
                     Err(full) if replies.is_empty() => return Err(full),
                     Err(_) => break,
                 }
             } else {
-                reply.value = registers.get(&step.key).cloned();
+                reply.value = writer.registers.get(&step.key).cloned();
                 if !fits(&reply) {
                     break;
                 }
             }
             entry.state.next += 1;
-            entry.keep(accounting, reply.clone());
+            entry.keep(writer.accounting, reply.clone());
             replies.push(reply);
         }
+        let accounting = writer.accounting;
         entry.forget(accounting, list.acknowledged.min(list.first));
         accounting.touch(|| Record::Seat(seat.space.clone(), seat.process));
         if accounting.kept > accounting.kept_limit() {
@@ -229,6 +236,7 @@ impl Table {
         let target = accounting.kept_limit() / 8 * 7;
         let mut seats: Vec<_> = (self.spaces.iter_mut())
             .flat_map(|(name, space)| space.seats.iter_mut().map(move |seat| (name, seat)))
+            .filter(|(_, (_, entry))| entry.kept_bytes() > 0)
             .collect();
         seats.sort_by_key(|(_, (_, entry))| Reverse(entry.kept_bytes()));
         for (name, (&process, entry)) in seats {
@@ -238,10 +246,12 @@ impl Table {
         }
     }
 
-    /// Frees the seats whose leases have ended.
-    pub fn expire(&mut self) {
+    /// Frees the seats whose leases have ended, in one turn's worth of the spaces after this
+    /// one. Unless that was all, it names the last of them.
+    pub fn expire(&mut self, after: &str) -> Option<String> {
         let at = self.moment();
-        for (name, space) in &mut self.spaces {
+        let mut visited = 0;
+        for (name, space) in self.spaces.range_mut::<str, _>((Excluded(after), Unbounded)) {
             for (&process, entry) in &mut space.seats {
                 if entry.state.holder != 0 && !entry.state.is_held(at) {
                     tracing::info!(space = ?name, process, "seat expired");
@@ -249,44 +259,46 @@ impl Table {
                     self.accounting.touch(|| Record::Seat(name.clone(), process));
                 }
             }
+            visited += (1 + space.seats.len()) * SEAT_OVERHEAD;
+            if visited >= TURN_BYTES {
+                return Some(name.clone());
+            }
         }
+        None
     }
 
     pub fn list(&self, after: &str) -> Vec<SpaceSummary> {
-        let page = self.spaces.range::<str, _>((Excluded(after), Unbounded)).take(SPACES_PAGE);
+        let page = self.spaces.range::<str, _>((Excluded(after), Unbounded)).take(LISTING_PAGE);
         page.map(|(name, space)| SpaceSummary { name: name.clone(), shape: space.shape.clone() })
             .collect()
     }
 
     pub fn inspect(&self, name: &str, after: &str) -> Result<InspectSpaceResponse> {
-        let (space, at) =
-            (self.spaces.get(name).ok_or_else(|| no_such_space(name))?, self.moment());
-        let page =
-            space.registers.range::<str, _>((Excluded(after), Unbounded)).take(REGISTERS_PAGE);
+        let space = self.spaces.get(name).ok_or_else(|| no_such_space(name))?;
+        let page = space.registers.after(after).take(LISTING_PAGE);
         Ok(InspectSpaceResponse {
             shape: space.shape.clone(),
-            seats: space.seats.iter().map(|(&id, entry)| entry.state.summary(id, at)).collect(),
+            seats: space.seat_summaries(self.moment()),
             registers: page
                 .map(|(key, value)| RegisterSummary { key: key.clone(), bytes: value.len() as u32 })
                 .collect(),
         })
     }
 
+    /// Deletes a space at once, however large it is. Its memory is freed later.
     pub fn delete(&mut self, name: &str, force: bool) -> Result<()> {
-        let seats = self.inspect(name, "")?.seats;
-        check_vacant(name, if force { &[] } else { &seats })?;
-        let space = self.spaces.remove(name).unwrap_or_default();
-        self.accounting.stored -= (1 + space.seats.len()) * SEAT_OVERHEAD;
-        self.accounting.touch(|| Record::Shape(name.into()));
-        for (process, mut entry) in space.seats {
+        let space = self.spaces.get(name).ok_or_else(|| no_such_space(name))?;
+        if !force {
+            check_vacant(name, &space.seat_summaries(self.moment()))?;
+        }
+        let mut space = self.spaces.remove(name).unwrap_or_default();
+        for entry in space.seats.values_mut() {
             entry.vacate(&mut self.accounting);
-            self.accounting.touch(|| Record::Seat(name.into(), process));
         }
-        for (key, value) in space.registers {
-            self.accounting.stored -= cost(&key, Some(&value));
-            self.accounting.repeated_names -= name.len();
-            self.accounting.touch(|| Record::Register(name.into(), key));
-        }
+        self.accounting.stored -= space.cost();
+        self.accounting.repeated_names -= name.len() * space.registers.count();
+        self.accounting.note_deleted(name);
+        self.exporter.dispose_of(name, space);
         Ok(())
     }
 
@@ -298,7 +310,8 @@ impl Table {
             self.meta = Meta::decode(value)?;
             return Ok(());
         }
-        let (expires, accounting) = (self.moment().lease_end, &mut self.accounting);
+        let expires = self.moment().lease_end;
+        let accounting = &mut self.accounting;
         let space = self.spaces.entry(record.space().to_owned()).or_insert_with(|| {
             accounting.stored += SEAT_OVERHEAD;
             Space::default()
@@ -310,25 +323,23 @@ impl Table {
                 space.seats.insert(process, entry);
                 accounting.stored += SEAT_OVERHEAD;
             }
-            Record::Register(name, key) => {
-                accounting.stored += cost(&key, Some(&value));
-                accounting.repeated_names += name.len();
-                space.registers.insert(key, value);
-            }
+            Record::Register(name, key) => space.registers.load(accounting, &name, key, value),
             _ => space.shape = Some(Shape::decode(value)?),
         }
         Ok(())
     }
 
-    /// Begins to note which records change.
+    /// Begins to note what changes.
     pub fn track_changes(&mut self) {
-        self.accounting.dirty = Some(HashSet::new());
+        self.accounting.changes = Some(Changes::default());
     }
 
-    /// Every record that has changed since the last call.
-    pub fn take_changes(&mut self) -> Vec<Entry> {
-        let dirty = self.accounting.dirty.as_mut().map(std::mem::take).unwrap_or_default();
-        dirty.iter().map(|record| self.entry(record)).collect()
+    /// All that has changed since the last call.
+    pub fn take_changes(&mut self) -> Frame {
+        let Changes { deleted_spaces, records } =
+            self.accounting.changes.as_mut().map(mem::take).unwrap_or_default();
+        let entries = records.iter().map(|record| self.entry(record)).collect();
+        Frame { deleted_spaces, entries, commit: None }
     }
 
     /// An upper bound on the bytes that all records take in a file.
@@ -336,36 +347,27 @@ impl Table {
         (self.accounting.stored + self.accounting.kept + self.accounting.repeated_names) as u64
     }
 
-    /// The records whose keys sort after this one's, in that order.
-    pub fn records_after(&self, after: &Record) -> impl Iterator<Item = Record> {
-        let spaces = self.spaces.range::<str, _>((Included(after.space()), Unbounded));
-        spaces.flat_map(move |(name, space)| {
-            let (with_shape, first_seat, last_key) = match after {
-                _ if name != after.space() => (space.shape.is_some(), 0, ""),
-                Record::Meta | Record::Shape(_) => (false, 0, ""),
-                Record::Seat(_, process) => (false, process + 1, ""),
-                Record::Register(_, key) => (false, u32::MAX, key.as_str()),
-            };
-            let shape = with_shape.then(|| Record::Shape(name.clone()));
-            let seats = space.seats.range(first_seat..);
-            let registers = space.registers.range::<str, _>((Excluded(last_key), Unbounded));
-            (shape.into_iter())
-                .chain(seats.map(|(&process, _)| Record::Seat(name.clone(), process)))
-                .chain(registers.map(|(key, _)| Record::Register(name.clone(), key.clone())))
-        })
-    }
-
     /// A record as it is stored.
     pub fn entry(&self, record: &Record) -> Entry {
-        let space = self.spaces.get(record.space());
-        let value = || {
-            Some(match record {
-                Record::Meta => self.meta.encode_to_vec().into(),
-                Record::Shape(_) => space?.shape.as_ref()?.encode_to_vec().into(),
-                Record::Seat(_, process) => space?.seats.get(process)?.encode().into(),
-                Record::Register(_, key) => space?.registers.get(key)?.clone(),
-            })
+        let value = match record {
+            Record::Meta => Some(self.meta.encode_to_vec().into()),
+            _ => space::stored_value(&self.spaces, record),
         };
-        Entry { key: record.key(), value: value() }
+        Entry { key: record.key(), value }
+    }
+
+    /// The spaces' records whose keys sort after this record's key, in that order.
+    pub fn entries_after<'a>(&'a self, key: &str) -> impl Iterator<Item = Entry> + use<'a> {
+        space::entries_after(&self.spaces, key)
+    }
+
+    /// Fixes the spaces' records as they are now, for [`export_page`](Self::export_page).
+    pub fn begin_export(&mut self) -> Result<Export> {
+        self.exporter.begin()
+    }
+
+    /// One turn's worth of an export's records, which may be none, or `None` after the last.
+    pub fn export_page(&self, export: &Export) -> Result<Option<Vec<Entry>>> {
+        export.next_page(&self.spaces)
     }
 }

@@ -2,14 +2,31 @@
 
 use std::collections::HashSet;
 
+use bytes::Bytes;
 use slmem_proto::{Error, Reason, Result};
 
-use super::Priority;
-use super::layout::Record;
+use crate::store::interface::Priority;
+use crate::store::layout::Record;
+
+/// What a register, and a seat or a space, cost beyond their own bytes.
+const REGISTER_OVERHEAD: usize = 128;
+pub const SEAT_OVERHEAD: usize = 2048;
 
 /// The reserve is a sixteenth of the capacity within these bounds, and at most a quarter.
 const LEAST_RESERVE: usize = 256 << 10;
 const MOST_RESERVE: usize = 64 << 20;
+
+/// The stored bytes that a key and its value count for.
+pub fn cost(key: &str, value: Option<&Bytes>) -> usize {
+    key.len() + value.map_or(0, Bytes::len) + REGISTER_OVERHEAD
+}
+
+/// What has changed since the last commit.
+#[derive(Default)]
+pub struct Changes {
+    pub deleted_spaces: Vec<String>,
+    pub records: HashSet<Record>,
+}
 
 #[derive(Default)]
 pub struct Accounting {
@@ -19,8 +36,8 @@ pub struct Accounting {
     pub kept: usize,
     /// A space's name is held once in memory, but on disk once for each register.
     pub repeated_names: usize,
-    /// What has changed since the last commit, if there is a disk.
-    pub dirty: Option<HashSet<Record>>,
+    /// Absent if there is no disk.
+    pub changes: Option<Changes>,
     /// Rises with every change.
     pub version: u64,
 }
@@ -28,8 +45,15 @@ pub struct Accounting {
 impl Accounting {
     pub fn touch(&mut self, record: impl FnOnce() -> Record) {
         self.version += 1;
-        if let Some(dirty) = &mut self.dirty {
-            dirty.insert(record());
+        if let Some(changes) = &mut self.changes {
+            changes.records.insert(record());
+        }
+    }
+
+    pub fn note_deleted(&mut self, space: &str) {
+        self.version += 1;
+        if let Some(changes) = &mut self.changes {
+            changes.deleted_spaces.push(space.to_owned());
         }
     }
 
@@ -55,5 +79,11 @@ impl Accounting {
     /// The most bytes of replies that all seats together may keep.
     pub fn kept_limit(&self) -> usize {
         self.capacity / 4
+    }
+
+    /// The most bytes of old records that may be kept for an export: the room that the store
+    /// is not using, and half its capacity more.
+    pub fn export_limit(&self) -> usize {
+        self.capacity.saturating_sub(self.stored).saturating_add(self.capacity / 2)
     }
 }

@@ -33,7 +33,9 @@ impl SeatWithReplies {
     pub fn decode(bytes: &[u8], accounting: &mut Accounting) -> Result<Self, DecodeError> {
         let StoredSeat { state, kept } = StoredSeat::decode(bytes)?;
         let mut seat = Self { state, ..Self::default() };
-        kept.into_iter().for_each(|reply| seat.keep(accounting, reply));
+        for reply in kept {
+            seat.keep(accounting, reply);
+        }
         Ok(seat)
     }
 

@@ -4,9 +4,9 @@ use parking_lot::Mutex;
 
 /// Logs a warning when it first applies, and not again at each check.
 #[derive(Default)]
-pub struct Complaint(pub(super) Mutex<Option<String>>);
+pub struct Warning(pub(super) Mutex<Option<String>>);
 
-impl Complaint {
+impl Warning {
     /// Says what is wrong now, if anything.
     pub fn set(&self, message: Option<String>) {
         let mut last = self.0.lock();
