@@ -300,7 +300,7 @@ impl Cluster {
             } else if status.header.is_some_and(|header| header.member_id == status.leader) {
                 self.members.move_to(index);
                 survey.status = Some(status);
-            } else if status.leader != 0 {
+            } else if status.leader != 0 && !status.is_learner {
                 follower = Some((index, status));
             }
         }

@@ -30,6 +30,13 @@ pub fn translate(status: Status) -> Error {
         {
             too_large("a request of this size", "--max-request-bytes, to 1.5 MiB or more")
         }
+        // Another member may serve it. The code of these has changed between versions.
+        _ if said.contains("not supported for learner") || said.contains("not capable") => {
+            Error::not_done(
+                Reason::Unavailable,
+                format!("this member of etcd cannot serve: {said}"),
+            )
+        }
         Code::PermissionDenied | Code::Unauthenticated => denied(&said),
         // Maintenance calls report these without a code of their own.
         _ if said.contains("user name is empty") || said.contains("permission denied") => {

@@ -17,6 +17,8 @@ mod scan;
 mod startup;
 mod steps;
 mod store;
+#[cfg(test)]
+mod tests;
 mod warning;
 
 pub use backup::restore;
