@@ -4,23 +4,14 @@ use std::path::PathBuf;
 
 use clap::Args;
 use serde_json::{Value, json};
-use slmem_client::{Error, Reason};
+use slmem_client::Reason;
 use slmem_objects::catalog;
 use slmem_objects::json::parse_word;
 
 use crate::exit::{Failure, Finding, Outcome};
 use crate::flags::{self, Chosen};
 use crate::output::{self, say};
-use crate::remote::Remote;
-
-/// A failure that says whether the operation may have happened.
-fn with_outcome(mut error: Error) -> Failure {
-    error.message += match error.outcome {
-        slmem_client::Outcome::NotDone => " (not done)",
-        slmem_client::Outcome::Unknown => " (outcome unknown)",
-    };
-    error.into()
-}
+use crate::remote::{Remote, with_outcome};
 
 /// Run one operation on an object
 #[derive(Args)]

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use slmem_client::Client;
+use slmem_client::{Client, Error};
 
 use crate::exit::{Failure, Outcome};
 use crate::flags::{Access, Connection};
@@ -31,6 +31,15 @@ impl Remote {
         client.set_deadline(deadline.remaining());
         Ok((client, deadline))
     }
+}
+
+/// A failure that says whether the operation may have happened.
+pub fn with_outcome(mut error: Error) -> Failure {
+    error.message += match error.outcome {
+        slmem_client::Outcome::NotDone => " (not done)",
+        slmem_client::Outcome::Unknown => " (outcome unknown)",
+    };
+    error.into()
 }
 
 /// The end of `--timeout`, which all the requests of one command share.

@@ -7,7 +7,7 @@ use slmem_proto::v1::{InspectSpaceResponse, Shape};
 
 use crate::exit::{Finding, Outcome};
 use crate::output::say;
-use crate::remote::Remote;
+use crate::remote::{Remote, with_outcome};
 
 /// List, inspect or delete a server's spaces
 #[derive(Args)]
@@ -54,7 +54,8 @@ fn in_json(shape: &Option<Shape>) -> Value {
 impl Spaces {
     pub async fn run(self) -> Outcome {
         let (client, deadline) = self.remote.connect().await?;
-        let (mut lines, mut object) = (Vec::new(), json!({}));
+        let mut lines = Vec::new();
+        let mut object = json!({});
         match self.verb.unwrap_or(Verb::List) {
             Verb::List => {
                 let spaces = deadline.bound(client.spaces()).await?;
@@ -96,12 +97,16 @@ impl Spaces {
                     .map(|one| json!({ "key": one.key, "bytes": one.bytes }))
                     .collect();
             }
-            Verb::Delete { space, force } => client.delete(&space, force).await?,
+            Verb::Delete { space, force } => {
+                client.delete(&space, force).await.map_err(with_outcome)?
+            }
         }
         if self.remote.json {
             lines = vec![object.to_string()];
         }
-        lines.iter().for_each(|line| say!("{line}"));
+        for line in lines {
+            say!("{line}");
+        }
         Ok(Finding::Holds)
     }
 }

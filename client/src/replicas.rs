@@ -31,8 +31,12 @@ impl Replicas {
 
     /// Moves on from a server that failed, and names it in the error.
     pub fn blame(&self, index: usize, error: Error) -> Error {
+        self.blame_for("cannot reach", index, error)
+    }
+
+    fn blame_for(&self, what: &str, index: usize, error: Error) -> Error {
         self.wires.move_on_from(index);
-        let message = format!("cannot reach {}: {error}", self.wires.all()[index].url());
+        let message = format!("{what} {}: {error}", self.wires.all()[index].url());
         tracing::debug!("{message}");
         Error::unknown(error.reason, message).with_outcome(error.outcome)
     }
@@ -98,11 +102,14 @@ impl Replicas {
                     return Ok(response.into_inner());
                 }
                 Ok(Some((index, Err(status)))) => {
+                    // Only a status that the transport made has a cause.
+                    let answered = std::error::Error::source(&status).is_none();
                     let error = Error::from(status);
                     if error.reason != Reason::Unavailable {
                         return Err(error);
                     }
-                    last_refusal.insert(self.blame(index, error)).clone()
+                    let what = if answered { "no service from" } else { "cannot reach" };
+                    last_refusal.insert(self.blame_for(what, index, error)).clone()
                 }
                 Ok(None) | Err(_) => {
                     let silence = self.blame(newest, silence());

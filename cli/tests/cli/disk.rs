@@ -14,7 +14,7 @@ use slmem_objects::catalog::Call;
 use slmem_proto::v1::Step;
 use slmem_proto::{Outcome, Reason};
 
-use crate::processes::{Daemon, SLMEM, command, sh};
+use crate::processes::{Daemon, Ended, SLMEM, command, sh};
 use crate::raw::{Raw, open, write};
 
 fn serve(folder: &Path) -> Daemon {
@@ -173,6 +173,38 @@ async fn a_full_disk_stops_the_server_before_it_acknowledges_too_much() {
     for key in 0..acknowledged {
         assert!(client.read("s", &key.to_string()).await.unwrap() == Some(value.clone()));
     }
+}
+
+/// A command line that can make no file longer than 512 bytes.
+fn cramped(line: &str) -> std::process::Command {
+    let mut shell = command("sh -c");
+    shell.arg(format!("trap '' XFSZ; ulimit -f 1; exec {SLMEM} {line}"));
+    shell
+}
+
+#[test]
+fn a_delete_that_the_disk_fails_says_that_its_outcome_is_unknown() {
+    let folder = tempfile::tempdir().unwrap();
+    let line = format!("serve --listen 0 --store disk:{} 2>/dev/null", folder.path().display());
+    let server = Daemon::spawn(&mut cramped(&line));
+    let space = "s".repeat(250);
+    sh!("slmem write --server {} {space} k v", server.url).expect(0, "");
+    let ended = sh!("slmem spaces delete {space} --server {}", server.url)
+        .expect(4, "the disk failed")
+        .expect(4, "(outcome unknown)");
+    assert!(!ended.errors.contains("cannot reach"), "{ended:?}");
+}
+
+#[test]
+fn a_restore_that_runs_out_of_room_is_not_served_and_can_be_run_again() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = format!("--store disk:{}", folder.path().display());
+    let restore = format!("restore cli/tests/stores/1.backup {store}");
+    Ended::of(&mut cramped(&restore)).expect(4, "cannot restore into");
+    sh!("slmem serve --listen 0 {store}").expect(4, "was interrupted");
+    sh!("slmem {restore}").expect(0, "restored 3 spaces");
+    let server = serve(folder.path());
+    sh!("slmem read --server {} notes greeting", server.url).expect(0, "hello");
 }
 
 /// `tests/stores/N.tar.gz` was written by the release that brought format N.
