@@ -17,7 +17,7 @@ use std::time::Duration;
 use nix::sched::{CpuSet, sched_setaffinity};
 use slmem_client::Client;
 use slmem_lab::Result;
-use slmem_lab::bench::{CLIENTS, Case, Figure, Spaces, case};
+use slmem_lab::bench::{CLIENTS, Case, Effort, Figure, Spaces, case, interleave};
 
 use etcd::Etcd;
 use processes::{Daemon, SLMEM};
@@ -27,8 +27,7 @@ use redis::Redis;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// A shared machine's speed changes from second to second, so samples are short and many.
-const SAMPLE: Duration = Duration::from_millis(200);
-const ROUNDS: usize = 41;
+const EFFORT: Effort = Effort { sample: Duration::from_millis(200), repeats: 41 };
 const PINNED: &str = "taskset -c 0";
 
 fn free_port() -> u16 {
@@ -58,44 +57,12 @@ fn latency<'a>(name: &str, client: &'a Client) -> Case<'a> {
     })
 }
 
-/// A case's samples, one from each round.
-struct Samples {
-    figure: Figure,
-    values: Vec<f64>,
-}
-
-impl Samples {
-    /// Runs each case once in every round.
-    async fn of(cases: &[Case<'_>]) -> Result<Vec<Self>> {
-        let mut samples = vec![Vec::new(); cases.len()];
-        for _ in 0..ROUNDS {
-            for ((_, run), samples) in cases.iter().zip(&mut samples) {
-                samples.push(run(SAMPLE).await?);
-            }
-        }
-        let named = |((name, _), values): (&Case, Vec<f64>)| Self {
-            figure: Figure::of(name, values.clone()),
-            values,
-        };
-        Ok(cases.iter().zip(samples).map(named).collect())
-    }
-
-    /// The median and the quartiles of the ratio to another case's sample of the same round.
-    fn over(&self, other: &Self) -> String {
-        let mut ratios: Vec<_> =
-            self.values.iter().zip(&other.values).map(|(own, other)| own / other).collect();
-        ratios.sort_by(f64::total_cmp);
-        let [low, median, high] = [1, 2, 3].map(|quarter| ratios[(ROUNDS - 1) * quarter / 4]);
-        format!("{median:.2} × (quartiles {low:.2} and {high:.2})")
-    }
-}
-
 /// Prints the figures, and the first as a multiple of each of the others.
 async fn compare(title: &str, cases: &[Case<'_>]) -> Result<()> {
-    let samples = Samples::of(cases).await?;
-    println!("{title}\n{}", samples[0].figure);
-    for other in &samples[1..] {
-        println!("{}  {}", other.figure, samples[0].over(other));
+    let figures = interleave(cases, EFFORT).await?;
+    println!("{title}\n{}", figures[0]);
+    for other in &figures[1..] {
+        println!("{other}  {}", figures[0].over(other));
     }
     Ok(())
 }
@@ -105,7 +72,8 @@ async fn rates() -> Result<()> {
     let folder = folder.path();
     let (_server, memory) = &slmem("serve").await?;
     let echo = floor("echo");
-    let (etcd, redis) = (Etcd::start(folder).await, Redis::start(folder, "--appendonly no"));
+    let etcd = Etcd::start(folder).await;
+    let redis = Redis::start(folder, "--appendonly no");
     let cases = [
         steps("slmem, memory store", memory, false),
         case("bare tonic stream", |length| echo::rate(&echo.url, length)),
@@ -124,8 +92,8 @@ async fn rates() -> Result<()> {
     drop(cases);
 
     let (_server, disk) = &slmem(&format!("serve --store disk:{}/slmem", folder.display())).await?;
-    let (etcd, redis) =
-        (Etcd::start(folder).await, Redis::start(folder, "--appendonly yes --appendfsync always"));
+    let etcd = Etcd::start(folder).await;
+    let redis = Redis::start(folder, "--appendonly yes --appendfsync always");
     let set = format!("SET 0 {}", redis::VALUE);
     let cases = [
         steps("slmem, disk store", disk, true),
@@ -134,7 +102,8 @@ async fn rates() -> Result<()> {
     ];
     compare("Durable writes, a second", &cases).await?;
 
-    let (behind, etcd) = (Etcd::start(folder).await, Etcd::start(folder).await);
+    let behind = Etcd::start(folder).await;
+    let etcd = Etcd::start(folder).await;
     let (_server, replicated) = &slmem(&format!("serve --store etcd:{}", behind.url)).await?;
     let cases = [
         steps("slmem, etcd store", replicated, false),
@@ -154,13 +123,13 @@ async fn proxy() -> Result<()> {
     let relayed = &Client::connect(&relay.url).await?;
     let mut cases = vec![latency("direct", direct), latency("bare TCP relay", relayed)];
     cases.extend(names.iter().zip(&proxies).map(|(name, (_, client))| latency(name, client)));
-    let samples = Samples::of(&cases).await?;
-    println!("One client's median latency, in µs\n{}", samples[0].figure);
-    for hop in &samples[1..3] {
-        println!("{}  {}", hop.figure, hop.over(&samples[0]));
+    let figures = interleave(&cases, EFFORT).await?;
+    println!("One client's median latency, in µs\n{}", figures[0]);
+    for hop in &figures[1..3] {
+        println!("{hop}  {}", hop.over(&figures[0]));
     }
-    for (Samples { figure, .. }, asked) in samples[3..].iter().zip([200.0, 5000.0]) {
-        let excess = (figure.median - samples[2].figure.median) / 2.0 - asked;
+    for (figure, asked) in figures[3..].iter().zip([200.0, 5000.0]) {
+        let excess = (figure.median - figures[2].median) / 2.0 - asked;
         println!("{figure}  {excess:.0} µs over, each way");
     }
     Ok(())
@@ -168,7 +137,8 @@ async fn proxy() -> Result<()> {
 
 /// 500 clients, each with a connection of its own, for a minute.
 async fn load() -> Result<()> {
-    let (server, mut counters) = (slmem("serve").await?.0, Vec::new());
+    let (server, _) = slmem("serve").await?;
+    let mut counters = Vec::new();
     for index in 0..500 {
         counters.push(
             Client::connect(&server.url)
@@ -178,7 +148,8 @@ async fn load() -> Result<()> {
                 .await?,
         );
     }
-    let (mut rates, mut sizes) = (Vec::new(), Vec::new());
+    let mut rates = Vec::new();
+    let mut sizes = Vec::new();
     for _ in 0..6 {
         let sample = slmem_lab::bench::closed_loop(
             &mut counters,

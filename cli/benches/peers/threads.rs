@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use slmem_client::Client;
 use slmem_lab::Result;
-use slmem_lab::bench::{Figure, VALUE_BYTES, case, closed_loop};
+use slmem_lab::bench::{Figure, VALUE_BYTES, case, closed_loop, interleave};
 use slmem_objects::register;
 use slmem_objects::types::RegisterOperation;
 
-use crate::Samples;
+use crate::EFFORT;
 use crate::processes::{Daemon, SLMEM};
 
 const CLIENTS: usize = 64;
@@ -26,7 +26,8 @@ fn processor_time(daemon: &Daemon) -> Duration {
 
 /// The reads a second, and the server's microseconds of processor time for each.
 async fn reads(server: &Daemon, connections: usize, length: Duration) -> Result<(f64, f64)> {
-    let (space, mut handles) = (format!("{:x}", rand::random::<u64>()), Vec::new());
+    let space = format!("{:x}", rand::random::<u64>());
+    let mut handles = Vec::new();
     for _ in 0..connections {
         let client = Client::connect(&server.url).await?;
         for _ in 0..CLIENTS / connections {
@@ -61,11 +62,11 @@ pub async fn compare() -> Result<()> {
                 Ok(rate)
             })
         });
-        let rates = Samples::of(&cases.collect::<Vec<_>>()).await?;
+        let rates = interleave(&cases.collect::<Vec<_>>(), EFFORT).await?;
         println!("Reads a second, by {CLIENTS} clients on {name}");
         for (rate, costs) in rates.iter().zip(costs) {
             let cost = Figure::of("", costs.into_inner()).median;
-            println!("{}  {cost:.1} µs of the server's time each", rate.figure);
+            println!("{rate}  {cost:.1} µs of the server's time each");
         }
         println!("  two threads against one: {}", rates[1].over(&rates[0]));
     }

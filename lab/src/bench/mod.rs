@@ -54,6 +54,19 @@ pub struct Figure {
     pub least: f64,
     /// The most.
     pub most: f64,
+    /// The samples, in the order in which they were taken.
+    #[serde(skip)]
+    samples: Vec<f64>,
+}
+
+/// How two cases compare, over the rounds in which both ran.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Ratio {
+    /// The median.
+    pub median: f64,
+    /// The lower and the upper quartile.
+    pub quartiles: [f64; 2],
 }
 
 /// Something to measure, by name: it runs for a given time and gives a number.
@@ -84,9 +97,11 @@ pub async fn closed_loop<C>(
     length: Duration,
     operation: impl AsyncFn(&mut C) -> Result<()>,
 ) -> Result<Sample> {
-    let (started, operation) = (Instant::now(), &operation);
+    let started = Instant::now();
+    let operation = &operation;
     let each = clients.iter_mut().map(|client| async move {
-        let (mut latencies, mut last) = (Vec::new(), Instant::now());
+        let mut latencies = Vec::new();
+        let mut last = Instant::now();
         while latencies.is_empty() || last - started < length {
             operation(client).await?;
             let now = Instant::now();
@@ -102,17 +117,49 @@ pub async fn closed_loop<C>(
 
 impl Figure {
     /// The figure of these samples.
-    pub fn of(name: &str, mut samples: Vec<f64>) -> Self {
-        samples.sort_by(f64::total_cmp);
-        let [least, median, most] = [0.0, 0.5, 1.0].map(|rank| percentile(&samples, rank));
-        Self { name: name.into(), median, least, most }
+    pub fn of(name: &str, samples: Vec<f64>) -> Self {
+        let [least, median, most] = percentiles(samples.clone(), [0.0, 0.5, 1.0]);
+        Self { name: name.into(), median, least, most, samples }
+    }
+
+    /// Divides each sample by the other figure's sample of the same round, which cancels
+    /// the changes in the machine's speed. Both must come from one call of [`interleave`].
+    pub fn over(&self, other: &Self) -> Ratio {
+        let ratios = self.samples.iter().zip(&other.samples).map(|(own, other)| own / other);
+        let [low, median, high] = percentiles(ratios.collect(), [0.25, 0.5, 0.75]);
+        Ratio { median, quartiles: [low, high] }
+    }
+}
+
+fn percentiles(mut values: Vec<f64>, fractions: [f64; 3]) -> [f64; 3] {
+    values.sort_by(f64::total_cmp);
+    fractions.map(|fraction| percentile(&values, fraction))
+}
+
+impl fmt::Display for Ratio {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { median, quartiles: [low, high] } = self;
+        write!(f, "{median:.2} × (quartiles {low:.2} and {high:.2})")
     }
 }
 
 impl fmt::Display for Figure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { name, median, least, most } = self;
+        let Self { name, median, least, most, .. } = self;
         let digits = if *most < 10.0 { 2 } else { 0 };
         write!(f, "  {name:<58} {median:>9.digits$}  ({least:.digits$} to {most:.digits$})")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ratio_pairs_the_samples_of_each_round() {
+        let own = Figure::of("own", vec![50.0, 4.0, 30.0, 8.0, 1.0]);
+        let other = Figure::of("other", vec![10.0, 1.0, 10.0, 4.0, 1.0]);
+        assert_eq!(own.over(&other).to_string(), "3.00 × (quartiles 2.00 and 4.00)");
+        assert_eq!((own.median, other.median), (8.0, 4.0));
     }
 }
