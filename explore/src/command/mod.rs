@@ -9,6 +9,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | `line`, `role` | What to run, what it implements, and the objects that it may call |
+//! | `implementation` | Such a program or a built-in object, as one type |
 //! | `child` | The OS process: lines in and out, limits, its log and its end |
 //! | `protocol` | The messages |
 //! | `table` | Every transition seen so far, with tests of marks and of determinism |
@@ -20,6 +21,7 @@
 mod child;
 mod explorer;
 mod game;
+mod implementation;
 mod line;
 mod model;
 mod narration;
@@ -40,6 +42,7 @@ use slmem_objects::catalog::{Call, Kind};
 use crate::process::reliance::{Reliance, rely_on};
 use crate::{Error, Result};
 pub use game::Objective;
+pub use implementation::Implementation;
 pub use line::CommandLine;
 pub use model::CommandModel;
 pub use object::{CommandObject, Revealed, Steering};

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use slmem_objects::catalog::Spec;
 
 use super::{Action, Move, Tree};
-use crate::command::{Role, Use};
+use crate::command::{Implementation, Role, Use};
 use crate::program::Program;
 use crate::{Error, Result};
 use slmem_check::text::excerpt;
@@ -40,7 +40,7 @@ const COMMAND_VERSION: &str = "2";
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Schedule {
-    /// The object. With a `role` it is only a [placeholder](Role::placeholder).
+    /// The built-in object, unless there is a `role`. [`object`](Self::object) reads both.
     pub spec: Spec,
     /// What a user's command implements, if the object is one.
     pub role: Option<Role>,
@@ -51,14 +51,25 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    /// The moves of a program on an object.
+    /// The moves of a program on any object.
+    pub fn of(object: Implementation, program: Program, tree: Tree) -> Self {
+        let (spec, role) = object.into_fields();
+        Self { spec, role, program, tree }
+    }
+
+    /// The moves of a program on a built-in object.
     pub fn new(spec: Spec, program: Program, tree: Tree) -> Self {
-        Self { spec, role: None, program, tree }
+        Self::of(Implementation::BuiltIn(spec), program, tree)
     }
 
     /// The moves of a program on a user's command.
     pub fn of_command(role: Role, program: Program, tree: Tree) -> Self {
-        Self { spec: role.placeholder(), role: Some(role), program, tree }
+        Self::of(Implementation::Command(role), program, tree)
+    }
+
+    /// What its processes run.
+    pub fn object(&self) -> Implementation {
+        Implementation::from_fields(&self.spec, self.role.as_ref())
     }
 }
 
@@ -81,9 +92,9 @@ fn write_comment(f: &mut fmt::Formatter<'_>, text: &str) -> fmt::Result {
 
 impl fmt::Display for Schedule {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.role {
-            None => writeln!(f, "{HEADER} {VERSION}\nobject {}", self.spec)?,
-            Some(role) => {
+        match self.object() {
+            Implementation::BuiltIn(spec) => writeln!(f, "{HEADER} {VERSION}\nobject {spec}")?,
+            Implementation::Command(role) => {
                 writeln!(f, "{HEADER} {COMMAND_VERSION}\nobject {role}")?;
                 role.uses.iter().try_for_each(|used| writeln!(f, "use {used}"))?;
             }
@@ -152,15 +163,14 @@ impl FromStr for Schedule {
                 excerpt(version, 20)
             ))),
         })?;
-        let role = is_command.then(|| parse_role(lines)).transpose()?;
-        let spec = match &role {
-            Some(role) => role.placeholder(),
-            None => field(lines, "object", |spec| Ok(spec.parse()?))?,
+        let object = if is_command {
+            Implementation::Command(parse_role(lines)?)
+        } else {
+            Implementation::BuiltIn(field(lines, "object", |spec| Ok(spec.parse()?))?)
         };
         let program = field(lines, "program", |text| {
             let program: Program = text.parse()?;
-            role.as_ref()
-                .map_or_else(|| program.validate(&spec), |role| role.validate(&program))?;
+            object.validate(&program)?;
             Ok(program)
         })?;
 
@@ -191,6 +201,6 @@ impl FromStr for Schedule {
                 tree.branches.last_mut().map_or(&mut tree.moves, |branch| &mut branch.moves);
             moves.push(Move { step, returns, ..Move::new(process, &Action::Local, "") });
         }
-        Ok(Self { spec, role, program, tree })
+        Ok(Self::of(object, program, tree))
     }
 }
