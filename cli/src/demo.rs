@@ -4,18 +4,16 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use slmem_lab::experiment::Scheduling;
 use slmem_lab::game::Game;
-use slmem_lab::report::{Page, faults_in_words};
-use slmem_lab::run::{Run, Testbed, Workload};
+use slmem_lab::report::Page;
+use slmem_lab::run::{Planned, Run, Testbed, Workload};
+use slmem_lab::runner::CheckedRun;
 use slmem_lab::{Limits, Verdict};
 
 use crate::exit::{Failure, Finding, Outcome};
 use crate::flags::Machines;
 use crate::game::{self, Match};
-use crate::judge::{Conditions, Judge, Judged};
-use crate::output::say;
-use crate::run::{invocation, prepare};
+use crate::output::{self, invocation, say};
 
 const TRIALS: u32 = 60;
 /// Each object, its processes, and how many operations each invokes.
@@ -60,30 +58,30 @@ pub struct Demo {
 
 impl Demo {
     pub async fn run(self) -> Outcome {
-        prepare(self.out.as_deref())?;
         let testbed = Testbed::set_up(&self.machines.topology()?, true).await?;
-        let (mut runs, mut games) = (Vec::new(), Vec::new());
+        let mut runs = Vec::new();
+        let mut games = Vec::new();
 
         say!("{OPENING}");
         for (object, processes, operations) in RUNS {
             let mut run = Run::new(object.parse()?, Workload::Random { processes, operations });
-            (run.faults.jitter, run.faults.cut, run.faults.seed) =
-                (Duration::from_micros(200), 0.002, 1);
-            let judge = Judge::default();
+            run.faults.jitter = Duration::from_micros(200);
+            run.faults.cut = 0.002;
+            run.faults.seed = 1;
             let folder = self.out.as_ref().map(|out| out.join(run.spec.kind().name()));
-            let (recording, conditions) =
-                (judge.record(&run, &testbed).await?, Conditions::of(&run, Scheduling::None));
-            let judged = judge.judge(recording, conditions, folder.as_deref()).await?;
-            let (history, verdict) = (&judged.recording.history, judged.checked.verdict);
+            let planned = Planned::free(run);
+            let made = output::runner().run(&testbed, &planned, folder.as_deref()).await?;
+            let history = &made.recording.history;
+            let verdict = made.checked.verdict;
             say!(
                 "   {object:<17} {processes} processes, {} operations: {verdict}",
                 history.operations.len()
             );
-            if judged.finding()? != Finding::Holds {
-                say!("{}", crate::check::in_words(history, &judged.checked));
+            if made.verdict()? != Verdict::Linearizable {
+                say!("{}", crate::check::in_words(history, &made.checked));
                 return Ok(Finding::of(verdict, Verdict::Linearizable));
             }
-            runs.push((run, judged));
+            runs.push((planned.run, made));
         }
 
         say!("{RULES}\n   object    implementation    promise        exact chance   won over gRPC");
@@ -100,8 +98,8 @@ impl Demo {
                     Limits::default(),
                 );
                 let held = held.await?.map_err(Failure::service)?;
-                let (cells, bar) =
-                    (held.cells(), "█".repeat((held.played.wins() * 12 / TRIALS) as usize));
+                let cells = held.cells();
+                let bar = "█".repeat((held.played.wins() * 12 / TRIALS) as usize);
                 say!(
                     "   {name:<9} {implementation:<17} {:<14} {:<14} {:>10} {bar}",
                     cells[1],
@@ -126,18 +124,19 @@ impl Demo {
 
 /// Adds some of the terminal's text, whose paragraphs are parted by empty lines.
 fn tell(page: &mut Page, text: &str) {
-    text.split("\n\n").for_each(|paragraph| _ = page.paragraph(paragraph.trim()));
+    for paragraph in text.split("\n\n") {
+        page.paragraph(paragraph.trim());
+    }
 }
 
 /// The terminal's whole story, and only then the drawings.
-fn page(runs: &[(Run, Judged)], games: &[(Game, Vec<Match>)]) -> Page {
+fn page(runs: &[(Run, CheckedRun)], games: &[(Game, Vec<Match>)]) -> Page {
     let mut page = Page::new("The slmem demo", None);
     tell(&mut page, OPENING);
-    let checked = runs.iter().map(|(run, judged)| {
-        let (processes, operations) =
-            (run.workload.processes(), judged.recording.history.operations.len());
-        let cells: [&dyn ToString; 4] =
-            [&run.spec, &processes, &operations, &judged.checked.verdict];
+    let checked = runs.iter().map(|(run, made)| {
+        let processes = run.workload.processes();
+        let operations = made.recording.history.operations.len();
+        let cells: [&dyn ToString; 4] = [&run.spec, &processes, &operations, &made.checked.verdict];
         cells.map(ToString::to_string).to_vec()
     });
     page.table(&["object", "processes", "operations", "verdict"], &checked.collect::<Vec<_>>());
@@ -147,18 +146,22 @@ fn page(runs: &[(Run, Judged)], games: &[(Game, Vec<Match>)]) -> Page {
     });
     page.table(&[&["object"][..], &game::COLUMNS].concat(), &played.collect::<Vec<_>>());
     tell(&mut page, MORAL);
-    if let Some((run, _)) = runs.first() {
+    if let Some((run, made)) = runs.first() {
         let seed = format!("{} for the runs; the games' coins are real", run.faults.seed);
-        let faults = format!("{}, in the runs", faults_in_words(run, Scheduling::None));
+        let faults = format!("{}, in the runs", made.faults());
         page.origin(Some(&invocation()), &seed, &faults);
     }
 
     for (game, matches) in games {
         page.heading(&format!("The {} game", game.name));
-        game::rules(game).lines().for_each(|line| _ = page.paragraph(line));
-        matches.iter().take(1).for_each(|weak| weak.draw(&mut page));
+        for line in game::rules(game).lines() {
+            page.paragraph(line);
+        }
+        if let Some(weak) = matches.first() {
+            weak.draw(&mut page);
+        }
     }
-    for (run, Judged { recording, checked, .. }) in runs {
+    for (run, CheckedRun { recording, checked, .. }) in runs {
         page.heading(&format!("{} under faults: {}", run.spec, checked.verdict))
             .history(&recording.history, checked);
     }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::process::ExitCode;
 
-use slmem_lab::Verdict;
+use slmem_lab::{Verdict, refusals};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
@@ -58,17 +58,30 @@ impl Failure {
 impl<E: Into<slmem_lab::Error>> From<E> for Failure {
     fn from(error: E) -> Self {
         match error.into() {
-            slmem_lab::Error::Input(cause) => Self::input(cause),
+            slmem_lab::Error::Input(cause) => Self::input(with_advice(cause)),
             other => Self::service(other),
         }
+    }
+}
+
+/// The libraries know no flags. This adds the one that mends an error of theirs.
+fn with_advice(cause: String) -> String {
+    const ADVICE: [(&str, &str); 3] = [
+        (refusals::NEEDS_A_SCHEDULER, "; a free run has --cut and --kill-every"),
+        (refusals::FILE_NAMES_A_COMMAND, ": give --command CMD"),
+        (refusals::WORKER_HAS_NO_COMMAND, ": start it as `slmem worker --command CMD`"),
+    ];
+    match ADVICE.iter().find(|(refusal, _)| cause.ends_with(refusal)) {
+        Some((_, advice)) => cause + advice,
+        None => cause,
     }
 }
 
 /// Starts to listen for SIGINT and SIGTERM. The future gives the one that came.
 pub fn termination() -> Outcome<impl Future<Output = SignalKind>> {
     let listen = |kind| signal(kind).map_err(Failure::service);
-    let (mut interrupt, mut terminate) =
-        (listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?);
+    let mut interrupt = listen(SignalKind::interrupt())?;
+    let mut terminate = listen(SignalKind::terminate())?;
     Ok(async move {
         tokio::select! {
             _ = interrupt.recv() => SignalKind::interrupt(),

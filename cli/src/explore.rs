@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
 use serde_json::{Value, json};
-use slmem_lab::explore::command::Command;
+use slmem_lab::explore::command::{Command, Implementation};
 use slmem_lab::explore::{self, Decided, Explored, Explorer, Reductions};
 use slmem_lab::program::Program;
 use slmem_lab::report::Page;
@@ -16,7 +16,7 @@ use slmem_objects::catalog::Call;
 use slmem_objects::types::Sequential;
 
 use crate::exit::{Finding, Outcome};
-use crate::flags::{Implementation, SearchLimits, Subject};
+use crate::flags::{SearchLimits, Subject};
 use crate::output::{Progress, say};
 
 /// Search every schedule of a program, or of every program: strong, linearizable or neither
@@ -79,9 +79,9 @@ impl Explore {
             Implementation::BuiltIn(spec) => {
                 self.search(Explorer::of(spec, &program)?, &program)?
             }
-            Implementation::Command(line, role) => {
+            Implementation::Command(role) => {
                 role.validate(&program)?;
-                let command = Command::start(line, program.0.len(), &role.uses)?;
+                let command = Command::start(&self.subject.line()?, program.0.len(), &role.uses)?;
                 self.search(Explorer::of_command(&command, role.kind), &program)?
             }
         };
@@ -102,7 +102,9 @@ impl Explore {
         if let Some(path) = &self.report {
             let title = match &implementation {
                 Implementation::BuiltIn(spec) => spec.to_string(),
-                Implementation::Command(line, role) => format!("{} by `{line}`", role.type_name()),
+                Implementation::Command(role) => {
+                    format!("{} by `{}`", role.type_name(), self.subject.line()?)
+                }
             };
             let mut page = Page::new(title, Some(found.explored().verdict));
             let faults = match self.crashes {
@@ -110,7 +112,7 @@ impl Explore {
                 crashes => format!("crashes at any step, at most {crashes} in all"),
             };
             let seed = "none: the search draws nothing at random";
-            page.wanting_strong().origin(Some(&crate::run::invocation()), seed, &faults);
+            page.wanting_strong().origin(Some(&crate::output::invocation()), seed, &faults);
             let what = if self.program.is_some() { "Program" } else { "Menus" };
             page.paragraph(&format!("{what}: {program}"));
             summary.lines().for_each(|line| _ = page.paragraph(line));
@@ -148,13 +150,7 @@ impl Explore {
         found: &Found,
     ) -> Outcome<()> {
         let save = |path: &Path, program: &Program, tree: &Tree| {
-            let (program, tree) = (program.clone(), tree.clone());
-            let schedule = match implementation {
-                Implementation::BuiltIn(spec) => Schedule::new(spec.clone(), program, tree),
-                Implementation::Command(_, role) => {
-                    Schedule::of_command(role.clone(), program, tree)
-                }
-            };
+            let schedule = Schedule::of(implementation.clone(), program.clone(), tree.clone());
             text::save(path, |file| write!(file, "{schedule}"))
         };
         let witness = found.explored().witness.as_ref();

@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::Args;
 use slmem_client::{Client, Credentials, Options, Token};
 use slmem_lab::agent::Launcher;
-use slmem_lab::explore::command::{CommandLine, Role, Use};
+use slmem_lab::explore::command::{CommandLine, Implementation, Role, Use};
 use slmem_lab::run::Topology;
 use slmem_lab::{Limits, text};
 use slmem_objects::catalog::{Kind, Spec};
@@ -68,7 +68,8 @@ impl Access {
     /// Starts this program as a client process with the same access, which may run
     /// the user's command.
     pub fn launcher(&self, command: Option<&CommandLine>) -> Outcome<Launcher> {
-        let mut arguments = vec!["perform".into()];
+        let mut launcher = Launcher::slmem(std::env::current_exe().map_err(Failure::service)?);
+        let arguments = &mut launcher.arguments;
         for (flag, file) in [("--token-file", &self.token_file), ("--tls-ca", &self.tls_ca)] {
             arguments.extend(file.iter().flat_map(|file| [flag.into(), file.into()]));
         }
@@ -78,7 +79,7 @@ impl Access {
             arguments.push(format!("--command-timeout={timeout}").into());
             arguments.extend(line.shows_log.then(|| "--show-log".into()));
         }
-        Ok(Launcher { program: std::env::current_exe().map_err(Failure::service)?, arguments })
+        Ok(launcher)
     }
 }
 
@@ -102,8 +103,8 @@ impl Guarding {
     pub async fn bind(&self, address: &str) -> Outcome<Listener> {
         let mut guard = Guard::default();
         guard.token = self.access.credentials()?.token;
-        (guard.tls, guard.allow_anyone) =
-            (key_pair(&self.tls_cert, &self.tls_key)?, self.allow_anyone);
+        guard.tls = key_pair(&self.tls_cert, &self.tls_key)?;
+        guard.allow_anyone = self.allow_anyone;
         Ok(Listener::bind(address, &guard).await?)
     }
 }
@@ -121,7 +122,8 @@ pub struct Connection {
 impl Connection {
     pub async fn connect(&self, access: &Access) -> Outcome<Client> {
         let mut options = Options::default();
-        (options.credentials, options.deadline) = (access.credentials()?, self.timeout);
+        options.credentials = access.credentials()?;
+        options.deadline = self.timeout;
         options.patience = options.patience.min(self.timeout);
         Ok(Client::connect_with(&self.server, &options).await?)
     }
@@ -151,8 +153,9 @@ impl Machines {
     /// Clients on this machine may then run the user's command. A worker has its own.
     pub fn topology_with(&self, command: Option<&CommandLine>) -> Outcome<Topology> {
         let mut topology = Topology::local(self.access.launcher(command)?);
-        (topology.servers, topology.proxies, topology.workers) =
-            (self.server.clone(), self.proxy.clone(), self.worker.clone());
+        topology.servers = self.server.clone();
+        topology.proxies = self.proxy.clone();
+        topology.workers = self.worker.clone();
         topology.credentials = self.access.credentials()?;
         Ok(topology)
     }
@@ -192,7 +195,8 @@ pub struct Launch {
 impl Launch {
     pub fn line(&self) -> Option<CommandLine> {
         let mut line = self.command.clone()?;
-        (line.timeout, line.shows_log) = (self.command_timeout, self.show_log);
+        line.timeout = self.command_timeout;
+        line.shows_log = self.show_log;
         Some(line)
     }
 }
@@ -220,19 +224,11 @@ impl FromStr for TypeName {
     }
 }
 
-/// What `--impl` or `--command` names.
-pub enum Implementation {
-    BuiltIn(Spec),
-    Command(CommandLine, Role),
-}
-
 impl OwnProgram {
     /// The command if there is one, and else the built-in implementation of this name.
     pub fn or_built_in(&self, object: TypeName, name: Option<&str>) -> Outcome<Implementation> {
-        match (self.launch.line(), object.0) {
-            (Some(line), kind) => {
-                Ok(Implementation::Command(line, Role::new(kind, self.uses.clone())?))
-            }
+        match (&self.launch.command, object.0) {
+            (Some(_), kind) => Ok(Implementation::Command(Role::new(kind, self.uses.clone())?)),
             (None, Some(kind)) => Ok(Implementation::BuiltIn(Spec::new(kind, name)?)),
             (None, None) => Err(Failure::input("--object own is a program's type: give --command")),
         }
@@ -256,6 +252,11 @@ pub struct Subject {
 impl Subject {
     pub fn implementation(&self) -> Outcome<Implementation> {
         self.program.or_built_in(self.object, self.implementation.as_deref())
+    }
+
+    /// The command, for an implementation that is one.
+    pub fn line(&self) -> Outcome<CommandLine> {
+        self.program.launch.line().ok_or_else(|| Failure::input("give --command"))
     }
 }
 
@@ -306,7 +307,8 @@ pub struct SearchLimits {
 impl SearchLimits {
     pub fn limits(&self) -> Limits {
         let mut limits = Limits::default();
-        (limits.time, limits.memory) = (self.timeout, self.max_memory);
+        limits.time = self.timeout;
+        limits.memory = self.max_memory;
         limits
     }
 }

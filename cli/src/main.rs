@@ -11,7 +11,6 @@ mod explore;
 mod flags;
 mod game;
 mod health;
-mod judge;
 mod output;
 mod remote;
 mod run;
@@ -82,8 +81,8 @@ enum Command {
         /// The shell to complete in
         shell: clap_complete::Shell,
     },
-    #[command(hide = true)]
-    Perform(worker::Perform),
+    #[command(name = "perform", hide = true)]
+    ClientProcess(worker::ClientProcess),
 }
 
 impl Command {
@@ -108,7 +107,7 @@ impl Command {
             Self::Restore(command) => command.run().await,
             Self::Soak(command) => exit::interruptible(command.run()).await,
             Self::Bench(command) => command.run().await,
-            Self::Perform(command) => command.run().await,
+            Self::ClientProcess(command) => command.run().await,
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut command_line(), "slmem", &mut script);

@@ -1,10 +1,13 @@
 //! Results on standard output, and progress on standard error.
 
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use slmem_lab::runner::{Observer, Phase, Runner};
 
 /// Without a terminal, progress is a line every so many seconds.
 const QUIET_SECONDS: u64 = 5;
@@ -20,6 +23,13 @@ pub(crate) use say;
 pub fn bytes(bytes: &[u8]) {
     let mut out = io::stdout().lock();
     let _ = out.write_all(bytes).and_then(|()| out.flush());
+}
+
+/// This command, as a shell would take it.
+pub fn invocation() -> String {
+    let words: Vec<_> =
+        std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
+    format!("slmem {}", shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default())
 }
 
 /// Shows how far some work has come, until it is dropped.
@@ -52,4 +62,30 @@ impl Progress {
             eprintln!("{done} {} after {:?}", self.bar.message(), Duration::from_secs(seconds));
         }
     }
+}
+
+/// Shows the lab's progress on standard error.
+pub struct Terminal;
+
+impl Observer for Terminal {
+    fn begin(&self, phase: Phase, operations: Option<u64>) -> Box<dyn Fn(u64) + Send + Sync> {
+        let what = match phase {
+            Phase::Recording => "operations",
+            Phase::Checking => "operations checked",
+        };
+        let progress = Progress::new(what, operations);
+        Box::new(move |done| progress.set(done))
+    }
+
+    fn history_kept(&self, file: &Path) {
+        eprintln!("The history so far is in {}", file.display());
+    }
+}
+
+/// A runner that shows its progress, and whose reports state this command.
+pub fn runner() -> Runner {
+    let mut runner = Runner::default();
+    runner.invocation = Some(invocation());
+    runner.observer = Arc::new(Terminal);
+    runner
 }

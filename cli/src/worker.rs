@@ -39,7 +39,7 @@ impl Worker {
 
 /// Be one client process of a run, a game or a worker
 #[derive(Args)]
-pub struct Perform {
+pub struct ClientProcess {
     /// Where time begins, in nanoseconds of the monotonic clock
     origin: u64,
     #[command(flatten)]
@@ -48,10 +48,10 @@ pub struct Perform {
     launch: Launch,
 }
 
-impl Perform {
+impl ClientProcess {
     pub async fn run(self) -> Outcome {
         let clock = Clock { origin: self.origin };
-        match agent::perform_with(self.access.credentials()?, clock, self.launch.line()).await {
+        match agent::run_client(self.access.credentials()?, clock, self.launch.line()).await {
             Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
                 Err(Failure::service(cause))
             }

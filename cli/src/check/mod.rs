@@ -3,25 +3,20 @@
 mod verdict;
 
 use std::path::PathBuf;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 use serde_json::{Value, json};
-use slmem_lab::check::{Checked, Model, NilReads, Options, Remedy, Spelling, check, check_with};
-use slmem_lab::explore::command::{Command, CommandLine};
+use slmem_lab::check::{Checked, Model, NilReads, Options, Remedy, Spelling};
 use slmem_lab::history::{self, History, Loaded, Separate};
 use slmem_lab::program::parse_value;
 use slmem_lab::report::Page;
+use slmem_lab::runner::check_history;
 use slmem_lab::{Error, Result, Verdict};
-use slmem_proto::limits::PROCESSES;
 
 use crate::exit::{Finding, Outcome};
 use crate::flags::{Launch, SearchLimits};
-use crate::output::{Progress, say};
+use crate::output::{Terminal, say};
 pub use verdict::{in_json, in_words};
-
-const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 /// Check a history from slmem, Jepsen, Maelstrom or elle-cli
 #[derive(Args)]
@@ -73,28 +68,6 @@ enum Meaning {
     Unknown,
 }
 
-/// Checks a history, against the type of the program `line` if there is one, and shows how
-/// far the check has come.
-pub fn decide(history: &History, line: Option<&CommandLine>, options: &Options) -> Result<Checked> {
-    let (checking, ended) = mpsc::channel::<()>();
-    std::thread::scope(|scope| {
-        let _checking = checking;
-        scope.spawn(move || {
-            let total = history.operations.len() as u64;
-            let mut bar = None;
-            while ended.recv_timeout(PROGRESS_INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                let bar =
-                    bar.get_or_insert_with(|| Progress::new("operations checked", Some(total)));
-                bar.set(options.progress.ordered());
-            }
-        });
-        let Some(line) = line else { return check(history, options) };
-        let highest = || history.operations.iter().map(|one| one.process as usize + 1).max();
-        let processes = history.header.processes.or_else(highest).unwrap_or(1);
-        check_with(history, &mut Command::start(line, processes.clamp(1, PROCESSES), &[])?, options)
-    })
-}
-
 /// The flag that says what the checker asks for.
 fn flag(remedy: &Remedy) -> String {
     match remedy {
@@ -136,7 +109,7 @@ impl Check {
             Meaning::Nil => NilReads::Nil,
             Meaning::Unknown => NilReads::Unknown,
         };
-        let checked = decide(history, self.launch.line().as_ref(), &options);
+        let checked = check_history(history, self.launch.line().as_ref(), &options, &Terminal);
         let checked = checked.map_err(|error| error.within(name))?;
         for warning in &checked.warnings {
             eprintln!("warning: {name}: {warning}");
@@ -223,7 +196,7 @@ impl Check {
 fn page(title: impl Into<String>, verdict: Option<Verdict>) -> Page {
     let mut page = Page::new(title, verdict);
     page.origin(
-        Some(&crate::run::invocation()),
+        Some(&crate::output::invocation()),
         "not recorded",
         "only those that the history records",
     );

@@ -15,8 +15,7 @@ use slmem_objects::catalog::{Promise, Spec};
 
 use crate::exit::{Failure, Finding, Outcome};
 use crate::flags::{Machines, SearchLimits};
-use crate::output::{Progress, say};
-use crate::run::invocation;
+use crate::output::{Progress, invocation, say};
 use own::OwnGame;
 
 pub const COLUMNS: [&str; 5] =

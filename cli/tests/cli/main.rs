@@ -13,6 +13,7 @@ mod games;
 mod held;
 mod histories;
 mod languages;
+mod library;
 mod limits;
 mod objects;
 mod own_games;

@@ -19,7 +19,7 @@ use super::Clock;
 /// How many orders may wait for a process that is not reading them.
 const ORDERS: usize = 256;
 
-/// How to start a process that runs [`perform`](super::perform).
+/// How to start a process that runs [`run_client`](super::run_client).
 #[derive(Clone, Debug)]
 pub struct Launcher {
     /// The program, usually `slmem` itself.
@@ -29,7 +29,12 @@ pub struct Launcher {
 }
 
 impl Launcher {
-    /// Starts a process that obeys `requests`, and gives the lines that it says.
+    /// Starts the `slmem` binary, by this path or by this name on the `PATH`.
+    pub fn slmem(program: impl Into<PathBuf>) -> Self {
+        Self { program: program.into(), arguments: vec!["perform".into()] }
+    }
+
+    /// Starts a process that is sent `requests`, and gives the lines that it says.
     /// Dropping those kills it.
     pub(super) fn launch(
         &self,
@@ -65,7 +70,7 @@ async fn feed(mut child: Child, mut requests: BoxStream<'static, Request>) {
             let _ = input.write_all((order + "\n").as_bytes()).await;
         }
     };
-    let obeying = async {
+    let forwarding = async {
         while let Some(request) = requests.next().await {
             let signal = match request {
                 Request::Order(order) => match orders.try_send(order) {
@@ -84,7 +89,7 @@ async fn feed(mut child: Child, mut requests: BoxStream<'static, Request>) {
     };
     tokio::select! {
         () = writing => {}
-        () = obeying => {}
+        () = forwarding => {}
     }
     let _ = child.kill().await;
 }

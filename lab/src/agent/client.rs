@@ -14,6 +14,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::{ClientError, Clock, CommandSeat, Event, Order, Seat};
 use crate::history::Cost;
+use crate::refusals::WORKER_HAS_NO_COMMAND;
 
 /// How many orders are read ahead.
 const ORDERS: usize = 256;
@@ -36,21 +37,34 @@ enum Joined {
     Command(Box<Handle<CommandObject>>, Command),
 }
 
-/// Obeys orders from standard input until it closes.
+/// [`run_client`], with no command.
+#[deprecated(since = "0.1.2", note = "use `run_client`")]
 pub async fn perform(credentials: Credentials, clock: Clock) -> io::Result<()> {
-    perform_with(credentials, clock, None).await
+    run_client(credentials, clock, None).await
 }
 
-/// As [`perform`], and runs this command when it is ordered to run a user's.
-///
-/// A wait for the command blocks the thread, so if standard input closes during a long
-/// one, this ends the whole OS process.
+/// The old name of [`run_client`].
+#[deprecated(since = "0.1.2", note = "use `run_client`")]
 pub async fn perform_with(
     credentials: Credentials,
     clock: Clock,
     line: Option<CommandLine>,
 ) -> io::Result<()> {
-    let ((sender, mut orders), (alive, closed)) = (mpsc::channel(ORDERS), oneshot::channel::<()>());
+    run_client(credentials, clock, line).await
+}
+
+/// Is a client process: carries out the orders on standard input until it closes. When it is
+/// ordered to run a user's command, that is `line`.
+///
+/// A wait for the command blocks the thread, so if standard input closes during a long
+/// one, this ends the whole OS process.
+pub async fn run_client(
+    credentials: Credentials,
+    clock: Clock,
+    line: Option<CommandLine>,
+) -> io::Result<()> {
+    let (sender, mut orders) = mpsc::channel(ORDERS);
+    let (alive, closed) = oneshot::channel::<()>();
     let may_block = line.is_some();
     std::thread::spawn(move || {
         let mut lines = io::stdin().lock().lines().map_while(Result::ok);
@@ -63,15 +77,15 @@ pub async fn perform_with(
     });
     let mut process =
         ClientProcess { credentials, clock, client: None, line, command: None, joined: None };
-    let obeying = async {
+    let serving = async {
         while let Some(line) = orders.recv().await {
-            let event = process.obey(serde_json::from_str(&line)?).await?;
+            let event = process.carry_out(serde_json::from_str(&line)?).await?;
             say(&event.unwrap_or_else(Event::Refused))?;
         }
         Ok(())
     };
     let outcome = tokio::select! {
-        outcome = obeying => outcome,
+        outcome = serving => outcome,
         _ = closed => Ok(()),
     };
     let _ = tokio::time::timeout(LEAVE_TIMEOUT, process.leave()).await;
@@ -85,7 +99,7 @@ fn say(event: &Event) -> io::Result<()> {
 }
 
 impl ClientProcess {
-    async fn obey(&mut self, order: Order) -> io::Result<Result<Event, ClientError>> {
+    async fn carry_out(&mut self, order: Order) -> io::Result<Result<Event, ClientError>> {
         Ok(match order {
             Order::Join(seat) => self.join(seat).await,
             Order::Call { call, trace } => {
@@ -105,8 +119,8 @@ impl ClientProcess {
             Some((_, client)) => client,
             None => {
                 let mut options = Options::default();
-                (options.credentials, options.patience) =
-                    (self.credentials.clone(), connect_timeout);
+                options.credentials = self.credentials.clone();
+                options.patience = connect_timeout;
                 Client::connect_with(&server, &options).await?
             }
         };
@@ -139,12 +153,7 @@ impl ClientProcess {
             (None, Some(line)) => {
                 Command::start(line, processes, uses).map_err(ClientError::of_command)?
             }
-            (None, None) => {
-                return Err(ClientError::of_command(
-                    "a worker runs only the command that its owner gave it, and this one has \
-                     none: start it as `slmem worker --command CMD`",
-                ));
-            }
+            (None, None) => return Err(ClientError::of_command(WORKER_HAS_NO_COMMAND)),
         };
         Ok(self.command.insert(command).clone())
     }
@@ -176,8 +185,11 @@ where
     handle.trace(trace);
     let started = clock.now();
     let result = handle.call(call).await.map_err(Into::into);
-    let (time, spent, mut cost) = (clock.now(), handle.cost(), Cost::default());
-    (cost.steps, cost.round_trips) = (spent.steps, spent.round_trips);
+    let time = clock.now();
+    let spent = handle.cost();
+    let mut cost = Cost::default();
+    cost.steps = spent.steps;
+    cost.round_trips = spent.round_trips;
     cost.latency = Some(time - started);
     cost.view = if result.is_ok() { handle.view() } else { Vec::new() };
     cost.trace =

@@ -22,6 +22,7 @@ const WORKER_TIMEOUT: Duration = Duration::from_secs(5);
 const RETRY_INTERVAL: Duration = Duration::from_millis(50);
 
 /// Somewhere that client processes can be started.
+#[doc(hidden)]
 #[derive(Clone, Debug)]
 pub enum Host {
     /// This machine.
@@ -81,9 +82,9 @@ impl Host {
                 launcher.launch(clock, outgoing).map_err(failed)?.map(Ok).boxed()
             }
             Self::Worker(wire) => {
-                let outgoing =
-                    outgoing.map(|request| HostRequest { request: Some(request) }).boxed();
-                let (mut client, url) = (WorkerClient::new(wire.clone()), wire.url().to_owned());
+                let outgoing = outgoing.map(|request| HostRequest { request: Some(request) });
+                let mut client = WorkerClient::new(wire.clone());
+                let url = wire.url().to_owned();
                 let responses = ask(wire, client.host(outgoing)).await?;
                 responses
                     .map_ok(|response| response.event)
@@ -97,7 +98,8 @@ impl Host {
     /// How far the clock of this host's clients is from `clock`.
     pub(crate) async fn offset(&self, clock: Clock) -> Result<Offset> {
         let Self::Worker(wire) = self else { return Ok(Offset::default()) };
-        let (mut client, mut samples) = (WorkerClient::new(wire.clone()), Vec::new());
+        let mut client = WorkerClient::new(wire.clone());
+        let mut samples = Vec::new();
         for _ in 0..CLOCK_SAMPLES {
             let asked = clock.now();
             let theirs = ask(wire, client.clock(ClockRequest {})).await?.now;

@@ -14,11 +14,13 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use slmem_explore::command::{Steering, Use};
+use slmem_explore::command::{Implementation, Steering, Use};
 use slmem_objects::catalog::Call;
 
 use crate::history::Cost;
 pub use child::Launcher;
+pub use client::run_client;
+#[allow(deprecated)]
 pub use client::{perform, perform_with};
 pub use clock::Clock;
 pub(crate) use clock::Offset;
@@ -64,6 +66,14 @@ pub(crate) struct Seat {
 pub(crate) struct CommandSeat {
     pub uses: Vec<Use>,
     pub steering: Steering,
+}
+
+impl CommandSeat {
+    /// What a client process needs in order to run this object, if it is a user's command.
+    pub fn of(object: &Implementation, steering: Steering) -> Option<Self> {
+        let Implementation::Command(role) = object else { return None };
+        Some(Self { uses: role.uses.clone(), steering })
+    }
 }
 
 /// What a client process tells its coordinator.

@@ -1,7 +1,8 @@
 //! The page that compares the runs of a sweep.
 
-use super::{Experiment, Measured, Results, Scheduling};
+use super::{Experiment, Measured};
 use crate::report::{Page, Plot};
+use crate::run::Scheduling;
 use crate::{Verdict, text};
 
 /// With more lines than this, each mix of the other settings gets plots of its own.
@@ -45,6 +46,11 @@ impl Setting {
         }
     }
 
+    /// The runs that lie on this axis, each with its position.
+    fn place(self, runs: &[Measured]) -> Vec<(f64, &Measured)> {
+        runs.iter().filter_map(|run| Some((self.position(run)?, run))).collect()
+    }
+
     fn cell(self, run: &Measured) -> String {
         match self {
             Self::Scheduler => run.scheduler.to_string(),
@@ -70,17 +76,17 @@ impl Setting {
     }
 }
 
-pub(super) fn page(experiment: &Experiment, results: &Results) -> Page {
-    let runs = &results.0[..];
+pub(super) fn page(experiment: &Experiment, runs: &[Measured], verdict: Verdict) -> Page {
     let varied: Vec<_> = Setting::ALL.into_iter().filter(|one| one.varies(runs)).collect();
     let object =
         experiment.object.map_or("a program's own type".into(), |kind| format!("the {kind}"));
     let title = experiment.name.clone().unwrap_or_else(|| format!("An experiment on {object}"));
-    let mut page = Page::new(title, Some(results.verdict()));
+    let mut page = Page::new(title, Some(verdict));
     let each = |of: fn(&Measured) -> String| {
         grouped(runs, of).into_iter().map(|(value, _)| value).collect::<Vec<_>>()
     };
-    let (seeds, faults) = (each(|run| run.seed.to_string()), each(|run| run.faults.clone()));
+    let seeds = each(|run| run.seed.to_string());
+    let faults = each(|run| run.faults.clone());
     page.origin(experiment.invocation.as_deref(), &seeds.join(", "), &faults.join("\n"));
 
     let link =
@@ -129,18 +135,18 @@ fn against(
     varied: &[Setting],
     axis: Setting,
 ) {
-    let placed: Vec<_> = runs.iter().filter(|run| axis.position(run).is_some()).collect();
+    let placed = axis.place(runs);
     if placed.len() < runs.len() {
         page.paragraph("Scheduled runs have no delay or jitter, and are left out here.");
     }
     let together = plots(experiment, placed.iter().copied(), varied, axis);
-    let mixes = grouped(&placed, |run| mix(run, varied, axis));
+    let mixes = grouped(&placed, |(_, run)| mix(run, varied, axis));
     if together[0].series.len() <= LINES || mixes.len() == 1 {
         page.plots(&together);
         return;
     }
     for (mix, alike) in mixes.iter().take(MIXES) {
-        let plots = plots(experiment, alike.iter().map(|run| **run), &[], axis);
+        let plots = plots(experiment, alike.iter().map(|placed| **placed), &[], axis);
         page.subheading(mix.strip_prefix(", ").unwrap_or("no scheduler")).plots(&plots);
     }
     if mixes.len() > MIXES {
@@ -223,7 +229,7 @@ fn each_run(page: &mut Page, runs: &[Measured], varied: &[Setting]) {
 /// Plots against one setting, with a line for each value of whatever else varies but the seed.
 fn plots<'a>(
     experiment: &Experiment,
-    runs: impl IntoIterator<Item = &'a Measured>,
+    placed: impl IntoIterator<Item = (f64, &'a Measured)>,
     varied: &[Setting],
     axis: Setting,
 ) -> [Plot; 4] {
@@ -234,8 +240,7 @@ fn plots<'a>(
         ("Throughput", "operations a second"),
     ]
     .map(|(title, unit)| Plot::new(title, axis.name(), unit));
-    for run in runs {
-        let Some(x) = axis.position(run) else { continue };
+    for (x, run) in placed {
         let others = mix(run, varied, axis);
         for summary in &run.summaries {
             let label = format!("{}: {}{others}", run.implementation, summary.operation);
@@ -253,8 +258,8 @@ fn plots<'a>(
         plots[0].logarithmic = true;
         let line = plots[0].line(&text::excerpt(&bound.label, 60));
         let points = experiment.processes.iter().map(|&n| at(n as f64));
-        (line.dashed, line.points) =
-            (true, points.filter(|(_, steps)| steps.abs() < 1e15).collect());
+        line.dashed = true;
+        line.points = points.filter(|(_, steps)| steps.abs() < 1e15).collect();
     }
     for series in plots.iter_mut().flat_map(|plot| &mut plot.series) {
         let mut points = std::mem::take(&mut series.points);
@@ -293,9 +298,10 @@ mod tests {
     #[test]
     fn a_run_that_failed_is_named_before_all_else() {
         let mut runs = vec![run(0.0, 1, 10.0), run(0.0, 2, 10.0)];
-        (runs[1].name, runs[1].verdict) = ("02-bad".into(), Verdict::NotLinearizable);
+        runs[1].name = "02-bad".into();
+        runs[1].verdict = Verdict::NotLinearizable;
         let experiment = "object = 'max'\nprocesses = 2\nops = 1".parse().unwrap();
-        let page = page(&experiment, &Results(runs)).render();
+        let page = page(&experiment, &runs, Verdict::NotLinearizable).render();
         assert!(page.find("./02-bad/report.html").unwrap() < page.find("Over the seeds").unwrap());
     }
 
@@ -304,7 +310,8 @@ mod tests {
         let runs = [run(1.0, 1, 10.0), run(1.0, 2, 30.0), run(0.0, 1, 50.0), run(0.0, 2, 70.0)];
         let experiment = "object = 'max'\nprocesses = 2\nops = 1".parse().unwrap();
         let varied = [Setting::Jitter, Setting::Seed];
-        let [.., throughput] = plots(&experiment, &runs, &varied, Setting::Jitter);
+        let [.., throughput] =
+            plots(&experiment, Setting::Jitter.place(&runs), &varied, Setting::Jitter);
         let [line] = &throughput.series[..] else { panic!("{throughput:?}") };
         assert_eq!(line.points, [(0.0, 60.0), (1.0, 20.0)]);
         assert_eq!(line.bars, [(0.0, 50.0, 70.0), (1.0, 10.0, 30.0)]);

@@ -1,4 +1,4 @@
-//! Values that replace the keys of an experiment file, as flags do.
+//! Values that replace the keys of an experiment file.
 
 use std::num::NonZeroU16;
 use std::time::Duration;
@@ -6,8 +6,7 @@ use std::time::Duration;
 use slmem_objects::catalog::Kind;
 use slmem_proxy::Rule;
 
-use super::{Experiment, Scheduling};
-use crate::run::{TimedEffect, TimedFault};
+use crate::run::Scheduling;
 
 /// Each value that is present replaces the key of its name, a whole list included.
 #[derive(Clone, Debug, Default)]
@@ -48,45 +47,4 @@ pub struct Overrides {
 impl Overrides {
     /// How many operations each process invokes, if `processes` comes with no such number.
     pub const OPS: u64 = 100;
-
-    pub(super) fn apply(&self, experiment: &mut Experiment) {
-        fn replace<T>(list: &mut Vec<T>, value: Option<T>) {
-            if let Some(value) = value {
-                *list = vec![value];
-            }
-        }
-        if self.program.is_some() {
-            (experiment.processes, experiment.ops) = (Vec::new(), None);
-            experiment.program.clone_from(&self.program);
-        } else if self.processes.is_some() {
-            (experiment.program, experiment.repeat) = (None, None);
-            experiment.ops = experiment.ops.or(experiment.duration.is_none().then_some(Self::OPS));
-        }
-        // Choosing the scheduled runs of a sweep leaves out the faults, which were the others'.
-        let is_scheduled = |scheduling: &Scheduling| *scheduling != Scheduling::None;
-        if self.scheduler.iter().any(is_scheduled) && experiment.schedulers.iter().any(is_scheduled)
-        {
-            (experiment.delays, experiment.jitters, experiment.cut) = Default::default();
-            (experiment.rules, experiment.timeline, experiment.duration) = Default::default();
-        }
-        replace(&mut experiment.implementations, self.implementation.clone());
-        replace(&mut experiment.processes, self.processes);
-        replace(&mut experiment.schedulers, self.scheduler);
-        replace(&mut experiment.seeds, self.seed);
-        replace(&mut experiment.delays, self.delay.map(Into::into));
-        replace(&mut experiment.jitters, self.jitter.map(Into::into));
-        experiment.object = self.object.unwrap_or(experiment.object);
-        experiment.ops = self.ops.or(experiment.ops);
-        experiment.repeat = self.repeat.or(experiment.repeat);
-        experiment.deadline = self.deadline.map(Into::into).or(experiment.deadline);
-        experiment.depth = self.depth.or(experiment.depth);
-        experiment.cut = self.cut.unwrap_or(experiment.cut);
-        if let Some(rules) = &self.rules {
-            experiment.rules.clone_from(rules);
-        }
-        if let Some(period) = self.kill_every {
-            experiment.timeline.retain(|fault| fault.blow != TimedEffect::Kill);
-            experiment.timeline.push(TimedFault::kill_every(period));
-        }
-    }
 }

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use super::{Experiment, Scheduling, comparison};
+use super::{Experiment, Measured, comparison};
 use crate::report::faults_in_words;
-use crate::run::{Recording, Run, Summary};
+use crate::run::{Recording, Run, Scheduling, Summary};
 use crate::{Result, Verdict, text};
 
 const COLUMNS: [&str; 17] = [
@@ -27,57 +27,26 @@ const COLUMNS: [&str; 17] = [
     "seed",
 ];
 
-/// One run of a sweep.
-#[derive(Clone, Debug, serde::Serialize)]
-#[non_exhaustive]
-pub struct Measured {
-    /// The folder of its history and report.
-    pub name: String,
-    /// The implementation.
-    #[serde(rename = "impl")]
-    pub implementation: String,
-    /// How many processes there were.
-    pub processes: usize,
-    /// The proxy's delay.
-    pub delay_ms: f64,
-    /// The proxy's jitter.
-    pub jitter_ms: f64,
-    /// Who chose its steps.
-    pub scheduler: Scheduling,
-    /// What its random choices followed from.
-    pub seed: u64,
-    /// All its faults, in words.
-    #[serde(skip)]
-    pub(super) faults: String,
-    /// What the checker found.
-    pub verdict: Verdict,
-    /// How many operations there were.
-    pub operations: usize,
-    /// How many succeeded in a second.
-    pub ops_per_s: f64,
-    /// By how much intervals were widened, at most.
-    pub clock_error_us: u128,
-    /// What each kind of operation took.
-    pub summaries: Vec<Summary>,
-}
-
 /// The runs of a sweep so far.
 #[derive(Clone, Debug, Default)]
 pub struct Results(pub Vec<Measured>);
 
 impl Results {
     /// The name that this run gets if it is added next.
+    #[doc(hidden)]
     pub fn next_name(&self, run: &Run) -> String {
         let implementation = run.implementation().replace('/', "_");
         format!("{:02}-{implementation}-n{}", self.0.len() + 1, run.workload.processes())
     }
 
     /// Adds a run whose processes ran freely.
+    #[doc(hidden)]
     pub fn add(&mut self, run: &Run, recording: &Recording, verdict: Verdict) -> &Measured {
         self.add_scheduled(run, Scheduling::None, recording, verdict)
     }
 
     /// Adds a run.
+    #[doc(hidden)]
     pub fn add_scheduled(
         &mut self,
         run: &Run,
@@ -85,7 +54,8 @@ impl Results {
         recording: &Recording,
         verdict: Verdict,
     ) -> &Measured {
-        let (implementation, processes) = (run.implementation(), run.workload.processes());
+        let implementation = run.implementation();
+        let processes = run.workload.processes();
         let summaries = Summary::of(&recording.history);
         let succeeded: usize = summaries.iter().map(|summary| summary.count).sum();
         self.0.push(Measured {
@@ -169,6 +139,6 @@ impl Results {
             csv.flush()
         })?;
 
-        comparison::page(experiment, self).save(&folder.join("report.html"))
+        comparison::page(experiment, &self.0, self.verdict()).save(&folder.join("report.html"))
     }
 }

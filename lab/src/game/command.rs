@@ -1,26 +1,32 @@
 //! A user's game, played by its computed adversary against real client processes.
 
+use std::time::Duration;
+
 use serde_json::Value;
-use slmem_explore::command::{Command, Objective, Use};
-use slmem_explore::game::{Adversary, Solution};
+use slmem_explore::command::{Command, Objective, Revealed, Steering, Use};
+use slmem_explore::game::Solution;
 use slmem_objects::catalog::Spec;
 
 use super::Tally;
-use super::trial::Trial;
+use crate::agent::CommandSeat;
 use crate::run::Testbed;
+use crate::run::held::{HeldProcesses, OPERATION_STEPS, STEP_TIMEOUT, action_of};
 use crate::schedule::Action;
+use crate::text::excerpt;
 use crate::{Error, Result};
 
 /// A trial that has not ended after this many moves is an error.
 const MOVES: u64 = 1_000_000;
+/// How long a process gets to return once the strategy has no more to say.
+const FREE_RUN: Duration = Duration::from_secs(5);
 
 /// The objects that a strategy is played on.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PlayedOn {
-    pub(super) uses: Vec<Use>,
+    uses: Vec<Use>,
     /// The names of those that stand in for atomic ones. Each of their operations is
     /// one move, which runs undisturbed.
-    pub(super) stand_ins: Vec<String>,
+    stand_ins: Vec<String>,
 }
 
 impl PlayedOn {
@@ -53,6 +59,14 @@ impl PlayedOn {
     /// The objects.
     pub fn uses(&self) -> &[Use] {
         &self.uses
+    }
+
+    /// How a client process is to run the game, so that its adversary can follow it.
+    fn seat(&self) -> CommandSeat {
+        let mut steering = Steering::default();
+        steering.reveals_coins = true;
+        steering.reveals_returns = self.stand_ins.clone();
+        CommandSeat { uses: self.uses.clone(), steering }
     }
 
     /// Whether this step of the strategy is a whole operation of a stand-in.
@@ -93,51 +107,134 @@ impl CommandGame<'_> {
         trials: u32,
         progress: impl Fn(u32),
     ) -> Result<Tally> {
-        let (mut tally, mut clients) = (Tally::new(self.objective.counts_moves()), Vec::new());
+        let mut tally = Tally::new(self.objective.counts_moves());
+        let mut held = HeldProcesses::new(testbed, "game:command", self.command.processes());
         for done in 1..=trials {
-            let mut trial = Trial::new(testbed, &mut clients, self.command.processes());
-            let followed = async {
-                trial.begin(objects, &Command::main(self.input)).await?;
-                follow(&self.solution.adversary, objects, &mut trial).await
-            };
-            let followed = followed.await;
-            let cleared = trial.clear_away().await;
-            tally.add(match followed.and_then(|ending| cleared.map(|()| ending))? {
-                Some((_, moves)) if self.objective.counts_moves() => Some(moves as f64),
-                Some((outputs, _)) => Some(self.command.score(&self.objective.goal, &outputs)?),
-                None => None,
-            });
+            let ending = self.trial(&mut held, objects).await;
+            let cleared = held.clear_away().await;
+            let ending = ending?;
+            cleared?;
+            tally.add(ending.map(|ending| self.score(&ending)).transpose()?);
             progress(done);
         }
         Ok(tally)
     }
+
+    fn score(self, ending: &Ending) -> Result<f64> {
+        if self.objective.counts_moves() {
+            return Ok(ending.moves as f64);
+        }
+        self.command.score(&self.objective.goal, &ending.outputs)
+    }
+
+    /// Makes the adversary's moves, and says how the game ended if it did. Where the search
+    /// did not reach, the processes run freely.
+    async fn trial(
+        self,
+        held: &mut HeldProcesses<'_>,
+        objects: &PlayedOn,
+    ) -> Result<Option<Ending>> {
+        held.begin(|_| Some(objects.seat())).await?;
+        let main = Command::main(self.input);
+        for process in 0..self.command.processes() {
+            held.invoke(process, &main);
+        }
+        let mut play = self.solution.adversary.play();
+        let mut foreseen = vec![None; self.command.processes()];
+        for moves in 0..MOVES {
+            if !play.can_end() {
+                return Ok(None);
+            }
+            let Some(mut next) = play.next_move() else {
+                let outputs = finish(held, &foreseen).await?;
+                return Ok(outputs.map(|outputs| Ending { outputs, moves }));
+            };
+            let process = next.process;
+            match next.action() {
+                Some(Action::Flip { sides, .. }) => {
+                    planned_step(held, process, &Action::Flip { sides, shows: None }).await?;
+                    next = play.flipped(held.reveal_side(process).await?)?;
+                }
+                Some(Action::Local) | None => {}
+                Some(action) if objects.is_whole(&action) => whole_call(held, process).await?,
+                Some(action) => planned_step(held, process, &action).await?,
+            }
+            if let Some(output) = next.result() {
+                foreseen[process] = Some(output);
+            }
+        }
+        Err(Error::Input(format!(
+            "a trial has not ended after {MOVES} moves; 0 trials only computes"
+        )))
+    }
 }
 
-/// Makes the adversary's moves, and gives the outputs and the number of moves if the
-/// game ends. Where the search did not reach, the processes run freely.
-async fn follow(
-    adversary: &Adversary,
-    objects: &PlayedOn,
-    trial: &mut Trial<'_>,
-) -> Result<Option<(Vec<Value>, u64)>> {
-    let (mut play, mut foreseen) = (adversary.play(), Vec::new());
-    for moves in 0..MOVES {
-        if !play.can_end() {
-            return Ok(None);
-        }
-        let Some(mut next) = play.next_move() else {
-            let outputs = trial.finish(&foreseen).await?;
-            return Ok(outputs.map(|outputs| (outputs, moves)));
-        };
-        match next.action() {
-            Some(Action::Flip { sides, .. }) => {
-                next = play.flipped(trial.flip(next.process, sides).await?)?
-            }
-            Some(Action::Local) | None => {}
-            Some(action) if objects.is_whole(&action) => trial.operation(next.process).await?,
-            Some(action) => trial.step(next.process, &action).await?,
-        }
-        foreseen.extend(next.result().map(|output| (next.process, output)));
+/// How a trial ended.
+struct Ending {
+    outputs: Vec<Value>,
+    moves: u64,
+}
+
+fn unforeseen(process: usize, planned: impl ToString, actual: impl ToString) -> Error {
+    let planned = excerpt(planned, 300);
+    let actual = excerpt(actual, 300);
+    Error::Input(format!(
+        "the command is not deterministic, or a worker has another: process {process} was to \
+         {planned}, but it went on to {actual}"
+    ))
+}
+
+/// Lets a process take its next step, whatever that is.
+async fn any_step(held: &mut HeldProcesses<'_>, process: usize) -> Result<Action> {
+    let step = held.step(process).await.map_err(|cause| match held.early_result(process) {
+        Some(output) => unforeseen(process, "take a step", format!("return {output}")),
+        None => cause,
+    })?;
+    Ok(action_of(step))
+}
+
+/// Lets a process take one step, which must be this one.
+async fn planned_step(
+    held: &mut HeldProcesses<'_>,
+    process: usize,
+    planned: &Action,
+) -> Result<()> {
+    match any_step(held, process).await? {
+        actual if actual == *planned => Ok(()),
+        actual => Err(unforeseen(process, planned, actual)),
     }
-    Err(Error::Input(format!("a trial has not ended after {MOVES} moves; 0 trials only computes")))
+}
+
+/// Lets a process run one whole operation of a stand-in for an atomic object.
+async fn whole_call(held: &mut HeldProcesses<'_>, process: usize) -> Result<()> {
+    for _ in 0..OPERATION_STEPS {
+        if Revealed::by(&any_step(held, process).await?) == Some(Revealed::Return) {
+            return Ok(());
+        }
+    }
+    Err(Error::Failed(format!("process {process} took {OPERATION_STEPS} steps in one operation")))
+}
+
+/// Lets every process go, and gives the outputs if all return in time. The strategy may have
+/// foreseen some of them.
+async fn finish(
+    held: &mut HeldProcesses<'_>,
+    foreseen: &[Option<Value>],
+) -> Result<Option<Vec<Value>>> {
+    held.release().await?;
+    let wait = if foreseen.iter().all(Option::is_some) { STEP_TIMEOUT } else { FREE_RUN };
+    let mut outputs = Vec::new();
+    for (process, foreseen) in foreseen.iter().enumerate() {
+        let Some(returned) = held.returned(process, wait).await? else { return Ok(None) };
+        let output = returned.result;
+        if let Some(planned) = foreseen.as_ref().filter(|&planned| *planned != output) {
+            return Err(unforeseen(
+                process,
+                format!("return {planned}"),
+                format!("return {output}"),
+            ));
+        }
+        outputs.push(output);
+    }
+    Ok(Some(outputs))
 }

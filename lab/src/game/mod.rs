@@ -5,9 +5,9 @@
 mod command;
 mod one_coin;
 mod tally;
-mod trial;
 
 pub use command::{CommandGame, PlayedOn};
 pub use one_coin::{Played, play};
+#[doc(no_inline)]
 pub use slmem_explore::game::*;
 pub use tally::Tally;

@@ -2,10 +2,10 @@
 
 use slmem_proxy::Rule;
 
-use crate::experiment::Scheduling;
-use crate::run::{Run, TimedFault};
+use crate::run::{Run, Scheduling, TimedFault};
 
 /// A run's faults and its scheduler, such as `jitter 1ms; cut 0.01`, or `none`.
+#[doc(hidden)]
 pub fn faults_in_words(run: &Run, scheduling: Scheduling) -> String {
     let faults = &run.faults;
     let settings = [
@@ -14,7 +14,8 @@ pub fn faults_in_words(run: &Run, scheduling: Scheduling) -> String {
         (!faults.jitter.is_zero()).then(|| format!("jitter {:?}", faults.jitter)),
         (faults.cut > 0.0).then(|| format!("cut {}", faults.cut)),
     ];
-    let (rules, timed) = (faults.rules.iter().map(rule), run.timeline.iter().map(timed));
+    let rules = faults.rules.iter().map(rule);
+    let timed = run.timeline.iter().map(timed);
     let parts: Vec<_> = settings.into_iter().flatten().chain(rules).chain(timed).collect();
     if parts.is_empty() { "none".into() } else { parts.join("; ") }
 }

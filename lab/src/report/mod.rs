@@ -6,6 +6,7 @@
 mod faults;
 mod history;
 mod plot;
+mod prose;
 mod timeline;
 mod tree;
 
@@ -17,19 +18,10 @@ use crate::schedule::Tree;
 use crate::{Result, Verdict, text};
 pub use faults::faults_in_words;
 pub use plot::{Plot, Series};
+use prose::prose;
 
 /// No request may leave the page, whatever it holds.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
-
-/// Text in which what stands between backticks is set as code.
-fn prose(text: &str) -> Markup {
-    let is_balanced = text.matches('`').count().is_multiple_of(2);
-    html! {
-        @for (index, part) in text.split(|letter| is_balanced && letter == '`').enumerate() {
-            @if index % 2 == 1 { code { (part) } } @else { (part) }
-        }
-    }
-}
 
 /// A page, built from the top down.
 pub struct Page {
@@ -46,6 +38,7 @@ impl Page {
     }
 
     /// Makes a verdict of merely linearizable show as a failure.
+    #[doc(hidden)]
     pub fn wanting_strong(&mut self) -> &mut Self {
         self.wants_strong = true;
         self
@@ -160,16 +153,5 @@ impl Page {
     /// Writes the file.
     pub fn save(&self, path: &Path) -> Result<()> {
         text::save(path, |file| file.write_all(self.render().as_bytes()))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn backticks_make_code_only_in_pairs_and_never_markup() {
-        assert_eq!(prose("run `a <b>` now").0, "run <code>a &lt;b&gt;</code> now");
-        assert_eq!(prose("one ` <b>").0, "one ` &lt;b&gt;");
     }
 }

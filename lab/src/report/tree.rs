@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use super::prose;
+use super::prose::prose;
 use crate::schedule::{Move, Tree};
 
 /// The first branches stand side by side. Deeper ones have no room for that, so they

@@ -1,4 +1,4 @@
-//! Drives one client process of an unscheduled run, and restarts it when it is killed.
+//! Drives one client process of a free run, and restarts it when it is killed.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -43,19 +43,47 @@ pub enum Exit {
     BadInput(String),
 }
 
+/// What the drivers of one run share.
+pub struct Coordination<'a> {
+    testbed: &'a Testbed,
+    /// When the run must start no more operations, if it has such a time.
+    closing: Option<Duration>,
+    /// Ends the run at once, with its open operations left pending.
+    stop: &'a CancellationToken,
+    /// How many processes have joined.
+    joined: watch::Sender<usize>,
+    /// How many operations have ended.
+    pub ended: AtomicU64,
+    pub injected: FaultLog,
+}
+
+impl<'a> Coordination<'a> {
+    pub fn new(
+        testbed: &'a Testbed,
+        closing: Option<Duration>,
+        stop: &'a CancellationToken,
+    ) -> Self {
+        Self {
+            testbed,
+            closing,
+            stop,
+            joined: watch::Sender::new(0),
+            ended: AtomicU64::new(0),
+            injected: FaultLog::new(testbed.clock),
+        }
+    }
+
+    /// Waits until so many processes have joined.
+    pub async fn all_joined(&self, processes: usize) {
+        let _ = self.joined.subscribe().wait_for(|&joined| joined == processes).await;
+    }
+}
+
 pub struct Driver<'a> {
-    pub testbed: &'a Testbed,
+    pub run: &'a Coordination<'a>,
     pub seat: Seat,
     pub calls: Box<dyn Iterator<Item = Call> + Send>,
     pub controls: mpsc::Receiver<Control>,
-    pub injected: &'a FaultLog,
-    /// When the run must start no more operations, if it has such a time.
-    pub closing: Option<Duration>,
-    /// Ends the run at once, with its open operations left pending.
-    pub stop: &'a CancellationToken,
-    /// How many processes have joined, and how many operations have ended.
-    pub joined: &'a watch::Sender<usize>,
-    pub ended: &'a AtomicU64,
     pub record: Record,
 }
 
@@ -95,11 +123,16 @@ impl Record {
         result: Result<serde_json::Value, ClientError>,
         cost: Cost,
     ) -> Result<(), Exit> {
-        (self.open, self.kills) = (false, 0);
+        self.open = false;
+        self.kills = 0;
         let Some(operation) = self.operations.last_mut() else { return Ok(()) };
-        (operation.end, operation.cost) = (time, Some(Box::new(cost)));
+        operation.end = time;
+        operation.cost = Some(Box::new(cost));
         match result {
-            Ok(result) => (operation.ending, self.failing) = (Ending::Ok(result), None),
+            Ok(result) => {
+                operation.ending = Ending::Ok(result);
+                self.failing = None;
+            }
             Err(ClientError { message, may_have_happened, transient, .. }) => {
                 operation.ending = if may_have_happened { Ending::Unknown } else { Ending::Failed };
                 self.fail(&message, transient)?;
@@ -124,9 +157,8 @@ impl Driver<'_> {
     pub async fn drive(mut self) -> Result<(Vec<Operation>, Exit)> {
         let mut agent = self.spawn().await?;
         agent.answer().await?;
-        self.joined.send_modify(|joined| *joined += 1);
-        let everyone = self.seat.processes;
-        let _ = self.joined.subscribe().wait_for(|&joined| joined == everyone).await;
+        self.run.joined.send_modify(|joined| *joined += 1);
+        self.run.all_joined(self.seat.processes).await;
 
         let started = Instant::now();
         let exit = loop {
@@ -135,8 +167,8 @@ impl Driver<'_> {
                 Err(Exit::BadInput(cause)) => return Err(Error::Input(cause)),
                 Err(exit) => break exit,
             };
-            self.ended.fetch_add(std::mem::take(&mut self.record.open).into(), Relaxed);
-            if self.stop.run_until_cancelled(tokio::time::sleep(downtime)).await.is_none() {
+            self.run.ended.fetch_add(std::mem::take(&mut self.record.open).into(), Relaxed);
+            if self.run.stop.run_until_cancelled(tokio::time::sleep(downtime)).await.is_none() {
                 break Exit::Stopped;
             }
             agent = match self.spawn().await {
@@ -162,7 +194,7 @@ impl Driver<'_> {
     }
 
     async fn spawn(&mut self) -> Result<Agent, Error> {
-        let agent = self.testbed.host(self.seat.process).spawn(self.testbed.clock).await?;
+        let agent = self.run.testbed.host(self.seat.process).spawn(self.run.testbed.clock).await?;
         agent.order(&Order::Join(self.seat.clone()));
         Ok(agent)
     }
@@ -173,12 +205,12 @@ impl Driver<'_> {
         let mut killed = None;
         loop {
             while self.record.ahead.len() < WINDOW
-                && self.closing.is_none_or(|closing| started.elapsed() < closing)
+                && self.run.closing.is_none_or(|closing| started.elapsed() < closing)
                 && let Some(call) = self.calls.next()
             {
                 agent.order(&Order::Call {
                     call: call.clone(),
-                    trace: self.ended.load(Relaxed) < TRACED,
+                    trace: self.run.ended.load(Relaxed) < TRACED,
                 });
                 self.record.ahead.push_back(call);
             }
@@ -187,7 +219,7 @@ impl Driver<'_> {
             }
             let event = tokio::select! {
                 event = agent.event() => event.map_err(|cause| Exit::Lost(cause.to_string()))?,
-                () = self.stop.cancelled(), if killed.is_none() => {
+                () = self.run.stop.cancelled(), if killed.is_none() => {
                     agent.signal(Signal::Kill);
                     killed = Some(Duration::ZERO);
                     continue;
@@ -198,7 +230,7 @@ impl Driver<'_> {
                         Control::Resume => Signal::Resume,
                         Control::Kill(_) if killed.is_some() || self.record.kills >= KILLS => continue,
                         Control::Kill(downtime) => {
-                            self.injected.record(Some(self.seat.process), "kill", downtime);
+                            self.run.injected.record(Some(self.seat.process), "kill", downtime);
                             self.record.kills += 1;
                             killed = Some(downtime);
                             Signal::Kill
@@ -210,7 +242,7 @@ impl Driver<'_> {
             match event {
                 Some(Event::Invoked { time }) => self.record.invoke(self.seat.process, time),
                 Some(Event::Ended { time, result, cost }) => {
-                    self.ended.fetch_add(1, Relaxed);
+                    self.run.ended.fetch_add(1, Relaxed);
                     self.record.end(time, result, cost)?;
                 }
                 Some(Event::Refused(error)) if error.bad_input => {

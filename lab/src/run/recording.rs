@@ -2,10 +2,28 @@
 
 use std::time::{Duration, Instant};
 
+use slmem_explore::command::Implementation;
+
 use super::Testbed;
 use super::driver::Exit;
 use crate::agent::Offset;
 use crate::history::{Fault, History, Operation};
+use crate::{Error, Result};
+
+/// A history with no operations yet. An object that no server can run is an error.
+pub fn empty_history(object: &Implementation, processes: usize) -> Result<History> {
+    if let Some(ideal) = object.ideal_part() {
+        return Err(Error::Input(format!(
+            "{ideal} needs steps that no register offers, so it can be explored but not run"
+        )));
+    }
+    let mut history = History::default();
+    history.header.model = Some(object.type_name().into());
+    history.header.implementation = Some(object.name());
+    history.header.processes = Some(processes);
+    history.timed = true;
+    Ok(history)
+}
 
 /// What a run left.
 #[derive(Clone, Debug)]
@@ -60,7 +78,8 @@ impl Recording {
 
     /// Adds the faults that our own proxy's rules have fired since `since`.
     pub(super) fn add_fired(&mut self, testbed: &Testbed, since: Instant) {
-        let (instant, now) = (Instant::now(), testbed.clock.now());
+        let instant = Instant::now();
+        let now = testbed.clock.now();
         let fired = testbed
             .own_proxy
             .iter()

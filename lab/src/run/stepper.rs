@@ -1,54 +1,45 @@
-//! Real client processes, moved one step at a time through the proxy.
+//! A program on real client processes, one move at a time, with its history recorded.
+//!
+//! Who moves next is said in `scheduled.rs`.
 
 use std::collections::VecDeque;
-use std::time::Duration;
 
-use futures::FutureExt;
-use futures::future::BoxFuture;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::Value;
-use slmem_explore::coin;
-use slmem_explore::command::{Revealed, Steering};
-use slmem_objects::catalog::Spec;
-use slmem_proto::v1::Step;
-use slmem_proto::v1::host_request::Signal;
-use slmem_proxy::{Controller, Target, Verb};
-use tokio_util::sync::CancellationToken;
+use slmem_explore::command::{Implementation, Steering};
+use slmem_objects::catalog::{Call, Spec};
+use slmem_proxy::Verb;
 
-use super::{Subject, Testbed};
-use crate::agent::{Agent, Event, Order, Seat};
+use super::Testbed;
+use super::held::{HeldProcesses, OPERATION_STEPS, Rest, Returned, STEP_TIMEOUT};
+use super::held::{action_of, stalled};
+use super::recording::empty_history;
+use crate::agent::{Clock, CommandSeat};
 use crate::history::{Ending, History, Operation};
 use crate::program::{Item, Program};
-use crate::schedule::{Action, Move, Scheduler};
+use crate::schedule::{Action, Move};
 use crate::{Error, Result};
 
-/// How long a process may take to come up with its next step.
-pub(crate) const STEP_TIMEOUT: Duration = Duration::from_secs(30);
-/// A held operation waits for as long as the schedule likes, up to this.
-const OPERATION_DEADLINE: Duration = Duration::from_secs(3600);
 /// A user's command may wait for another process. So at every multiple of this many
 /// steps of one operation, another process moves next.
 const SPINNING_STEPS: u32 = 128;
 /// After a schedule, such an operation gets this many turns of that length to finish in.
 const FINISHING_TURNS: u32 = 8;
-/// An operation of a user's command is taken never to end after this many steps.
-const OPERATION_STEPS: u32 = 20_000;
 
 /// Runs a program in a space whose processes are all held. An operation is invoked
 /// just before its first step, as in the explorer.
 pub struct Stepper<'a> {
-    testbed: &'a Testbed,
-    subject: Subject<'a>,
+    held: HeldProcesses<'a>,
+    clock: Clock,
+    object: Implementation,
     program: &'a Program,
-    agents: Vec<Agent>,
-    space: String,
     positions: Vec<Position>,
     coin: Option<bool>,
     /// What a command's coins follow from, where no schedule says what they show.
     seed: Option<ChaCha8Rng>,
     history: History,
-    /// Whether moves that are followed are sure to say where operations end.
+    /// Whether planned moves are sure to say where operations end.
     trusting: bool,
 }
 
@@ -59,87 +50,78 @@ struct Position {
     item: usize,
     /// Its operation in the history, once invoked.
     running: Option<usize>,
-    /// How many steps that has taken.
+    /// How many steps that operation has taken.
     steps: u32,
     /// The sides that a schedule has fixed for its next coins.
     sides: VecDeque<u32>,
-    /// Whether the proxy holds a read of it, and whether it withholds a reply.
+    /// Whether the proxy holds a read of it.
     reading: bool,
+    /// Whether the proxy withholds a reply from it.
     withheld: bool,
-    /// A wait for its next step, kept from one operation to the next.
-    watch: Option<BoxFuture<'static, Result<Step>>>,
 }
 
-/// A seat whose client sends only the algorithm's own steps, and waits while they are held.
-pub(crate) fn held_seat(
-    testbed: &Testbed,
-    space: &str,
-    (process, processes): (usize, usize),
-    spec: impl ToString,
-) -> Seat {
-    Seat {
-        server: testbed.address(process).into(),
-        spec: spec.to_string(),
-        command: None,
-        space: space.into(),
-        processes,
-        process,
-        stepwise: true,
-        deadline: OPERATION_DEADLINE,
-        connect_timeout: STEP_TIMEOUT,
-    }
+/// What a process will do next. If that is known, the proxy need not be asked.
+#[derive(Clone, Copy)]
+enum Next {
+    Unknown,
+    Step,
+    Return,
 }
 
-/// What a step at the proxy is, in a schedule.
-pub(crate) fn action_of(step: Step) -> Action {
-    match coin::sides(&step.key) {
-        _ if step.is_write() => Action::Write(step.key.into()),
-        Some(sides) => Action::Flip { sides, shows: None },
-        None => Action::Read(step.key.into()),
-    }
-}
-
-/// Whether a step is as planned. A plan may leave a coin's side open.
-fn is_as_planned(planned: Action, made: Action) -> bool {
-    match (planned, made) {
-        (Action::Flip { sides, shows: None }, Action::Flip { sides: actual, .. }) => {
-            sides == actual
+impl Next {
+    /// What comes after the invocation with which this move begins.
+    fn after_invoking(trusted: Option<&Move>) -> Self {
+        match trusted.map(Move::action) {
+            None => Self::Unknown,
+            Some(Some(Action::Local)) => Self::Return,
+            Some(_) => Self::Step,
         }
-        (planned, made) => planned == made,
+    }
+
+    /// What comes after this move's step.
+    fn after_stepping(trusted: Option<&Move>) -> Self {
+        match trusted {
+            None => Self::Unknown,
+            Some(Move { returns: Some(_), .. }) => Self::Return,
+            Some(_) => Self::Step,
+        }
     }
 }
 
-async fn next_step(controller: Controller, target: Target) -> Result<Step> {
-    loop {
-        let lanes = controller.pending(target.clone(), STEP_TIMEOUT).await?;
-        if let Some(step) = lanes.into_iter().find_map(|lane| lane.step) {
-            return Ok(step);
-        }
+impl Position {
+    /// How its client is to run the object, if that is a user's command.
+    fn command(
+        &self,
+        object: &Implementation,
+        seed: Option<&mut ChaCha8Rng>,
+    ) -> Option<CommandSeat> {
+        let mut steering = Steering::default();
+        steering.reveals_coins = true;
+        steering.sides = self.sides.clone();
+        steering.seed = seed.map(Rng::random);
+        CommandSeat::of(object, steering)
     }
 }
 
 impl<'a> Stepper<'a> {
     /// Starts a client process for each process of the program.
     pub async fn new(testbed: &'a Testbed, spec: &'a Spec, program: &'a Program) -> Result<Self> {
-        Self::of(testbed, Subject { spec, role: None }, program).await
+        Self::of(testbed, Implementation::BuiltIn(spec.clone()), program).await
     }
 
     pub(super) async fn of(
         testbed: &'a Testbed,
-        subject: Subject<'a>,
+        object: Implementation,
         program: &'a Program,
     ) -> Result<Self> {
-        let history = subject.empty_history(program.0.len())?;
-        let mut agents = Vec::new();
-        for process in 0..program.0.len() {
-            agents.push(testbed.host(process).spawn(testbed.clock).await?);
-        }
+        let history = empty_history(&object, program.0.len())?;
+        let mut held = HeldProcesses::new(testbed, &object, program.0.len());
+        held.spawn().await?;
         Ok(Self {
-            testbed,
-            subject,
+            held,
+            clock: testbed.clock,
+            object,
             program,
-            agents,
-            space: String::new(),
             positions: Vec::new(),
             coin: None,
             seed: None,
@@ -169,107 +151,27 @@ impl<'a> Stepper<'a> {
 
     /// Begins the program, with a command's coins showing what these moves say.
     pub(super) async fn begin_replay(&mut self, moves: &[Move]) -> Result<()> {
-        (self.space, self.coin) = (self.testbed.fresh_space(), None);
+        self.coin = None;
         self.history.operations.clear();
-        self.positions = self.agents.iter().map(|_| Position::default()).collect();
+        self.positions = self.program.0.iter().map(|_| Position::default()).collect();
         for planned in moves {
             if let Some(Action::Flip { shows, .. }) = planned.action() {
                 // A side that no coin has leaves this one to chance.
                 self.positions[planned.process].sides.push_back(shows.unwrap_or(u32::MAX));
             }
         }
-        self.testbed.act(Verb::Hold, &self.space, None).await?;
-        (0..self.agents.len()).for_each(|process| self.join(process));
-        for process in 0..self.agents.len() {
-            self.agents[process].answer().await?;
+        let command =
+            |process: usize| self.positions[process].command(&self.object, self.seed.as_mut());
+        self.held.begin(command).await?;
+        for process in 0..self.positions.len() {
             self.skip_to_move(process).await?;
         }
         Ok(())
     }
 
-    fn join(&mut self, process: usize) {
-        let mut steering = Steering::default();
-        (steering.reveals_coins, steering.sides) = (true, self.positions[process].sides.clone());
-        steering.seed = self.seed.as_mut().map(Rng::random);
-        let mut seat =
-            held_seat(self.testbed, &self.space, (process, self.agents.len()), self.subject);
-        seat.command = self.subject.command(steering);
-        self.agents[process].order(&Order::Join(seat));
-    }
-
     /// What the coin showed, once it has been flipped.
     pub fn coin(&self) -> Option<bool> {
         self.coin
-    }
-
-    /// Makes these moves, and checks that each is the step, and has the result, given.
-    pub async fn follow(&mut self, moves: &[Move]) -> Result<()> {
-        for (number, planned) in (1..).zip(moves) {
-            let ends = self.trusting.then_some(planned.returns.is_some());
-            let local = self.trusting.then_some(planned.action() == Some(Action::Local));
-            let made = match planned.action() {
-                Some(Action::Crash) => self.crash(planned.process).await?,
-                _ => self.advance(planned.process, (local, ends)).await?,
-            };
-            let (process, wanted, actual) = (made.process, planned.result(), made.result());
-            if planned
-                .action()
-                .zip(made.action())
-                .is_some_and(|(planned, made)| !is_as_planned(planned, made))
-            {
-                let cause = format!(
-                    "process {process} was to `{}`, but its step is `{}`",
-                    planned.step, made.step
-                );
-                return Err(Error::Input(cause).within(format!("move {number}")));
-            }
-            if let Some(wanted) = wanted.filter(|wanted| Some(wanted) != actual.as_ref()) {
-                let actual = actual.map_or("went on".into(), |actual| format!("returned {actual}"));
-                let cause = format!("process {process} was to return {wanted}, but {actual}");
-                return Err(Error::Input(cause).within(format!("move {number}")));
-            }
-        }
-        Ok(())
-    }
-
-    /// Lets a scheduler run the rest of the program, and gives its moves.
-    pub async fn obey(
-        &mut self,
-        scheduler: &mut dyn Scheduler,
-        progress: impl Fn(u64),
-    ) -> Result<Vec<Move>> {
-        self.obey_until(scheduler, &CancellationToken::new(), progress).await
-    }
-
-    /// The same, but it makes no more moves once `stop` is cancelled.
-    pub async fn obey_until(
-        &mut self,
-        scheduler: &mut dyn Scheduler,
-        stop: &CancellationToken,
-        progress: impl Fn(u64),
-    ) -> Result<Vec<Move>> {
-        let mut moves = Vec::new();
-        loop {
-            let unfinished =
-                |&process: &usize| self.positions[process].item < self.program.0[process].len();
-            let mut enabled: Vec<_> = (0..self.positions.len()).filter(unfinished).collect();
-            if enabled.is_empty() || stop.is_cancelled() {
-                return Ok(moves);
-            }
-            if let Some(Move { process, .. }) = moves.last()
-                && enabled.len() > 1
-                && self.is_spinning(*process)
-            {
-                enabled.retain(|other| other != process);
-            }
-            moves.push(self.advance(scheduler.choose(&enabled), (None, None)).await?);
-            progress(self.history.operations.len() as u64);
-        }
-    }
-
-    fn is_spinning(&self, process: usize) -> bool {
-        let Position { running, steps, .. } = self.positions[process];
-        self.subject.role.is_some() && running.is_some() && steps.is_multiple_of(SPINNING_STEPS)
     }
 
     /// Lets the operations that have begun finish, clears the space away, and gives
@@ -278,7 +180,7 @@ impl<'a> Stepper<'a> {
         for _ in 0..FINISHING_TURNS {
             for process in 0..self.positions.len() {
                 while self.positions[process].running.is_some() {
-                    self.advance(process, (None, None)).await?;
+                    self.advance(process, None).await?;
                     if self.is_spinning(process) {
                         break;
                     }
@@ -290,30 +192,42 @@ impl<'a> Stepper<'a> {
                 self.crash(process).await?;
             }
         }
-        self.agents.iter().for_each(|agent| agent.order(&Order::Leave));
-        for agent in &mut self.agents {
-            agent.answer().await?;
-        }
-        self.testbed.act(Verb::Release, &self.space, None).await?;
-        self.testbed.client.delete(&self.space, true).await?;
+        self.held.clear_away().await?;
         Ok(self.history.clone())
     }
 
-    /// Makes one move. `local` says whether it takes no step and `ends` whether it ends
-    /// its operation, if the caller knows.
-    async fn advance(
-        &mut self,
-        process: usize,
-        (local, ends): (Option<bool>, Option<bool>),
-    ) -> Result<Move> {
+    /// How many operations have been invoked.
+    pub(super) fn invoked(&self) -> u64 {
+        self.history.operations.len() as u64
+    }
+
+    /// The processes that have moves left.
+    pub(super) fn unfinished(&self) -> Vec<usize> {
+        let has_moves = |&process: &usize| self.item(process).is_some();
+        (0..self.positions.len()).filter(has_moves).collect()
+    }
+
+    /// Whether a process may be waiting for another, which should move next.
+    pub(super) fn is_spinning(&self, process: usize) -> bool {
+        let Position { running, steps, .. } = self.positions[process];
+        self.object.is_command() && running.is_some() && steps.is_multiple_of(SPINNING_STEPS)
+    }
+
+    fn item(&self, process: usize) -> Option<&'a Item> {
+        self.program.0[process].get(self.positions[process].item)
+    }
+
+    /// Makes the next move of a process, which may have been planned.
+    pub(super) async fn advance(&mut self, process: usize, planned: Option<&Move>) -> Result<Move> {
+        let trusted = planned.filter(|_| self.trusting);
         let invokes = self.positions[process].running.is_none();
-        let item = self.program.0[process].get(self.positions[process].item);
-        let item = item.ok_or_else(|| {
+        let item = self.item(process).ok_or_else(|| {
             Error::Input(format!("process {process} is to move, but has finished"))
         })?;
         let made = |action: Action, result: Option<Value>| {
             let mut made = Move::new(process, &action, item);
-            (made.invokes, made.returns) = (invokes, result.map(|result| result.to_string()));
+            made.invokes = invokes;
+            made.returns = result.map(|result| result.to_string());
             made
         };
         let Item::Call(call) = item else {
@@ -324,99 +238,92 @@ impl<'a> Stepper<'a> {
         };
 
         if invokes {
-            let now = self.testbed.clock.now();
-            self.positions[process].steps = 0;
-            self.positions[process].running = Some(self.history.operations.len());
-            let mut operation =
-                Operation::new(process as u32, call.clone(), Ending::Unknown, now, now);
-            operation.cost = Some(Box::default());
-            self.history.operations.push(operation);
-            self.agents[process].order(&Order::Call { call: call.clone(), trace: false });
-            if let Some(result) = self.settle(process, local).await? {
+            self.invoke(process, call);
+            if let Some(result) = self.settle(process, Next::after_invoking(trusted)).await? {
                 return Ok(made(Action::Local, Some(result)));
             }
         }
         self.positions[process].steps += 1;
-        if self.subject.role.is_some() && self.positions[process].steps > OPERATION_STEPS {
+        if self.object.is_command() && self.positions[process].steps > OPERATION_STEPS {
             return Err(Error::Input(format!(
                 "`{call}` of process {process} never ends: it has taken {OPERATION_STEPS} steps"
             )));
         }
-        if std::mem::take(&mut self.positions[process].withheld) {
-            self.testbed.act(Verb::Deliver, &self.space, Some(process)).await?;
-            return Ok(made(Action::Deliver, self.settle(process, None).await?));
+        if self.deliver(process).await? {
+            return Ok(made(Action::Deliver, self.settle(process, Next::Unknown).await?));
         }
+        if self.positions[process].reading && self.program.has_cut() {
+            self.held.act(Verb::Withhold, process).await?;
+            self.positions[process].withheld = true;
+            return Ok(made(self.step(process).await?, None));
+        }
+        let action = self.step(process).await?;
+        Ok(made(action, self.settle(process, Next::after_stepping(trusted)).await?))
+    }
 
-        let withhold = self.positions[process].reading && self.program.has_cut();
-        if withhold {
-            self.testbed.act(Verb::Withhold, &self.space, Some(process)).await?;
-        }
-        let (step, _) = self
-            .testbed
-            .controller(process)?
-            .advance(&self.space, process as u32, STEP_TIMEOUT)
-            .await?;
-        if let Some(operation) =
-            self.positions[process].running.map(|index| &mut self.history.operations[index])
-        {
-            let sent = self.testbed.clock.now() - operation.start;
+    fn invoke(&mut self, process: usize, call: &Call) {
+        let now = self.clock.now();
+        self.positions[process].steps = 0;
+        self.positions[process].running = Some(self.history.operations.len());
+        let mut operation = Operation::new(process as u32, call.clone(), Ending::Unknown, now, now);
+        operation.cost = Some(Box::default());
+        self.history.operations.push(operation);
+        self.held.invoke(process, call);
+    }
+
+    /// Lets one step through, and notes it in the history.
+    async fn step(&mut self, process: usize) -> Result<Action> {
+        let step = self.held.step(process).await?;
+        if let Some(index) = self.positions[process].running {
+            let operation = &mut self.history.operations[index];
+            let sent = self.clock.now() - operation.start;
             operation.cost.get_or_insert_default().trace.push((sent, step.to_string()));
         }
         let mut action = action_of(step);
         if let Action::Flip { shows, .. } = &mut action {
-            *shows = self.learn_side(process).await?;
+            self.positions[process].sides.pop_front();
+            *shows = Some(self.held.reveal_side(process).await?);
         }
-        self.positions[process].withheld = withhold;
-        let returns = if withhold { None } else { self.settle(process, ends).await? };
-        Ok(made(action, returns))
+        Ok(action)
     }
 
-    /// Takes the step by which a process that has just flipped reveals its coin.
-    async fn learn_side(&mut self, process: usize) -> Result<Option<u32>> {
-        self.positions[process].sides.pop_front();
-        let controller = self.testbed.controller(process)?;
-        let (step, _) = controller.advance(&self.space, process as u32, STEP_TIMEOUT).await?;
-        Ok(if let Some(Revealed::Side(side)) = Revealed::by(&action_of(step)) {
-            Some(side)
-        } else {
-            None
-        })
+    /// Gives a process the reply that is withheld from it, and says whether there was one.
+    async fn deliver(&mut self, process: usize) -> Result<bool> {
+        let withheld = std::mem::take(&mut self.positions[process].withheld);
+        if withheld {
+            self.held.act(Verb::Deliver, process).await?;
+        }
+        Ok(withheld)
     }
 
     /// Kills a process, and starts another in its seat. Its operation, if it has one
     /// running, stays pending.
-    async fn crash(&mut self, process: usize) -> Result<Move> {
+    pub(super) async fn crash(&mut self, process: usize) -> Result<Move> {
         let position = &mut self.positions[process];
         position.item += usize::from(position.running.take().is_some());
-        (position.watch, position.reading) = (None, false);
-        self.agents[process].signal(Signal::Kill);
-        while self.agents[process].event().await?.is_some() {}
-        self.testbed.act(Verb::Cut, &self.space, Some(process)).await?;
-        if std::mem::take(&mut self.positions[process].withheld) {
-            self.testbed.act(Verb::Deliver, &self.space, Some(process)).await?;
-        }
+        position.reading = false;
+        self.held.kill(process).await?;
+        self.deliver(process).await?;
         self.restart(process).await?;
-        self.agents[process].answer().await?;
         self.skip_to_move(process).await?;
         Ok(Move::new(process, &Action::Crash, "crash"))
     }
 
     async fn restart(&mut self, process: usize) -> Result<()> {
-        self.agents[process] = self.testbed.host(process).spawn(self.testbed.clock).await?;
-        self.join(process);
-        Ok(())
+        let command = self.positions[process].command(&self.object, self.seed.as_mut());
+        self.held.restart(process, command).await
     }
 
     /// Breaks the links on which a reply is withheld.
     async fn cut(&mut self) -> Result<()> {
+        let gives_up = matches!(&self.object, Implementation::BuiltIn(spec) if !spec.resends());
         for process in 0..self.positions.len() {
             if self.positions[process].withheld {
-                self.testbed.act(Verb::Cut, &self.space, Some(process)).await?;
-                // One that resends waits for the same reply again. Another has a new step.
-                if !self.subject.spec.resends() {
-                    self.positions[process].withheld = false;
-                    self.testbed.act(Verb::Deliver, &self.space, Some(process)).await?;
-                    self.settle(process, None).await?;
+                self.held.act(Verb::Cut, process).await?;
+                // A link that resends waits for the same reply again. Any other has a new step.
+                if gives_up {
+                    self.deliver(process).await?;
+                    self.settle(process, Next::Unknown).await?;
                 }
             }
         }
@@ -424,40 +331,29 @@ impl<'a> Stepper<'a> {
     }
 
     /// Waits until a process has its next step at the proxy, or gives its result.
-    async fn settle(&mut self, process: usize, ends: Option<bool>) -> Result<Option<Value>> {
-        if ends == Some(false) {
-            return Ok(None);
-        }
-        let (position, controller) =
-            (&mut self.positions[process], self.testbed.controller(process)?);
-        let target = Target { space: Some(self.space.clone()), process: Some(process as u32) };
-        let watch =
-            position.watch.get_or_insert_with(|| next_step(controller.clone(), target).boxed());
-        let (result, mut cost) = loop {
-            tokio::select! {
-                step = &mut *watch, if ends.is_none() => {
-                    (position.reading, position.watch) = (matches!(action_of(step?), Action::Read(_)), None);
+    async fn settle(&mut self, process: usize, next: Next) -> Result<Option<Value>> {
+        let Returned { result, mut cost } = match next {
+            Next::Step => return Ok(None),
+            Next::Return => {
+                self.held.returned(process, STEP_TIMEOUT).await?.ok_or_else(|| stalled(process))?
+            }
+            Next::Unknown => match self.held.rest(process).await? {
+                Rest::Returned(returned) => returned,
+                Rest::Held(action) => {
+                    self.positions[process].reading = matches!(action, Action::Read(_));
                     return Ok(None);
                 }
-                event = self.agents[process].answer() => {
-                    if let Event::Ended { result, cost, .. } = event? {
-                        break (result?, cost);
-                    }
-                }
-                () = tokio::time::sleep(STEP_TIMEOUT) => {
-                    return Err(Error::Failed(format!("process {process} took no step in {STEP_TIMEOUT:?}")));
-                }
-            }
+            },
         };
-        if let Some(operation) =
-            position.running.take().map(|index| &mut self.history.operations[index])
-        {
-            (cost.trace, cost.latency) = (operation.cost.take().unwrap_or_default().trace, None);
+        if let Some(index) = self.positions[process].running.take() {
+            let operation = &mut self.history.operations[index];
+            cost.trace = operation.cost.take().unwrap_or_default().trace;
+            cost.latency = None;
             operation.cost = Some(Box::new(cost));
-            (operation.ending, operation.end) =
-                (Ending::Ok(result.clone()), self.testbed.clock.now());
+            operation.ending = Ending::Ok(result.clone());
+            operation.end = self.clock.now();
         }
-        position.item += 1;
+        self.positions[process].item += 1;
         self.skip_to_move(process).await?;
         Ok(Some(result))
     }
@@ -465,13 +361,10 @@ impl<'a> Stepper<'a> {
     /// Does the flips and restarts that come next, which take no move of their own.
     async fn skip_to_move(&mut self, process: usize) -> Result<()> {
         loop {
-            match self.program.0[process].get(self.positions[process].item) {
-                Some(Item::Flip) => self.agents[process].order(&Order::Flip),
+            match self.item(process) {
+                Some(Item::Flip) => self.coin = Some(self.held.flip(process).await?),
                 Some(Item::Restart) => self.restart(process).await?,
                 _ => return Ok(()),
-            }
-            if let Event::Flipped(coin) = self.agents[process].answer().await? {
-                self.coin = Some(coin);
             }
             self.positions[process].item += 1;
         }

@@ -34,8 +34,14 @@ pub struct Topology {
 impl Topology {
     /// Nothing but this machine.
     pub fn local(launcher: Launcher) -> Self {
-        let (servers, proxies, workers, credentials) = Default::default();
-        Self { servers, proxies, workers, credentials, launcher, patience: Duration::from_secs(1) }
+        Self {
+            servers: Vec::new(),
+            proxies: Vec::new(),
+            workers: Vec::new(),
+            credentials: Credentials::default(),
+            launcher,
+            patience: Duration::from_secs(1),
+        }
     }
 }
 
@@ -69,8 +75,8 @@ impl Testbed {
         if addresses.is_empty() {
             let mut upstream = servers.join(",");
             if upstream.is_empty() {
-                let (server, listener) =
-                    (Server::open(Config::default()).await?, Listener::local().await?);
+                let server = Server::open(Config::default()).await?;
+                let listener = Listener::local().await?;
                 upstream = format!("http://{}", listener.address());
                 let shutdown = shutdown.clone();
                 tokio::spawn(async move { server.serve(listener, shutdown).await });
@@ -83,10 +89,8 @@ impl Testbed {
                 }
                 // Without the proxy in between, a wrong address gets a plainer error.
                 connect(&upstream, credentials, *startup_timeout).await?;
-                let (proxy, listener) = (
-                    Proxy::new(&upstream, credentials, Faults::default())?,
-                    Listener::local_for(credentials).await?,
-                );
+                let proxy = Proxy::new(&upstream, credentials, Faults::default())?;
+                let listener = Listener::local_for(credentials).await?;
                 upstream = format!("http://{}", listener.address());
                 own_proxy = Some(proxy.clone());
                 tokio::spawn(async move { proxy.serve(listener, shutdown).await });
@@ -157,7 +161,8 @@ impl Testbed {
 
 async fn connect(servers: &str, credentials: &Credentials, timeout: Duration) -> Result<Client> {
     let mut options = Options::default();
-    (options.credentials, options.patience) = (credentials.clone(), timeout);
+    options.credentials = credentials.clone();
+    options.patience = timeout;
     Ok(Client::connect_with(servers, &options).await?)
 }
 

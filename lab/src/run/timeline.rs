@@ -120,7 +120,8 @@ impl FaultLog {
 
     /// Adds a fault that begins now.
     pub fn record(&self, process: Option<usize>, what: &str, lasts: Duration) {
-        let (process, time) = (process.map(|process| process as u32), self.clock.now());
+        let process = process.map(|process| process as u32);
+        let time = self.clock.now();
         let until = (!lasts.is_zero()).then(|| time + lasts.as_nanos() as u64);
         self.faults.lock().push(Fault::new(process, what, time, until));
     }
@@ -156,6 +157,11 @@ impl Injector<'_> {
         }
     }
 
+    /// A process that has finished is not told.
+    async fn tell(&self, process: usize, control: Control) {
+        let _ = self.controls[process].send(control).await;
+    }
+
     async fn once(&self, fault: &TimedFault, process: usize) -> Result<()> {
         // A kill is recorded by its driver, which may spare the process.
         if fault.blow != TimedEffect::Kill {
@@ -166,16 +172,15 @@ impl Injector<'_> {
             let process = (fault.blow != TimedEffect::Delay).then_some(process);
             self.injected.record(process, &what, fault.lasts);
         }
-        let tell = async |control| _ = self.controls[process].send(control).await;
         match fault.blow {
             TimedEffect::Kill => {
-                tell(Control::Kill(fault.lasts)).await;
+                self.tell(process, Control::Kill(fault.lasts)).await;
                 sleep(fault.lasts).await;
             }
             TimedEffect::Pause => {
-                tell(Control::Pause).await;
+                self.tell(process, Control::Pause).await;
                 sleep(fault.lasts).await;
-                tell(Control::Resume).await;
+                self.tell(process, Control::Resume).await;
             }
             TimedEffect::Partition => {
                 self.testbed.act(Verb::Partition, self.space, Some(process)).await?;

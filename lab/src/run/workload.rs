@@ -4,10 +4,10 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
+use slmem_explore::command::Implementation;
 use slmem_objects::catalog::{Call, Kind, Signature};
 use slmem_proto::limits::{self, PROCESSES};
 
-use super::Subject;
 use crate::program::{Item, Program};
 use crate::{Error, Result};
 
@@ -36,7 +36,7 @@ pub enum Workload {
 
 /// Makes one process's choices.
 struct Chooser {
-    kind: Kind,
+    kind: Option<Kind>,
     signatures: Vec<Signature>,
     random: ChaCha8Rng,
     /// No two processes ever have the same.
@@ -51,13 +51,14 @@ impl Chooser {
         if !call.value.is_null() || !self.signatures.iter().any(needy) {
             return call.clone();
         }
-        let (fresh, key) = (self.fresh, self.random.random_range(0..KEYS));
+        let fresh = self.fresh;
+        let key = self.random.random_range(0..KEYS);
         self.fresh += self.processes;
         let value: Value = match (self.kind, call.f.as_str()) {
-            (Kind::Counter, _) => (2 + key).into(),
-            (Kind::Map, "put") => json!([key, fresh]),
-            (Kind::Map | Kind::Set, _) => key.into(),
-            (Kind::Clock, _) => {
+            (Some(Kind::Counter), _) => (2 + key).into(),
+            (Some(Kind::Map), "put") => json!([key, fresh]),
+            (Some(Kind::Map | Kind::Set), _) => key.into(),
+            (Some(Kind::Clock), _) => {
                 (0..3).map(|component| if component == key % 3 { fresh } else { 0 }).collect()
             }
             _ => fresh.into(),
@@ -101,7 +102,7 @@ impl Workload {
     }
 
     /// Refuses what the object cannot do.
-    pub(super) fn validate(&self, subject: Subject<'_>) -> Result<()> {
+    pub(super) fn validate(&self, object: &Implementation) -> Result<()> {
         limits::check("processes", self.processes(), PROCESSES)?;
         if self.operations() == 0 {
             return Err(Error::input("a run needs at least one process and one operation"));
@@ -109,9 +110,9 @@ impl Workload {
         match self {
             Self::Program { program, .. } => {
                 let once = Self::Program { program: program.clone(), repeat: 1 };
-                subject.validate(&once.written_out(subject, 0))
+                object.validate(&once.written_out(object, 0))
             }
-            Self::Random { .. } if subject.operations().is_empty() => Err(Error::input(
+            Self::Random { .. } if object.operations().is_empty() => Err(Error::input(
                 "only the command knows the operations of its own type, so give them as a program",
             )),
             Self::Random { .. } => Ok(()),
@@ -121,16 +122,17 @@ impl Workload {
     /// What one process does, which follows from the seed.
     pub(super) fn items(
         &self,
-        subject: Subject<'_>,
+        object: &Implementation,
         seed: u64,
         process: usize,
     ) -> Box<dyn Iterator<Item = Item> + Send> {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         random.set_stream(process as u64);
-        let (fresh, processes) = (process as u64 + 1, self.processes() as u64);
+        let fresh = process as u64 + 1;
+        let processes = self.processes() as u64;
         let mut chooser = Chooser {
-            kind: subject.spec.kind(),
-            signatures: subject.operations(),
+            kind: object.kind(),
+            signatures: object.operations(),
             random,
             fresh,
             processes,
@@ -150,10 +152,10 @@ impl Workload {
     }
 
     /// Everything that the processes do, as one program.
-    pub(super) fn written_out(&self, subject: Subject<'_>, seed: u64) -> Program {
+    pub(super) fn written_out(&self, object: &Implementation, seed: u64) -> Program {
         Program(
             (0..self.processes())
-                .map(|process| self.items(subject, seed, process).collect())
+                .map(|process| self.items(object, seed, process).collect())
                 .collect(),
         )
     }

@@ -13,6 +13,7 @@ use crate::{Error, Result};
 const ELECTION_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Members of one cluster, as child processes. It needs `etcd` and `etcdctl` on the path.
+#[doc(hidden)]
 pub struct EtcdCluster {
     /// Each member's URL for clients.
     pub urls: Vec<String>,
@@ -36,8 +37,9 @@ impl EtcdCluster {
         let peers: Vec<_> =
             peer_urls.iter().enumerate().map(|(name, url)| format!("{name}={url}")).collect();
         let start = |name: usize| {
-            let (url, peer, data) =
-                (&urls[name], &peer_urls[name], folder.join(format!("etcd-{name}")));
+            let url = &urls[name];
+            let peer = &peer_urls[name];
+            let data = folder.join(format!("etcd-{name}"));
             let mut etcd = Command::new("etcd");
             etcd.args(["--name", &name.to_string(), "--initial-cluster", &peers.join(",")]);
             etcd.args(["--listen-client-urls", url, "--advertise-client-urls", url]);

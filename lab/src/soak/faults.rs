@@ -8,16 +8,28 @@ use std::time::Duration;
 use rand::Rng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
+use serde::Serialize;
 use tokio::time::sleep;
 
+use super::EtcdCluster;
 use super::load::Load;
 use super::process::{Port, Process};
-use super::{EtcdCluster, Target};
 use crate::Result;
 
 const MEMBERS: usize = 3;
 /// Elections are quicker than etcd's default, so that a fault costs less time.
 const ETCD_FLAGS: [&str; 4] = ["--heartbeat-interval", "50", "--election-timeout", "500"];
+
+/// Which store to soak.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Target {
+    /// One server on disk, which is killed and started again.
+    Disk,
+    /// Two servers on three members of etcd, any of which is killed or paused.
+    Etcd,
+}
 
 #[derive(Clone, Copy)]
 enum EtcdFault {
@@ -132,8 +144,12 @@ impl Servers {
             }
         };
         load.note(what);
-        killed.iter().for_each(|&member| etcd.members[member].kill());
-        paused.iter().for_each(|&member| etcd.members[member].pause());
+        for &member in &killed {
+            etcd.members[member].kill();
+        }
+        for &member in &paused {
+            etcd.members[member].pause();
+        }
         let survived = if killed.len() + paused.len() == 1 {
             // A majority is left, so operations must go on before the fault is healed.
             self.while_alive(load.progress(random.random_range(10..40))).await

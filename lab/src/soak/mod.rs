@@ -22,19 +22,9 @@ use crate::history::History;
 use crate::{Error, Result, Verdict};
 pub use etcd::EtcdCluster;
 use faults::Servers;
+pub use faults::Target;
 use load::Load;
 pub use process::Process;
-
-/// Which store to soak.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Target {
-    /// One server on disk, which is killed and started again.
-    Disk,
-    /// Two servers on three members of etcd, any of which is killed or paused.
-    Etcd,
-}
 
 /// A soak to run.
 #[derive(Clone, Debug)]
@@ -90,7 +80,8 @@ impl Soak {
             load.add_bulk_writes();
         }
 
-        let (mut random, mut faults) = (ChaCha8Rng::seed_from_u64(self.seed), 0);
+        let mut random = ChaCha8Rng::seed_from_u64(self.seed);
+        let mut faults = 0;
         let ended = async {
             while faults < self.faults {
                 servers.while_alive(load.progress(random.random_range(4..20))).await?;

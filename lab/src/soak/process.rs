@@ -34,6 +34,7 @@ impl Port {
 }
 
 /// A command that is running or can be started again. Dropping it kills it.
+#[doc(hidden)]
 pub struct Process {
     command: Command,
     child: Option<Child>,

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::run::Run;
+use super::Run;
 use crate::schedule::{Pct, Random, Scheduler};
 
 /// A seeded scheduler, or none.
@@ -21,13 +21,38 @@ pub enum Scheduling {
     Pct,
 }
 
+/// A run, and who chooses its steps.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Planned {
+    /// What runs.
+    pub run: Run,
+    /// Who chooses its steps.
+    pub scheduling: Scheduling,
+    /// How many orderings the bugs need that [`Scheduling::Pct`] looks for.
+    pub depth: u16,
+}
+
+impl Planned {
+    /// A run whose processes go at their own pace.
+    pub fn free(run: Run) -> Self {
+        Self { run, scheduling: Scheduling::None, depth: Scheduling::DEPTH }
+    }
+
+    /// Whether its testbed must have a proxy.
+    pub fn needs_proxy(&self) -> bool {
+        self.run.needs_proxy() || self.scheduling != Scheduling::None
+    }
+}
+
 impl Scheduling {
     /// How many orderings the bugs need that [`Self::Pct`] looks for, unless told.
     pub const DEPTH: u16 = 3;
 
     /// The scheduler for a run, which follows from its seed.
     pub fn scheduler(self, run: &Run, depth: u16) -> Option<Box<dyn Scheduler>> {
-        let (seed, processes) = (run.faults.seed, run.workload.processes());
+        let seed = run.faults.seed;
+        let processes = run.workload.processes();
         // A guess at the run's length: most operations take about a step a process.
         let steps = run.workload.operations().saturating_mul(processes as u64);
         match self {
