@@ -106,7 +106,10 @@ impl Demo {
                     cells[2],
                     cells[3]
                 );
-                if held.strategy.optimal.value() != chance {
+                if held.strategy.optimal.value() != chance || held.played.contradicts(chance) {
+                    eprintln!(
+                        "The {name} game on {implementation} should be won with chance {chance}."
+                    );
                     finding = Finding::Violated;
                 }
                 matches.push(held);

@@ -6,6 +6,9 @@ use super::tally::wilson;
 use crate::run::{Stepper, Testbed};
 use crate::{Error, Result};
 
+/// The greatest probability with which [`Played::contradicts`] refutes a true chance.
+const FALSE_ALARM: f64 = 1e-9;
+
 /// How an adversary fared.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -30,6 +33,23 @@ impl Played {
     /// Wilson's 95% confidence interval for its chance.
     pub fn interval(&self) -> (f64, f64) {
         wilson(self.wins().into(), self.trials())
+    }
+
+    /// Whether these games refute `chance` as the exact chance of the strategy that was played.
+    /// A true chance is refuted less than once in a billion times.
+    pub fn contradicts(&self, chance: f64) -> bool {
+        // Given the coin, a strategy makes the same moves, so it always wins or it never does.
+        let always = |side: &usize| self.won[*side] == self.flips[*side];
+        let never = |side: &usize| self.won[*side] == 0;
+        let share = |sides: &dyn Fn(&usize) -> bool| (0..2).filter(sides).count() as f64 / 2.0;
+        let fits_the_coins = (0..2).all(|side| always(&side) || never(&side))
+            && share(&always) >= chance
+            && share(&never) >= 1.0 - chance;
+
+        // The coin itself must be fair: Hoeffding's inequality bounds how far the wins may stray.
+        let trials = f64::from(self.trials());
+        let tolerance = (trials * (2.0 / FALSE_ALARM).ln() / 2.0).sqrt();
+        !fits_the_coins || (f64::from(self.wins()) - chance * trials).abs() > tolerance
     }
 }
 

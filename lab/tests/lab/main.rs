@@ -1,5 +1,6 @@
-//! The lab's files. Tests of live processes need the binary, and are in `cli`.
+//! The lab's files and rules. Tests of live processes need the binary, and are in `cli`.
 
 mod files;
+mod games;
 #[path = "../../../check/tests/check/saved.rs"]
 mod saved;
