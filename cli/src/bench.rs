@@ -66,7 +66,8 @@ async fn on_own_thread<F: Future>(
         .enable_all()
         .build()
         .map_err(Failure::service)?;
-    let (credentials, (tell, told)) = (credentials.clone(), tokio::sync::oneshot::channel());
+    let credentials = credentials.clone();
+    let (tell, told) = tokio::sync::oneshot::channel();
     std::thread::spawn(move || {
         let started: slmem_proto::Result<_> = runtime.block_on(async {
             let listener = Listener::local_for(&credentials).await?;
@@ -95,7 +96,8 @@ async fn own_server(credentials: &Credentials) -> Outcome<String> {
 async fn own_proxy(server: &str, credentials: &Credentials) -> Outcome<String> {
     let mut faults = Faults::default();
     faults.delay = DELAY;
-    let (server, upstream_credentials) = (server.to_owned(), credentials.clone());
+    let server = server.to_owned();
+    let upstream_credentials = credentials.clone();
     on_own_thread(credentials, async move |listener| {
         let proxy = Proxy::new(&server, &upstream_credentials, faults)?;
         Ok(async move { proxy.serve(listener, CancellationToken::new()).await })
@@ -115,8 +117,8 @@ impl Bench {
             None => own_server(&options.credentials).await?,
         };
         let client = &Client::connect_with(&server, &options).await?;
-        let (effort, mut object) =
-            (Effort { sample: self.sample, repeats: self.repeats.into() }, json!({}));
+        let effort = Effort { sample: self.sample, repeats: self.repeats.into() };
+        let mut object = json!({});
         let wanted = |part| self.only.is_none_or(|only| only == part);
         let show = |title: &str, body: String| {
             if !self.json {

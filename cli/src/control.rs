@@ -161,14 +161,17 @@ fn pending(lanes: &[Lane]) -> Answer {
 }
 
 fn status(ActiveFaults { faults, verbs, .. }: &ActiveFaults) -> Answer {
-    let (mut lines, mut faults_in_json, mut verbs_in_json) = (Vec::new(), Vec::new(), Vec::new());
+    let mut lines = Vec::new();
+    let mut faults_in_json = Vec::new();
+    let mut verbs_in_json = Vec::new();
     for (target, faults) in faults {
         lines.push(format!("{}: {}", target_in_words(target), faults_in_words(faults)));
         faults_in_json
             .push(json!({ "space": target.space, "process": target.process, "faults": faults }));
     }
     for active @ ActiveVerb { target, by_rule, remaining_ms, .. } in verbs {
-        let (target, verb) = (target.clone().unwrap_or_default(), active.verb().name());
+        let target = target.clone().unwrap_or_default();
+        let verb = active.verb().name();
         let cause = if *by_rule { ", by a rule" } else { "" };
         let rest = remaining_ms.map(|rest| format_duration(Duration::from_millis(rest.into())));
         let rest = rest.map(|rest| format!(", for another {rest}")).unwrap_or_default();

@@ -48,14 +48,16 @@ impl Soak {
             }
         }
         let program = self.binary.clone().map_or_else(std::env::current_exe, Ok);
-        let (program, folder) = (program.map_err(Failure::service)?, self.new_folder()?);
+        let program = program.map_err(Failure::service)?;
+        let folder = self.new_folder()?;
 
         let mut soaks = Vec::new();
         for (target, name, faults) in
             [(Target::Disk, "disk", self.kills), (Target::Etcd, "etcd", self.etcd_faults)]
         {
             if faults > 0 {
-                let (program, folder) = (program.clone(), folder.join(name));
+                let program = program.clone();
+                let folder = folder.join(name);
                 let soak = soak::Soak { program, target, faults, seed: self.seed, folder };
                 let progress = Progress::new(format!("faults of the {name} store"), Some(faults));
                 let soaked = soak.run(|done| progress.set(done)).await;

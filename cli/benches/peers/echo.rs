@@ -59,14 +59,12 @@ pub async fn serve() -> Result<()> {
 }
 
 pub async fn rate(url: &str, length: Duration) -> Result<f64> {
-    let (mut client, mut streams) =
-        (tonic::client::Grpc::new(Wire::new(url, &Credentials::default())?), Vec::new());
+    let mut client = tonic::client::Grpc::new(Wire::new(url, &Credentials::default())?);
+    let mut streams = Vec::new();
     for _ in 0..CLIENTS {
         let (requests, outgoing) = mpsc::unbounded_channel();
-        let (request, codec) = (
-            Request::new(UnboundedReceiverStream::new(outgoing)),
-            ProstCodec::<Bytes, Bytes>::default(),
-        );
+        let request = Request::new(UnboundedReceiverStream::new(outgoing));
+        let codec = ProstCodec::<Bytes, Bytes>::default();
         client.ready().await.unwrap();
         streams.push((
             requests,

@@ -62,8 +62,8 @@ pub struct Etcd {
 }
 
 async fn call(client: &mut Grpc<Channel>, (method, fields): &Request) -> bool {
-    let (request, codec) =
-        (tonic::Request::new(fields.clone()), tonic_prost::ProstCodec::<Fields, ()>::default());
+    let request = tonic::Request::new(fields.clone());
+    let codec = tonic_prost::ProstCodec::<Fields, ()>::default();
     client.ready().await.is_ok() && client.unary(request, http_path(method), codec).await.is_ok()
 }
 
@@ -73,7 +73,8 @@ fn http_path(method: &'static str) -> tonic::codegen::http::uri::PathAndQuery {
 
 impl Etcd {
     pub async fn start(folder: &Path) -> Self {
-        let (port, peer) = (free_port(), format!("http://127.0.0.1:{}", free_port()));
+        let port = free_port();
+        let peer = format!("http://127.0.0.1:{}", free_port());
         let url = format!("http://127.0.0.1:{port}");
         let line = format!(
             "{PINNED} etcd --data-dir {}/{port} --listen-client-urls {url} --advertise-client-urls {url} \
@@ -82,7 +83,8 @@ impl Etcd {
         );
         let _process = Running::start(command(&line).stdout(Stdio::null()).stderr(Stdio::null()));
         let channel = endpoint(&url, &Credentials::default()).unwrap().connect_lazy();
-        let (mut client, mut keys) = (Grpc::new(channel.clone()), (b'0'..b'8').peekable());
+        let mut client = Grpc::new(channel.clone());
+        let mut keys = (b'0'..b'8').peekable();
         for _ in 0..300 {
             let Some(&key) = keys.peek() else { return Self { url, channel, _process } };
             match call(&mut client, &put_at(key)).await {

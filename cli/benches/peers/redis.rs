@@ -37,7 +37,8 @@ impl Redis {
 
     /// The reply to such a small command comes in one piece, and is not parsed.
     pub async fn rate(&self, command: &str, length: Duration) -> Result<f64> {
-        let (line, mut sockets) = (format!("{command}\r\n"), Vec::new());
+        let line = format!("{command}\r\n");
+        let mut sockets = Vec::new();
         for _ in 0..CLIENTS {
             sockets.push(TcpStream::connect(("127.0.0.1", self.port)).await.unwrap());
         }

@@ -24,8 +24,8 @@ pub struct Browser {
 impl Browser {
     /// Opens a page, and waits until its timeline is drawn.
     pub fn open(page: &Path) -> Self {
-        let ((input, requests), (answers, output)) =
-            (std::io::pipe().unwrap(), std::io::pipe().unwrap());
+        let (input, requests) = std::io::pipe().unwrap();
+        let (answers, output) = std::io::pipe().unwrap();
         let mut command = Command::new("sh");
         command.args(["-c", START]).arg(page.with_file_name("profile"));
         let _process = Running::start(command.stdin(input).stdout(output).stderr(Stdio::null()));

@@ -39,7 +39,8 @@ async fn the_etcd_store_conforms() {
 
 async fn conforms(store: &str) {
     let server = Daemon::start(&format!("slmem serve --store {store} --lease 2s"));
-    let (url, client) = (&server.url, &Client::connect(&server.url).await.unwrap());
+    let url = &server.url;
+    let client = &Client::connect(&server.url).await.unwrap();
     unary_registers(client).await.unwrap();
     seats(url).await.unwrap();
     once_only_steps(url).await.unwrap();
@@ -71,8 +72,8 @@ async fn unary_registers(client: &Client) -> Result<()> {
 
 async fn seats(url: &str) -> Result<()> {
     let first = open("seats", None);
-    let (mut old, second) =
-        (Raw::open(url, first.clone()).await?, Raw::open(url, open("seats", None)).await?);
+    let mut old = Raw::open(url, first.clone()).await?;
+    let second = Raw::open(url, open("seats", None)).await?;
     assert_eq!((old.seat.process, old.seat.epoch, second.seat.process), (0, 1, 1));
     assert_eq!(Raw::open(url, first).await?.seat, old.seat);
     refused(Raw::open(url, open("seats", None)).await, Reason::SeatTaken);
@@ -105,8 +106,8 @@ async fn seats(url: &str) -> Result<()> {
 }
 
 async fn once_only_steps(url: &str) -> Result<()> {
-    let (mut one, mut other) =
-        (Raw::open(url, open("once", None)).await?, Raw::open(url, open("once", None)).await?);
+    let mut one = Raw::open(url, open("once", None)).await?;
+    let mut other = Raw::open(url, open("once", None)).await?;
     let list =
         [Step::read("k"), write("k", "1"), Step::read("k"), write("k", "2"), Step::read("k")];
     let first = one.run(0, &list).await?;
@@ -195,7 +196,8 @@ async fn delete_races_join(url: &str, client: &Client) -> Result<()> {
 /// Fills a small store, and checks what must still work.
 pub async fn fills_and_recovers(url: &str) {
     let client = Client::connect(url).await.unwrap();
-    let (mut raw, mut next) = (Raw::open(url, open("full", Some(0))).await.unwrap(), 0);
+    let mut raw = Raw::open(url, open("full", Some(0))).await.unwrap();
+    let mut next = 0;
     let value = Bytes::from(vec![1; 50_000]);
     let error = loop {
         match raw.run(next, &[write(&next.to_string(), value.clone())]).await {
@@ -238,8 +240,9 @@ async fn expiry(url: &str, client: &Client) -> Result<()> {
 async fn disorder(url: &str) -> Result<()> {
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let take = || Raw::open(url, Open { take_over: true, ..open("disorder", Some(0)) });
-    let (mut raw, mut registers, mut done) =
-        (take().await?, HashMap::new(), Vec::<(Step, Option<Bytes>)>::new());
+    let mut raw = take().await?;
+    let mut registers = HashMap::new();
+    let mut done = Vec::<(Step, Option<Bytes>)>::new();
     for round in 0..300 {
         let key = |random: &mut ChaCha8Rng| random.random_range(0..3).to_string();
         let next = done.len() as u64;

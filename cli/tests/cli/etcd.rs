@@ -54,12 +54,10 @@ fn await_health(server: &Daemon, code: i32) {
 #[ignore = "needs etcd and etcdctl"]
 async fn another_server_answers_a_resent_read_with_its_first_value_until_compaction() {
     let cluster = Cluster::start(3, "");
-    let (first, second) =
-        (cluster.serve("--etcd-history 0s"), cluster.serve("--etcd-history 0s --lease 10m"));
-    let (mut reader, mut writer) = (
-        Raw::open(&first.url, open("s", None)).await.unwrap(),
-        Raw::open(&second.url, open("s", None)).await.unwrap(),
-    );
+    let first = cluster.serve("--etcd-history 0s");
+    let second = cluster.serve("--etcd-history 0s --lease 10m");
+    let mut reader = Raw::open(&first.url, open("s", None)).await.unwrap();
+    let mut writer = Raw::open(&second.url, open("s", None)).await.unwrap();
     writer.run(0, &[write("k", "first")]).await.unwrap();
     reader.run(0, &[Step::read("k")]).await.unwrap();
     drop(first);
@@ -89,12 +87,16 @@ async fn without_a_majority_operations_fail_by_their_deadline_and_resume_afterwa
     let mut counter = client.join("c", 1).counter().await.unwrap();
     counter.inc().await.unwrap();
 
-    cluster.etcd.members[..2].iter().for_each(|member| member.pause());
+    for member in &cluster.etcd.members[..2] {
+        member.pause();
+    }
     counter.set_deadline(Duration::from_secs(2));
     assert_eq!(counter.read().await.unwrap_err().reason, Reason::TimedOut);
     await_health(&server, 4);
 
-    cluster.etcd.members[..2].iter().for_each(|member| member.resume());
+    for member in &cluster.etcd.members[..2] {
+        member.resume();
+    }
     await_health(&server, 0);
     counter.set_deadline(Duration::from_secs(60));
     assert_eq!(counter.read().await.unwrap(), 1);
@@ -111,8 +113,8 @@ fn etcd_is_reached_over_mutual_tls_and_prefixes_keep_stores_apart() {
         ),
     );
     let tls = format!("--etcd-ca {authority} --etcd-cert {certificate} --etcd-key {key}");
-    let ((one, log), other) =
-        (cluster.serve_logged(&tls), cluster.serve(&format!("{tls} --etcd-prefix other/")));
+    let (one, log) = cluster.serve_logged(&tls);
+    let other = cluster.serve(&format!("{tls} --etcd-prefix other/"));
     sh!("slmem write --server {} s k hello", one.url).expect(0, "");
     sh!("slmem read --server {} s k", one.url).expect(0, "hello");
     sh!("slmem read --server {} s k", other.url).expect(0, "unset");
@@ -126,7 +128,8 @@ fn etcd_is_reached_over_mutual_tls_and_prefixes_keep_stores_apart() {
 #[test]
 #[ignore = "needs etcd and etcdctl"]
 fn members_of_two_clusters_are_never_mixed() {
-    let (one, mut other) = (Cluster::start(1, ""), Cluster::start(1, ""));
+    let one = Cluster::start(1, "");
+    let mut other = Cluster::start(1, "");
     one.etcdctl("endpoint health").expect(0, "");
     other.etcdctl("endpoint health").expect(0, "");
     let both = format!("slmem serve --listen 0 --store {},{}", one.store(), other.etcd.urls[0]);
@@ -154,7 +157,8 @@ async fn a_fenced_epoch_stays_fenced_after_etcd_is_restored() {
         let mut cluster = Cluster::start(1, "");
         let mut server = cluster.serve("--lease 10m");
         let old = Raw::open(&server.url, open("s", Some(0))).await.unwrap().seat;
-        let (folder, peer) = (cluster.folder.path().display(), cluster.etcd.peer_urls[0].clone());
+        let folder = cluster.folder.path().display();
+        let peer = cluster.etcd.peer_urls[0].clone();
         cluster.etcdctl(&format!("snapshot save {folder}/snapshot")).expect(0, "");
         let mut new =
             Raw::open(&server.url, Open { take_over: true, ..open("s", Some(0)) }).await.unwrap();
@@ -276,14 +280,15 @@ async fn listing_gives_every_space_in_few_requests() {
     let ranges = || {
         use std::io::{Read, Write};
         let address = cluster.etcd.urls[0].trim_start_matches("http://");
-        let (mut socket, mut page) =
-            (std::net::TcpStream::connect(address).unwrap(), String::new());
+        let mut socket = std::net::TcpStream::connect(address).unwrap();
+        let mut page = String::new();
         socket.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
         socket.read_to_string(&mut page).unwrap();
         let count = page.lines().find_map(|line| line.strip_prefix("etcd_mvcc_range_total "));
         count.unwrap().parse::<f64>().unwrap()
     };
-    let (before, spaces) = (ranges(), client.spaces().await.unwrap());
+    let before = ranges();
+    let spaces = client.spaces().await.unwrap();
     assert!(ranges() - before < 300.0);
     assert!(spaces.iter().map(|space| &space.name).eq(&names));
     assert_eq!(spaces.iter().filter(|space| space.shape.is_some()).count(), 1);

@@ -65,8 +65,10 @@ fn the_snapshots_are_wrong_then_linearizable_then_strong() {
 #[test]
 #[ignore = "needs SLMEM_PYTHON, a Python with the package"]
 fn the_leaderboard_is_explored_run_and_checked_by_its_own_type() {
-    let (folder, command) = (tempfile::tempdir().unwrap(), example("leaderboard"));
-    let (own, out) = (format!("--object own {command}"), folder.path().display());
+    let folder = tempfile::tempdir().unwrap();
+    let command = example("leaderboard");
+    let own = format!("--object own {command}");
+    let out = folder.path().display();
     let every = sh!("slmem explore {own} --use scores=snapshot:atomic --every-program 'submit 1; submit 3 | submit 2; leader' --json").json(0);
     assert_eq!((&every["verdict"], &every["progress"]), (&json!("strong"), &json!("wait-free")));
     sh!(
@@ -173,7 +175,8 @@ for path, question in zip(sys.argv[1::2], sys.argv[2::2]):
     found = stormpy.model_checking(model, stormpy.parse_properties(question)[0])
     print('value', float(found[model.initial_states[0]].value))";
     let folder = tempfile::tempdir().unwrap();
-    let (mut storm, mut ours) = (std::process::Command::new(python()), Vec::new());
+    let mut storm = std::process::Command::new(python());
+    let mut ours = Vec::new();
     storm.args(["-c", STORM]);
     for (flags, question) in [
         (game("walk", "3", "2", "atomic", "min all-1"), r#"Pmin=? [F "goal"]"#),

@@ -40,7 +40,8 @@ fn a_sweep_under_a_timeline_writes_histories_a_table_and_a_report() {
 /// A worker's clock starts when it does, so these two are a whole run apart.
 #[test]
 fn skewed_clocks_cause_no_false_violation_and_hide_no_true_one() {
-    let (folder, early) = (tempfile::tempdir().unwrap(), Daemon::start("slmem worker"));
+    let folder = tempfile::tempdir().unwrap();
+    let early = Daemon::start("slmem worker");
     let run = |workers: &[&String], rest: &str| {
         start(folder.path(), &format!("workers = {workers:?}\nobject = 'snapshot'\n{rest}"))
     };
@@ -63,15 +64,19 @@ fn skewed_clocks_cause_no_false_violation_and_hide_no_true_one() {
 
 #[test]
 fn a_worker_that_dies_leaves_pending_operations_and_a_verdict() {
-    let (folder, held) = (tempfile::tempdir().unwrap(), HeldProxy::start());
-    let (doomed, other) = (Daemon::start("slmem worker"), Daemon::start("slmem worker"));
+    let folder = tempfile::tempdir().unwrap();
+    let held = HeldProxy::start();
+    let doomed = Daemon::start("slmem worker");
+    let other = Daemon::start("slmem worker");
     let machines =
         format!("proxies = [{:?}]\nworkers = {:?}", held.proxy.url, [&doomed.url, &other.url]);
     let run = start(
         folder.path(),
         &format!("{machines}\nobject = 'counter'\nprocesses = 4\nops = 20\ndeadline = '5m'"),
     );
-    (0..4).for_each(|process| _ = held.await_step(process));
+    for process in 0..4 {
+        held.await_step(process);
+    }
     drop(doomed);
     held.release();
     assert_eq!(run.wait().json(0)["verdict"], "linearizable");
@@ -95,7 +100,8 @@ fn seeds_jitter_and_schedulers_are_swept_and_the_page_leads_to_each_run() {
         "none 0.0 4, none 0.0 5, none 1.0 4, none 1.0 5, pct 0.0 4, pct 0.0 5"
     );
     let read = |file: &str| fs::read_to_string(folder.path().join(file)).unwrap();
-    let (page, name) = (read("report.html"), |index: usize| runs[index]["name"].as_str().unwrap());
+    let page = read("report.html");
+    let name = |index: usize| runs[index]["name"].as_str().unwrap();
     assert!(
         page.contains("<code>slmem run ")
             && page.contains("<dd>4, 5</dd>")

@@ -8,7 +8,8 @@ use crate::processes::sh;
 fn play(game: &str, implementation: &str, trials: u32, chance: &str) {
     let played = sh!("slmem game {game} --impl {implementation} --trials {trials} --json").json(0);
     assert_eq!((&played["optimal"], &played["trials"]), (&json!(chance), &json!(trials)));
-    let (flips, won) = (&played["flips"], &played["won"]);
+    let flips = &played["flips"];
+    let won = &played["won"];
     match chance {
         "1" => assert_eq!(played["wins"], trials, "{played}"),
         _ => assert!(*won == json!([flips[0], 0]) || *won == json!([0, flips[1]]), "{played}"),

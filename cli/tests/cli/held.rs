@@ -21,7 +21,8 @@ pub struct HeldProxy {
 
 impl HeldProxy {
     pub fn start() -> Self {
-        let (server, runtime) = (Daemon::start("slmem serve"), Runtime::new().unwrap());
+        let server = Daemon::start("slmem serve");
+        let runtime = Runtime::new().unwrap();
         let proxy = Daemon::start(&format!("slmem proxy --upstream {}", server.url));
         let controller = runtime.block_on(async {
             let controller = Controller::new(&proxy.url, &Credentials::default()).unwrap();

@@ -63,7 +63,8 @@ fn copy(case: &str, to: &Path) {
 #[test]
 fn a_folder_stands_for_its_run_or_for_each_run_below_it() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, store) = (folder.path(), folder.path().display());
+    let path = folder.path();
+    let store = folder.path().display();
     sh!("slmem check {store}").expect(2, "holds no history.edn");
     copy("packed.edn.gz", &path.join("test/1/history.edn.gz"));
     copy("named-process.txt", &path.join("test/1/jepsen.log"));

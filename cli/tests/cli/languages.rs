@@ -15,11 +15,13 @@ fn variable(name: &str) -> String {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs SLMEM_PYTHON, a Python with the package, and SLMEM_GO_EXAMPLE, the built example"]
 async fn rust_python_and_go_share_a_snapshot_and_a_counter() {
-    let (folder, server) = (tempfile::tempdir().unwrap(), Daemon::start("slmem serve"));
+    let folder = tempfile::tempdir().unwrap();
+    let server = Daemon::start("slmem serve");
     let proxy =
         Daemon::start(&format!("slmem proxy --upstream {} --jitter 1ms --cut 0.005", server.url));
     let gateway = Daemon::start(&format!("slmem gateway --server {}", proxy.url));
-    let (client, out) = (Client::connect(&proxy.url).await.unwrap(), folder.path().display());
+    let client = Client::connect(&proxy.url).await.unwrap();
+    let out = folder.path().display();
 
     for (object, change, look) in [("snapshot", "update", "scan"), ("counter", "add", "read")] {
         let mut handle =
@@ -42,11 +44,14 @@ async fn rust_python_and_go_share_a_snapshot_and_a_counter() {
         history.timed = true;
         while !others.is_finished() {
             for call in [Call::new(change, history.operations.len()), Call::bare(look)] {
-                let (start, result) = (now(), handle.call(&call).await.unwrap());
+                let start = now();
+                let result = handle.call(&call).await.unwrap();
                 history.operations.push(Operation::new(0, call, Ending::Ok(result), start, now()));
             }
         }
-        others.await.unwrap().into_iter().for_each(|ended| _ = ended.expect(0, ""));
+        for ended in others.await.unwrap() {
+            ended.expect(0, "");
+        }
         history.write(File::create(folder.path().join("0")).unwrap()).unwrap();
         assert_eq!(
             sh!("slmem check --json {out}/0 {out}/1 {out}/2").json(0)["operations"],

@@ -20,8 +20,8 @@ async fn streams_processes_and_stored_bytes_have_limits_that_are_named() {
     let error = Raw::open(&server.url, open("s", None)).await.err().unwrap();
     assert!(error.message.contains("limit of sessions, which is 1"), "{error}");
 
-    let (client, value) =
-        (Client::connect(&server.url).await.unwrap(), Some(vec![0; 600_000].into()));
+    let client = Client::connect(&server.url).await.unwrap();
+    let value = Some(vec![0; 600_000].into());
     client.write("plain", "a", value.clone()).await.unwrap();
     let error = client.write("plain", "b", value.clone()).await.unwrap_err();
     assert_eq!((error.reason, error.outcome), (Reason::Exhausted, Outcome::NotDone));

@@ -15,7 +15,8 @@ fn a_loop_of_calls_works_on_every_object() {
     for (kind, name) in
         Kind::ALL.iter().flat_map(|&kind| Spec::choices(kind).iter().map(move |name| (kind, name)))
     {
-        let (spec, mut model) = (Spec::new(kind, Some(name)).unwrap(), kind.model(2));
+        let spec = Spec::new(kind, Some(name)).unwrap();
+        let mut model = kind.model(2);
         for (round, known) in (1..).zip(spec.operations().iter().cycle()).take(9) {
             let calls = [
                 Call::bare(known.name),
@@ -23,7 +24,8 @@ fn a_loop_of_calls_works_on_every_object() {
                 Call::new(known.name, [round % 4, 9]),
             ];
             let call = calls.into_iter().find(|call| spec.validate(call).is_ok()).unwrap();
-            let (url, process) = (&server.url, round / 3 % 2);
+            let url = &server.url;
+            let process = round / 3 % 2;
             let ended = sh!(
                 "slmem call --json --server {url} --object {kind} --impl {name} --name {spec} --processes 2 --process {process} {call}"
             );
@@ -141,7 +143,8 @@ fn a_process_is_held_stepped_and_released_from_the_shell() {
 
 #[test]
 fn every_command_has_an_example_and_completions() {
-    let (help, script) = (sh!("slmem --help").out, sh!("slmem completions bash").out);
+    let help = sh!("slmem --help").out;
+    let script = sh!("slmem completions bash").out;
     let listed = help.split("Commands:\n").nth(1).unwrap().split("\n\n").next().unwrap();
     let names = listed
         .lines()

@@ -65,7 +65,8 @@ fn a_game_is_played_on_workers() {
     let folder = tempfile::tempdir().unwrap();
     let command = script(folder.path(), "game", COUNTER_GAME);
     let worker = |command: &str| Daemon::start(&format!("slmem worker --command {command}"));
-    let (one, two) = (worker(&command), worker(&command));
+    let one = worker(&command);
+    let two = worker(&command);
     let play = format!(
         "slmem game --command {command} --processes 3 --use c=counter:collect --maximize match --trials 5 --json"
     );
@@ -110,7 +111,8 @@ fn at_a_limit_there_are_bounds_and_trials_run_on_freely() {
 #[test]
 fn the_report_says_why_the_adversary_gains_and_keeps_a_programs_text_as_text() {
     let folder = tempfile::tempdir().unwrap();
-    let (report, export) = (folder.path().join("report.html"), folder.path().join("game.drn"));
+    let report = folder.path().join("report.html");
+    let export = folder.path().join("game.drn");
     let flags = format!(
         "--processes 3 --use c=counter:collect --maximize '<img>' --input '\"<img>\"' --trials 0 --report {} --export {}",
         report.display(),

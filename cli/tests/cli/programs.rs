@@ -64,7 +64,8 @@ fn the_objects_that_a_killed_process_uses_recover() {
 #[test]
 fn a_schedule_replays_only_with_a_command_that_the_user_gives() {
     let folder = tempfile::tempdir().unwrap();
-    let (right, out) = (script(folder.path(), "right", REGISTER), folder.path().display());
+    let right = script(folder.path(), "right", REGISTER);
+    let out = folder.path().display();
     sh!("slmem run --object register --command {right} --processes 2 --ops 5 --scheduler pct --out {out}")
         .expect(0, "linearizable");
     assert!(!fs::read_to_string(folder.path().join("schedule.txt")).unwrap().contains("right"));
@@ -79,13 +80,15 @@ fn a_schedule_replays_only_with_a_command_that_the_user_gives() {
 fn an_algorithms_coins_follow_from_the_seed_and_are_replayed() {
     let folder = tempfile::tempdir().unwrap();
     let cases = r#"*) ask '{"flip": 1000}' && ask "{\"read\": \"$v\"}" && ret null;;"#;
-    let (command, out) = (script(folder.path(), "coins", cases), folder.path().display());
+    let command = script(folder.path(), "coins", cases);
+    let out = folder.path().display();
     let schedule = |seed| {
         sh!("slmem run --object register --command {command} --program 'read; read; restart; read' --scheduler random --seed {seed} --out {out}")
             .expect(0, "linearizable");
         fs::read_to_string(folder.path().join("schedule.txt")).unwrap()
     };
-    let (other, first) = (schedule(1), schedule(2));
+    let other = schedule(1);
+    let first = schedule(2);
     assert!(first == schedule(2) && first != other && first.contains(" of 1000"), "{first}");
     sh!("slmem run --schedule {out}/schedule.txt --command {command}").expect(0, "same steps");
 }
@@ -96,7 +99,8 @@ fn a_witness_with_a_crash_replays() {
     let folder = tempfile::tempdir().unwrap();
     let cases = r#"*'"write"'*) ask '{"write": "A", "value": 1}' && ask '{"write": "B", "value": 1}' && ret null;;
         *) ask '{"read": "A"}' && a=$v && ask '{"read": "B"}' && if [ "$a" = "$v" ]; then ret "$v"; else ret 0; fi;;"#;
-    let (command, file) = (script(folder.path(), "torn", cases), folder.path().join("witness"));
+    let command = script(folder.path(), "torn", cases);
+    let file = folder.path().join("witness");
     let explore =
         format!("slmem explore --object register --command {command} --program 'write 1; read'");
     sh!("{explore}").expect(0, "strong");
@@ -139,13 +143,14 @@ fn a_run_is_checked_by_the_programs_own_type() {
 #[test]
 fn a_worker_runs_its_owners_command_and_no_other() {
     let folder = tempfile::tempdir().unwrap();
-    let (right, trace) = (script(folder.path(), "right", REGISTER), folder.path().join("ran"));
+    let right = script(folder.path(), "right", REGISTER);
+    let trace = folder.path().join("ran");
     let run = format!(
         "slmem run --object register --processes 2 --ops 5 --command 'touch {}'",
         trace.display()
     );
-    let (with, without) =
-        (Daemon::start(&format!("slmem worker --command {right}")), Daemon::start("slmem worker"));
+    let with = Daemon::start(&format!("slmem worker --command {right}"));
+    let without = Daemon::start("slmem worker");
     sh!("{run} --worker {}", with.url).expect(0, "10 operations");
     sh!("{run} --worker {}", without.url).expect(2, "slmem worker --command");
     assert!(!trace.exists());
@@ -155,7 +160,8 @@ fn a_worker_runs_its_owners_command_and_no_other() {
 #[test]
 fn an_experiment_compares_a_command_with_built_in_objects_but_cannot_name_one() {
     let folder = tempfile::tempdir().unwrap();
-    let (right, out) = (script(folder.path(), "right", REGISTER), folder.path().display());
+    let right = script(folder.path(), "right", REGISTER);
+    let out = folder.path().display();
     let run = |keys: &str, flags: &str| {
         let text = format!("object = 'register'\nprocesses = 2\nops = 5\n{keys}");
         fs::write(folder.path().join("sweep.toml"), text).unwrap();

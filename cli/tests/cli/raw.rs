@@ -78,7 +78,9 @@ impl Raw {
     }
 
     pub async fn exchange(&mut self, list: Steps) -> Result<Vec<Option<Bytes>>> {
-        let (first, count, mut values) = (list.first, list.steps.len(), Vec::new());
+        let first = list.first;
+        let count = list.steps.len();
+        let mut values = Vec::new();
         let _ = self.requests.send(Request::Steps(list).into()).await;
         while values.len() < count {
             let Response::Replies(batch) = self.receive().await? else { panic!("no replies") };

@@ -25,7 +25,8 @@ fn only_a_strong_verdict_of_the_explorer_has_a_passing_badge() {
 #[test]
 fn a_witness_shows_what_its_steps_read_and_write() {
     let explore = "explore --object snapshot --impl afek --program 'update 7 | update 8 | scan'";
-    let (page, printed) = (page(explore, 1), sh!("slmem {explore}").out);
+    let page = page(explore, 1);
+    let printed = sh!("slmem {explore}").out;
     for step in ["read V/2 = null", "write V/0 = {number: 1, value: 7, view: [null, null, null]}"] {
         assert!(page.contains(step) && printed.contains(step), "no {step} in {printed}");
     }

@@ -5,8 +5,8 @@ use crate::security::Certificates;
 
 #[test]
 fn the_systems_roots_are_trusted_and_their_absence_is_explained() {
-    let (Certificates { authority, certificate, key, _folder }, other) =
-        (Certificates::new(), Certificates::new());
+    let Certificates { authority, certificate, key, _folder } = Certificates::new();
+    let other = Certificates::new();
     let server = Daemon::start(&format!("slmem serve --tls-cert {certificate} --tls-key {key}"));
     let address = server.url.trim_start_matches("https://");
     let with_roots = |file: &str| {

@@ -31,9 +31,10 @@ fn a_kill_that_a_process_is_spared_is_not_recorded() {
 
 #[test]
 fn a_run_waits_for_a_worker_that_is_still_starting() {
-    let (folder, socket) =
-        (tempfile::tempdir().unwrap(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
-    let (file, address) = (folder.path().join("one.toml"), socket.local_addr().unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let socket = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let file = folder.path().join("one.toml");
+    let address = socket.local_addr().unwrap();
     std::fs::write(&file, format!("object = 'max'\nprogram = 'read'\nworkers = ['{address}']"))
         .unwrap();
     let run =
@@ -54,7 +55,8 @@ fn killed_clients_rejoin() {
 
 #[test]
 fn the_collect_is_caught_in_a_free_run_and_again_from_its_saved_history() {
-    let (folder, held) = (tempfile::tempdir().unwrap(), HeldProxy::start());
+    let folder = tempfile::tempdir().unwrap();
+    let held = HeldProxy::start();
     let out = folder.path().display();
     let run = Running::piped(&format!(
         "slmem run --object snapshot --impl collect --program '{COLLECT_RACE}' --deadline 5m --proxy {} --out {out}",
@@ -75,7 +77,8 @@ fn a_scheduled_run_follows_from_its_seed_and_replays() {
                 .expect(0, "linearizable");
             std::fs::read_to_string(folder.path().join("schedule.txt")).unwrap()
         };
-        let (other, first) = (schedule(1), schedule(2));
+        let other = schedule(1);
+        let first = schedule(2);
         assert!(first == schedule(2) && first != other);
         sh!("slmem run --schedule {out}/schedule.txt").expect(0, "same steps and results");
         std::fs::write(folder.path().join("schedule.txt"), first.replacen("=> [", "=> [9,", 1))
@@ -103,7 +106,8 @@ fn no_client_outlives_its_run() {
 /// The run keeps one address, behind which an empty server replaces the first.
 #[tokio::test(flavor = "multi_thread")]
 async fn a_run_whose_server_loses_its_data_fails() {
-    let (server, empty) = (Daemon::start("slmem serve"), Daemon::start("slmem serve"));
+    let server = Daemon::start("slmem serve");
+    let empty = Daemon::start("slmem serve");
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let address = listener.local_addr().unwrap();
     let (upstream, current) = watch::channel(server.url.clone());

@@ -49,7 +49,8 @@ fn every_listener_takes_tls_and_a_token_that_no_log_shows() {
         Daemon::spawn(command.env("SLMEM_TOKEN", SECRET).env("RUST_LOG", "trace").stderr(log))
     };
     let server = start("serve");
-    let (proxy, worker) = (start(&format!("proxy --upstream {}", server.url)), start("worker"));
+    let proxy = start(&format!("proxy --upstream {}", server.url));
+    let worker = start("worker");
     let gateway = start(&format!("gateway --server {}", server.url));
 
     let calls = [
@@ -96,8 +97,8 @@ fn metrics_count_steps_and_need_the_token_too() {
     )
     .expect(0, "");
     let get = |token: &str| {
-        let (mut socket, mut page) =
-            (std::net::TcpStream::connect(&address).unwrap(), String::new());
+        let mut socket = std::net::TcpStream::connect(&address).unwrap();
+        let mut page = String::new();
         write!(socket, "GET /metrics HTTP/1.0\r\nAuthorization: Bearer {token}\r\n\r\n").unwrap();
         socket.read_to_string(&mut page).unwrap();
         page

@@ -20,10 +20,12 @@ fn gist(line: &str) -> String {
 #[test]
 #[ignore = "needs SLMEM_PYTHON, a Python with the package and pytest"]
 fn its_commands_print_what_it_shows() {
-    let (folder, python) = (tempfile::tempdir().unwrap(), python());
+    let folder = tempfile::tempdir().unwrap();
+    let python = python();
     let [first, second] = [SLMEM, &python].map(|file| Path::new(file).parent().unwrap().display());
     let path = format!("{first}:{second}:{}", std::env::var("PATH").unwrap());
-    let (mut worker, mut commands) = (None::<Daemon>, 0);
+    let mut worker = None::<Daemon>;
+    let mut commands = 0;
 
     for (language, block) in
         TUTORIAL.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n'))

@@ -8,7 +8,8 @@ use crate::processes::{Daemon, Running, SLMEM, await_progress, sh, steps_of_run}
 #[test]
 fn a_wide_run_gets_its_verdict_from_its_views_and_a_falsified_one_is_caught() {
     let folder = tempfile::tempdir().unwrap();
-    let (out, file) = (folder.path().display(), folder.path().join("history.jsonl"));
+    let out = folder.path().display();
+    let file = folder.path().join("history.jsonl");
     let program =
         ["add; read; reset; inc; read", "inc; add; read; add; read"].repeat(10).join(" | ");
     sh!("slmem run --object counter --impl general --program '{program}' --repeat 2 --deadline 5m --out {out}")
@@ -36,8 +37,10 @@ fn a_run_takes_the_limits_of_a_check() {
 
 #[test]
 fn an_interrupted_run_keeps_its_history_and_deletes_its_space() {
-    let (server, folder) = (Daemon::start("slmem serve"), tempfile::tempdir().unwrap());
-    let (out, url) = (folder.path().display(), &server.url);
+    let server = Daemon::start("slmem serve");
+    let folder = tempfile::tempdir().unwrap();
+    let out = folder.path().display();
+    let url = &server.url;
     let long = format!("slmem run --object counter --processes 3 --ops 30000 --server {url}");
     for line in [
         format!("{long} --out {out}/asked"),

@@ -39,7 +39,8 @@ impl<'a> Spaces<'a> {
         courteous: bool,
         object: O,
     ) -> Result<Vec<Handle<O>>> {
-        let (space, mut handles) = (format!("bench-{:016x}", rand::random::<u64>()), Vec::new());
+        let space = format!("bench-{:016x}", rand::random::<u64>());
+        let mut handles = Vec::new();
         for process in 0..processes {
             let join = self.client.join(&space, processes).process(process).courteous(courteous);
             handles.push(join.custom("bench", |_| object.clone()).await?);

@@ -26,7 +26,9 @@ async fn storm(
 ) -> Result<(f64, Vec<u32>)> {
     let mut spaces = Spaces::new(client);
     let mut handles = spaces.snapshot("direct", (PROCESSES, VALUE_BYTES), courteous).await?;
-    let (mut scanner, started, mut round_trips) = (handles.remove(0), Instant::now(), Vec::new());
+    let mut scanner = handles.remove(0);
+    let started = Instant::now();
+    let mut round_trips = Vec::new();
     let updating = closed_loop(&mut handles, length, async |handle| {
         Ok(handle.call(&SnapshotOperation::Update(value(VALUE_BYTES))).await.map(drop)?)
     });

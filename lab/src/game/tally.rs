@@ -33,10 +33,11 @@ impl Tally {
 
     /// Adds a trial's score, or `None` if it did not end.
     pub(super) fn add(&mut self, score: Option<f64>) {
-        (self.trials, self.unfinished) =
-            (self.trials + 1, self.unfinished + u32::from(score.is_none()));
+        self.trials += 1;
+        self.unfinished += u32::from(score.is_none());
         let score = score.unwrap_or(0.0);
-        (self.total, self.squares) = (self.total + score, self.squares + score * score);
+        self.total += score;
+        self.squares += score * score;
     }
 
     /// The mean, if there were any trials.
@@ -47,7 +48,8 @@ impl Tally {
     /// A 95% confidence interval for the expectation: Wilson's for a score, and the
     /// normal approximation for a number of moves, which takes at least two trials.
     pub fn interval(&self) -> Option<(f64, f64)> {
-        let (mean, trials) = (self.mean()?, f64::from(self.trials));
+        let mean = self.mean()?;
+        let trials = f64::from(self.trials);
         if !self.counts_moves {
             return Some(wilson(self.total, self.trials));
         }
@@ -63,7 +65,9 @@ mod tests {
 
     fn interval(counts_moves: bool, scores: &[Option<f64>]) -> Option<String> {
         let mut tally = Tally::new(counts_moves);
-        scores.iter().for_each(|&score| tally.add(score));
+        for &score in scores {
+            tally.add(score);
+        }
         tally.interval().map(|(low, high)| format!("{low:.3} {high:.3}"))
     }
 

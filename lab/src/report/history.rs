@@ -68,7 +68,8 @@ impl Page {
         let mut trips =
             Plot::new("Round trips for each operation", "round trips", "% of operations");
         let starts = || history.operations.iter().map(|operation| operation.start);
-        let (origin, last) = (starts().min().unwrap_or(0), starts().max().unwrap_or(0));
+        let origin = starts().min().unwrap_or(0);
+        let last = starts().max().unwrap_or(0);
         let slice = (last - origin) / SLICES as u64 + 1;
         let done = history.operations.iter().filter(|operation| operation.result().is_some());
         for (name, operations) in group(done, |operation| excerpt(&operation.call.f, 40)) {
@@ -85,7 +86,8 @@ impl Page {
             for (index, sliced) in
                 group(operations.iter().copied(), |one| (one.start - origin) / slice)
             {
-                let (time, latencies) = ((index * slice) as f64 / 1e9, millis(&sliced));
+                let time = (index * slice) as f64 / 1e9;
+                let latencies = millis(&sliced);
                 over_time
                     .line(&format!("{name}, median"))
                     .points
@@ -111,6 +113,8 @@ fn group<'a, K: Ord>(
     key: impl Fn(&Operation) -> K,
 ) -> BTreeMap<K, Vec<&'a Operation>> {
     let mut groups = BTreeMap::<K, Vec<_>>::new();
-    operations.for_each(|operation| groups.entry(key(operation)).or_default().push(operation));
+    for operation in operations {
+        groups.entry(key(operation)).or_default().push(operation);
+    }
     groups
 }

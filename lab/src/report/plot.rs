@@ -6,8 +6,10 @@ use plotters::prelude::*;
 
 /// The size of a plot without its legend, which goes below it.
 const SIZE: (u32, u32) = (560, 280);
-/// The legend's left margin, the height of its rows, and about the width of a letter.
-const LEGEND: (usize, usize, usize) = (70, 18, 7);
+const LEGEND_MARGIN: usize = 70;
+const LEGEND_ROW_HEIGHT: usize = 18;
+/// About the width of a letter of the legend.
+const LETTER_WIDTH: usize = 7;
 const FONT: &str = "sans-serif";
 /// Okabe and Ito's colours, which stay apart for the colour-blind.
 const COLOURS: [RGBColor; 7] = [
@@ -83,10 +85,10 @@ impl Plot {
                 series.points.iter().copied().chain(ends)
             })
         };
-        let (left, right) =
-            (points().map(|p| p.0).reduce(f64::min)?, points().map(|p| p.0).reduce(f64::max)?);
-        let (bottom, top) =
-            (points().map(|p| p.1).reduce(f64::min)?, points().map(|p| p.1).reduce(f64::max)?);
+        let left = points().map(|p| p.0).reduce(f64::min)?;
+        let right = points().map(|p| p.0).reduce(f64::max)?;
+        let bottom = points().map(|p| p.1).reduce(f64::min)?;
+        let top = points().map(|p| p.1).reduce(f64::max)?;
         if self.logarithmic && left > 0.0 && bottom > 0.0 {
             // Only powers of ten get labels, and a scale needs two.
             let bottom = 10f64.powf((bottom / 1.1).log10().floor());
@@ -133,7 +135,8 @@ impl Plot {
         for (index, (series, (left, middle))) in self.series.iter().zip(places).enumerate() {
             let colour = COLOURS[index % COLOURS.len()];
             let corners = MARKS[index / COLOURS.len() % MARKS.len()];
-            let (points, style) = (series.points.iter().copied(), colour.stroke_width(2));
+            let points = series.points.iter().copied();
+            let style = colour.stroke_width(2);
             for &(x, least, most) in &series.bars {
                 let thin = colour.stroke_width(1);
                 let cap = |y| EmptyElement::at((x, y)) + PathElement::new([(-4, 0), (4, 0)], thin);
@@ -163,16 +166,20 @@ impl Plot {
 
     /// Where each line's entry in the legend begins, and the legend's height.
     fn legend(&self) -> (Vec<(i32, i32)>, u32) {
-        let ((margin, row_height, letter_width), width) = (LEGEND, SIZE.0 as usize);
+        let width = SIZE.0 as usize;
         let longest = self.series.iter().map(|series| series.label.chars().count()).max();
-        let column_width = 36 + letter_width * longest.unwrap_or(0);
-        let columns = ((width - margin) / column_width).max(1);
+        let column_width = 36 + LETTER_WIDTH * longest.unwrap_or(0);
+        let columns = ((width - LEGEND_MARGIN) / column_width).max(1);
         let place = |index: usize| {
-            let (row, column) = (index / columns, index % columns);
-            ((margin + column * column_width) as i32, (row * row_height + row_height / 2) as i32)
+            let row = index / columns;
+            let column = index % columns;
+            (
+                (LEGEND_MARGIN + column * column_width) as i32,
+                (row * LEGEND_ROW_HEIGHT + LEGEND_ROW_HEIGHT / 2) as i32,
+            )
         };
         let rows = self.series.len().div_ceil(columns);
-        ((0..self.series.len()).map(place).collect(), (rows * row_height) as u32)
+        ((0..self.series.len()).map(place).collect(), (rows * LEGEND_ROW_HEIGHT) as u32)
     }
 
     /// Whether a number deserves a label on the horizontal axis: 2.5 processes do not.

@@ -28,7 +28,8 @@ fn points(history: &History, checked: &Checked) -> Vec<Option<u64>> {
         }
         let mut latest = u64::MAX;
         for &id in order.iter().rev() {
-            let (operation, earliest) = (&history.operations[id], points[id].unwrap_or(0));
+            let operation = &history.operations[id];
+            let earliest = points[id].unwrap_or(0);
             latest = latest.min(operation.end.max(earliest));
             points[id] = Some(earliest.midpoint(latest.max(earliest)));
         }
@@ -40,7 +41,8 @@ fn points(history: &History, checked: &Checked) -> Vec<Option<u64>> {
 /// start, so it is drawn up to that fault.
 fn ends(history: &History) -> Vec<u64> {
     let faults = history.faults.iter().filter_map(|fault| Some((fault.process?, fault.time)));
-    let (faults, mut next_starts) = (faults.collect::<BTreeSet<_>>(), HashMap::new());
+    let faults = faults.collect::<BTreeSet<_>>();
+    let mut next_starts = HashMap::new();
     let end = |operation: &Operation| {
         let Operation { process, start, end, .. } = *operation;
         let next = next_starts.insert(process, start).unwrap_or(u64::MAX).max(end);
@@ -63,9 +65,12 @@ fn is_elsewhere(operation: &Operation, checked: &Checked) -> bool {
 pub fn timeline(history: &History, checked: &Checked) -> Markup {
     let culprit = checked.violation.as_ref().map(|violation| violation.culprit);
     let first = culprit.map_or(0, |culprit| culprit.saturating_sub(DRAWN * 3 / 4));
-    let (origin, alternatives) = (history.origin(), checked.alternatives(history));
+    let origin = history.origin();
+    let alternatives = checked.alternatives(history);
     let since = |time: u64| time.saturating_sub(origin);
-    let (points, states, ends) = (points(history, checked), checked.states(history), ends(history));
+    let points = points(history, checked);
+    let states = checked.states(history);
+    let ends = ends(history);
     let row = |(id, operation): (usize, &Operation)| {
         let look = match operation.ending {
             _ if is_elsewhere(operation, checked) => "elsewhere",
@@ -74,7 +79,9 @@ pub fn timeline(history: &History, checked: &Checked) -> Markup {
             Ending::Unknown => "unknown",
         };
         let Operation { process, start, line, .. } = *operation;
-        let (start, end, point) = (since(start), since(ends[id]), points[id].map(since));
+        let start = since(start);
+        let end = since(ends[id]);
+        let point = points[id].map(since);
         let cost = operation.cost.as_ref().map(|cost| (cost.steps, cost.round_trips, &cost.trace));
         json!([process, start, end, look, point, operation.to_string(), line, cost, states[id]])
             .to_string()

@@ -41,11 +41,12 @@ pub struct Load {
 impl Load {
     pub async fn start(servers: &str, seed: u64) -> Result<Self> {
         let mut options = Options::default();
-        (options.deadline, options.patience) = (DEADLINE, CONNECT_TIMEOUT);
+        options.deadline = DEADLINE;
+        options.patience = CONNECT_TIMEOUT;
         let history = |object: &str| {
             let mut history = History::default();
-            (history.header.model, history.header.processes) =
-                (Some(object.into()), Some(PROCESSES));
+            history.header.model = Some(object.into());
+            history.header.processes = Some(PROCESSES);
             history.timed = true;
             history
         };
@@ -75,12 +76,15 @@ impl Load {
         mut handle: Handle<AnyObject>,
         mut random: ChaCha8Rng,
     ) {
-        let (clock, histories) = (self.clock, self.histories.clone());
-        let (progress, stop) = (self.progress.clone(), self.stop.clone());
+        let clock = self.clock;
+        let histories = self.histories.clone();
+        let progress = self.progress.clone();
+        let stop = self.stop.clone();
         self.tasks.spawn(async move {
             // No two writes have the same value, so one that is lost or repeated shows.
             for value in (handle.process() as u64..).step_by(PROCESSES) {
-                let (call, start) = (choose(OBJECTS[object], value, &mut random), clock.now());
+                let call = choose(OBJECTS[object], value, &mut random);
+                let start = clock.now();
                 let result = handle.call(&call).await;
                 let ending = match &result {
                     Ok(result) => Ending::Ok(result.clone()),
@@ -108,7 +112,8 @@ impl Load {
     /// Also overwrites some large registers all the time, so that a disk store often
     /// rewrites its log, and is sometimes killed while it does.
     pub fn add_bulk_writes(&mut self) {
-        let (client, stop) = (self.client.clone(), self.stop.clone());
+        let client = self.client.clone();
+        let stop = self.stop.clone();
         let value = Bytes::from(vec![1; 32 << 10]);
         self.tasks.spawn(async move {
             for key in (0..64).cycle().take_while(|_| !stop.is_cancelled()) {
