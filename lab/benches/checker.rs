@@ -1,7 +1,10 @@
 //! The checker beside porcupine-rs, and on a million operations.
 //!
-//! `SLMEM_EXPECTED` names the folder that holds `histories/` and `jepsen-stores/`. Parsing is left out of
-//! the comparison. porcupine-rs gets its operations ready-made, and slmem's time
+//! Arguments choose among its parts: `peers`, `snapshot`, `counter`, `queue` and `stack`. A number
+//! among them takes the place of the million.
+//!
+//! For `peers`, `SLMEM_EXPECTED` names the folder that holds `histories/` and `jepsen-stores/`.
+//! Parsing is left out of the comparison. porcupine-rs gets its operations ready-made, and slmem's time
 //! includes making its own, finding the keys, and naming the operations behind each violation.
 
 #[allow(dead_code)]
@@ -16,7 +19,7 @@ use std::time::Instant;
 use nix::sys::resource::{UsageWho, getrusage};
 use porcupine_rs::Model;
 use serde_json::Value;
-use simulation::{for_porcupine, simulate};
+use simulation::{for_porcupine, simulate, swap_removals};
 use slmem_lab::bench::Figure;
 use slmem_lab::check::{Options, check};
 use slmem_lab::history::{History, Operation};
@@ -26,6 +29,7 @@ use slmem_lab::{Verdict, text};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const REPEATS: usize = 5;
+const PARTS: [&str; 5] = ["peers", "snapshot", "counter", "queue", "stack"];
 
 #[derive(Clone)]
 struct Cas;
@@ -171,45 +175,91 @@ fn compare<M: Model>(folder: &Path, op: fn(&Operation) -> M::Op) {
     );
 }
 
-/// Each history is checked by a new process of this program, for its peak memory.
-fn scale(model: &str) {
-    let folder = tempfile::tempdir().unwrap();
-    let mut seconds = [Vec::new(), Vec::new()];
-    let mut peak = String::new();
-    let files = [100_000, 1_000_000].map(|operations| {
-        let file = folder.path().join(operations.to_string());
-        text::save(&file, |out| simulate(model, 1, (8, operations), 1 << 40, 0.0).write(out))
-            .unwrap();
-        file
-    });
-    for index in [0, 1].repeat(3) {
-        let mut child = std::process::Command::new(std::env::current_exe().unwrap());
-        let (taken, output) = millis(|| child.arg("--only").arg(&files[index]).output().unwrap());
-        assert!(output.status.success());
-        seconds[index].push(taken / 1e3);
-        peak = String::from_utf8_lossy(&output.stdout).trim().into();
+/// Simulated histories of one kind.
+struct Series {
+    model: &'static str,
+    processes: usize,
+    /// Whether two removals, three quarters of the way through, have each other's results.
+    is_broken: bool,
+}
+
+impl Series {
+    fn valid(model: &'static str, processes: usize) -> Self {
+        Self { model, processes, is_broken: false }
     }
-    let [small, large] = seconds;
-    let small = Figure::of("100,000 operations", small);
-    let large = Figure::of("1,000,000 operations", large);
-    let ratio = large.median / small.median;
-    println!(
-        "{model}, 8 processes, read and checked, in s\n{small}\n{large}  {ratio:.1} ×, peak {peak}"
-    );
+
+    fn save(&self, operations: usize, file: &Path) {
+        let mut history = simulate(self.model, 1, (self.processes, operations), 1 << 40, 0.0);
+        if self.is_broken {
+            swap_removals(&mut history, operations / 4 * 3);
+        }
+        text::save(file, |out| history.write(out)).unwrap();
+    }
+
+    /// Prints the times for so many operations and for a tenth of them, and gives the former.
+    /// Each history is checked by a new process of this program, for its peak memory.
+    fn scale(&self, operations: usize) -> f64 {
+        let folder = tempfile::tempdir().unwrap();
+        let sizes = [operations / 10, operations];
+        let files = sizes.map(|size| folder.path().join(size.to_string()));
+        for (size, file) in sizes.iter().zip(&files) {
+            self.save(*size, file);
+        }
+        let wanted = if self.is_broken { Verdict::NotLinearizable } else { Verdict::Linearizable };
+        let mut seconds = [Vec::new(), Vec::new()];
+        let mut peak = String::new();
+        for index in [0, 1].repeat(3) {
+            let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+            let (taken, output) =
+                millis(|| child.arg("--only").arg(&files[index]).output().unwrap());
+            let said = String::from_utf8_lossy(&output.stdout);
+            let (verdict, memory) = said.trim().split_once(' ').unwrap();
+            assert_eq!(verdict, wanted.to_string());
+            seconds[index].push(taken / 1e3);
+            peak = memory.into();
+        }
+        let [small, large] = [0, 1].map(|index| {
+            Figure::of(&format!("{} operations", sizes[index]), seconds[index].clone())
+        });
+        let Self { model, processes, .. } = self;
+        let ratio = large.median / small.median;
+        println!("{model}, {processes} processes, {wanted}, read and checked, in s");
+        println!("{small}\n{large}  {ratio:.1} ×, peak {peak}");
+        large.median
+    }
 }
 
 fn main() {
     if let Some(file) = std::env::args().skip_while(|argument| argument != "--only").nth(1) {
         let history = text::load(file.as_ref(), History::parse).unwrap();
-        assert!(is_linearizable(&history));
-        println!("{} MiB", getrusage(UsageWho::RUSAGE_SELF).unwrap().max_rss() >> 10);
+        let verdict = check(&history, &Options::default()).unwrap().verdict;
+        println!("{verdict} {} MiB", getrusage(UsageWho::RUSAGE_SELF).unwrap().max_rss() >> 10);
         std::process::exit(0);
     }
-    let expected =
-        PathBuf::from(std::env::var_os("SLMEM_EXPECTED").expect("SLMEM_EXPECTED is set"));
-    compare::<Cas>(&expected.join("histories/porcupine-jepsen"), cas);
-    compare::<Kv>(&expected.join("histories/porcupine-kv"), kv);
-    compare::<Keyed>(&expected.join("jepsen-stores"), keyed);
-    scale("snapshot");
-    scale("counter");
+    let arguments = || std::env::args().skip(1).filter(|argument| !argument.starts_with('-'));
+    let operations = arguments().find_map(|word| word.parse().ok()).unwrap_or(1_000_000);
+    let parts: Vec<_> = arguments().filter(|word| word.parse::<usize>().is_err()).collect();
+    assert!(parts.iter().all(|part| PARTS.contains(&part.as_str())), "the parts are {PARTS:?}");
+    let wants = |part: &str| parts.is_empty() || parts.iter().any(|chosen| chosen == part);
+
+    if wants("peers") {
+        let expected =
+            PathBuf::from(std::env::var_os("SLMEM_EXPECTED").expect("SLMEM_EXPECTED is set"));
+        compare::<Cas>(&expected.join("histories/porcupine-jepsen"), cas);
+        compare::<Kv>(&expected.join("histories/porcupine-kv"), kv);
+        compare::<Keyed>(&expected.join("jepsen-stores"), keyed);
+    }
+    if wants("counter") {
+        Series::valid("counter", 8).scale(operations);
+    }
+    // The collections are measured against the snapshot, in the same run.
+    if wants("snapshot") || wants("queue") || wants("stack") {
+        let snapshot = Series::valid("snapshot", 8).scale(operations);
+        for model in ["queue", "stack"].into_iter().filter(|model| wants(model)) {
+            for is_broken in [false, true] {
+                let seconds = Series { model, processes: 64, is_broken }.scale(operations);
+                println!("  {:.2} × the snapshot's time", seconds / snapshot);
+            }
+        }
+    }
 }

@@ -1,14 +1,16 @@
 //! The rules of each built-in model.
 
 use slmem_objects::catalog::Kind;
-use slmem_objects::types::{Clock, Counter, Map, Max, Set};
+use slmem_objects::types::{Clock, Counter, Map, Max};
 
 use super::decide::{Decider, Decision};
 use super::machine::{Machine, machine};
 use super::model::Model;
 use super::op::Op;
 use super::options::Remedy;
-use super::rules::{Aba, BuiltIn, Entries, Kv, MultiRegister, Mutex, Register, Simple};
+use super::rules::{
+    Aba, BuiltIn, Collection, Elements, Entries, Kv, MultiRegister, Mutex, Register, Simple,
+};
 use super::setting::Setting;
 use crate::{Error, Limit, Result};
 
@@ -31,12 +33,19 @@ impl Definition {
             Model::Object(Kind::Snapshot) => Self::new::<Entries>(),
             Model::Object(Kind::Counter) => Self::new::<Simple<Counter>>(),
             Model::Object(Kind::Max) => Self::new::<Simple<Max>>(),
-            Model::Object(Kind::Set) => Self::new::<Simple<Set>>(),
+            Model::Object(Kind::Set) => Self::new::<Elements>(),
             Model::Object(Kind::Map) => Self::new::<Simple<Map>>(),
             Model::Object(Kind::Clock) => Self::new::<Simple<Clock>>(),
             Model::Kv => Self::new::<Kv>(),
             Model::MultiRegister => Self::new::<MultiRegister>(),
             Model::Mutex => Self::new::<Mutex>(),
+            Model::Queue | Model::Stack => Self {
+                decide: |decider, ops, effort| {
+                    let compiled = Collection::compile(ops, decider.setting)?;
+                    Ok(decider.decide_collection(&compiled, ops, effort))
+                },
+                plain: |parts, setting| machine(Collection::plain(parts, setting)),
+            },
             Model::Object(kind) => {
                 return Err(Error::Input(format!("there is no model of {kind}")));
             }

@@ -1,10 +1,10 @@
 //! Settles one part of a history, by the cheapest means that will do.
 
 use super::explain::{Proof, explain};
-use super::monitors::Monitors;
+use super::monitors::{Finding, Misfits, Monitors, collections};
 use super::op::Op;
 use super::options::CheckHandle;
-use super::rules::{Compiled, Rules};
+use super::rules::{Collection, Compiled, Rules};
 use super::search::{Found, Search};
 use super::setting::Setting;
 use super::violation::Violation;
@@ -29,6 +29,8 @@ pub struct Decider<'a> {
     progress: &'a CheckHandle,
     /// How many operations the parts that were found valid have.
     ordered: usize,
+    /// An observer that contradicts its view, and that may or may not have a valid order.
+    pub misfit: Option<usize>,
 }
 
 /// The steps in which a search finishes if it seldom has to go back.
@@ -38,7 +40,7 @@ fn brief_effort(ops: &[Op]) -> u64 {
 
 impl<'a> Decider<'a> {
     pub fn new(setting: &'a Setting, budget: Budget, progress: &'a CheckHandle) -> Self {
-        Self { setting, budget, progress, ordered: 0 }
+        Self { setting, budget, progress, ordered: 0, misfit: None }
     }
 
     /// Counts the operations that are in order from 0 again, within the same budget.
@@ -47,7 +49,7 @@ impl<'a> Decider<'a> {
     }
 
     /// Tries the orders that monitors suggest, a brief search, the monitors' proofs of a
-    /// violation, and last a search of `effort` steps.
+    /// violation, the surroundings of observers that contradict their views, and last a search of `effort` steps.
     pub fn decide<R: Rules>(
         &mut self,
         compiled: &Compiled<R>,
@@ -66,6 +68,14 @@ impl<'a> Decider<'a> {
             if monitors.refute(ops) {
                 return Ok(Decision::Violated(self.locate(&monitors, ops)));
             }
+            if let Some(misfits) = Misfits::find(compiled, self.setting, ops, &mut self.budget)? {
+                self.misfit = misfits.observers.first().map(|&place| ops[place].id);
+                let finding = misfits.examine(compiled, ops, &mut self.budget, self.progress)?;
+                if let Some(decision) = self.settle(compiled, ops, finding) {
+                    self.misfit = None;
+                    return Ok(decision);
+                }
+            }
             found = self.run(&mut search, effort - brief)?;
         }
         Ok(match found {
@@ -75,6 +85,40 @@ impl<'a> Decider<'a> {
                 let proof = Proof::Search(&mut self.budget);
                 Decision::Violated(explain(compiled, ops, culprit, &search.longest(), proof))
             }
+        })
+    }
+
+    /// Tries a queue's or a stack's own monitor before all that.
+    pub fn decide_collection(
+        &mut self,
+        compiled: &Compiled<Collection>,
+        ops: &[Op],
+        effort: u64,
+    ) -> Result<Decision, Limit> {
+        let finding = collections::examine(compiled, ops, &mut self.budget)?;
+        self.settle(compiled, ops, finding).map_or_else(|| self.decide(compiled, ops, effort), Ok)
+    }
+
+    fn settle<R: Rules>(
+        &mut self,
+        compiled: &Compiled<R>,
+        ops: &[Op],
+        finding: Finding,
+    ) -> Option<Decision> {
+        Some(match finding {
+            Finding::Order(order) => self.accept(ops, &order),
+            Finding::Violation(violation) => Decision::Violated(violation),
+            Finding::Clash { observers, longest } => {
+                let culprit = *observers.iter().max_by_key(|&&place| (ops[place].end, place))?;
+                Decision::Violated(explain(
+                    compiled,
+                    ops,
+                    culprit,
+                    &longest,
+                    Proof::Observers(&observers),
+                ))
+            }
+            Finding::Nothing => return None,
         })
     }
 

@@ -4,6 +4,7 @@ use super::monitors::Monitors;
 use super::op::Op;
 use super::rules::{Compiled, Rules};
 use super::search::{Found, Search};
+use super::shrink::shrink;
 use super::violation::Violation;
 use crate::budget::Budget;
 
@@ -18,6 +19,8 @@ const EFFORT: u64 = 200_000;
 pub enum Proof<'a, R: Rules> {
     Search(&'a mut Budget),
     Monitors(&'a Monitors<'a, R>),
+    /// The observers in these places are known to be the few that are needed.
+    Observers(&'a [usize]),
 }
 
 impl<R: Rules> Proof<'_, R> {
@@ -28,6 +31,7 @@ impl<R: Rules> Proof<'_, R> {
 
     fn refutes(&mut self, compiled: &Compiled<R>, ops: &[Op]) -> bool {
         match self {
+            Self::Observers(_) => false,
             Self::Monitors(monitors) => monitors.refute(ops),
             Self::Search(budget) => {
                 let entries = compiled.entries(ops);
@@ -80,6 +84,10 @@ fn witnesses<'a, R: Rules>(
     changes: &[Op<'a>],
     mut proof: Proof<R>,
 ) -> Vec<Op<'a>> {
+    if let Proof::Observers(needed) = proof {
+        observers.retain(|op| needed.contains(&op.place));
+        return observers;
+    }
     observers.sort_by_key(|op| op.end);
     let mut suspects = observers.split_off(observers.len().saturating_sub(proof.reach()));
     // Leaving out an observer can only make a history easier to order.
@@ -91,19 +99,7 @@ fn witnesses<'a, R: Rules>(
     if changes.len() > PREFIX_LIMIT || still_fails(&[]) || !still_fails(&suspects) {
         return Vec::new();
     }
-    // Most suspects are not needed, so they are left out in ever shorter runs.
-    let mut run = suspects.len();
-    while run > 1 {
-        run = run.div_ceil(2);
-        let mut first = 0;
-        while first < suspects.len() {
-            let rest = [&suspects[..first], &suspects[suspects.len().min(first + run)..]].concat();
-            match !rest.is_empty() && still_fails(&rest) {
-                true => suspects = rest,
-                false => first += run,
-            }
-        }
-    }
+    shrink(&mut suspects, 0, still_fails);
     suspects
 }
 

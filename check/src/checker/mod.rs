@@ -6,7 +6,7 @@
 //! | `rules`, `built_in` | Each model, in the form that is quickest to search, and their list |
 //! | `machine` | Any model in its plain form, as a [`Specification`] |
 //! | `decide` | Settles one part, by `monitors` if it can and by `search` if it must |
-//! | `explain`, `states` | Name the operations and the states behind a verdict |
+//! | `explain`, `shrink`, `states` | Name the operations and the states behind a verdict |
 
 mod built_in;
 mod decide;
@@ -21,6 +21,7 @@ mod outcome;
 mod rules;
 mod search;
 mod setting;
+mod shrink;
 mod states;
 mod violation;
 
@@ -30,7 +31,7 @@ use crate::{Limit, Result, Specification, Verdict};
 use built_in::{Decided, Definition};
 use decide::{Decider, Decision};
 use interpret::Interpretation;
-use interpret::advice::advise;
+use interpret::advice::{advise, on_numbers};
 use machine::{Machine, Timed, has_passed, machine};
 pub use model::Model;
 use op::Op;
@@ -53,9 +54,17 @@ pub fn check(history: &History, options: &Options) -> Result<Checked> {
     let interpretation = Interpretation::new(history, options)?;
     let setting = &interpretation.setting;
     let mut decider = Decider::new(setting, Budget::new(options.limits), &options.progress);
-    let checked = conclude(&interpretation, |part, effort| {
+    let mut checked = conclude(&interpretation, |part, effort| {
         (Definition::of(setting)?.decide)(&mut decider, part, effort)
     })?;
+    if let Some(misfit) = decider.misfit.filter(|_| checked.verdict == Verdict::Unknown) {
+        let misfit = &history.operations[misfit];
+        let line =
+            if misfit.line > 0 { format!(" on line {}", misfit.line) } else { String::new() };
+        checked.warnings.push(format!(
+            "`{misfit}`{line} does not fit the order that the recorded views suggest, so it may be stale"
+        ));
+    }
     if checked.verdict == Verdict::Linearizable && interpretation.has_ties_across_keys() {
         let setting = Setting { undivided: true, ..setting.clone() };
         return check_undivided(&Interpretation::under(history, &setting)?, decider, checked);
@@ -136,6 +145,10 @@ fn check_by_machine(
     };
     // The verdict stands if there is no time left for them.
     illustrate().or_else(|error| if has_passed(deadline) { Ok(()) } else { Err(error) })?;
+    if let Some((violation, legal)) = checked.violation.as_mut().zip(alternatives.as_ref()) {
+        let found = history.operations[violation.culprit].result();
+        violation.advice.extend(on_numbers(found.into_iter(), legal.results.iter()));
+    }
     checked.own = Some((shown, alternatives));
     Ok(checked)
 }

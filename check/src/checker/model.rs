@@ -24,11 +24,22 @@ pub enum Model {
     Mutex,
     /// A [`Specification`](crate::Specification) that was given to [`check_with`](crate::check_with).
     Own,
+    /// A first-in, first-out queue with `enqueue V`, `dequeue` and `peek`. It starts empty.
+    Queue,
+    /// A stack with `push V`, `pop` and `peek`. It starts empty.
+    Stack,
 }
 
 impl Model {
     fn all() -> impl Iterator<Item = Self> {
-        let others = [Self::CasRegister, Self::Kv, Self::MultiRegister, Self::Mutex];
+        let others = [
+            Self::CasRegister,
+            Self::Kv,
+            Self::MultiRegister,
+            Self::Mutex,
+            Self::Queue,
+            Self::Stack,
+        ];
         Kind::ALL.iter().copied().map(Self::Object).chain(others)
     }
 
@@ -46,6 +57,8 @@ impl fmt::Display for Model {
             Self::Kv => "kv",
             Self::MultiRegister => "multi-register",
             Self::Mutex => "mutex",
+            Self::Queue => "queue",
+            Self::Stack => "stack",
             Self::Own => "own",
         })
     }

@@ -23,6 +23,11 @@ const REORDERED: usize = 8;
 /// What a search for the culprit's states may take, in steps times operations open at once.
 const WORK: u64 = 400_000;
 
+/// A state with this many values makes a step twice as costly.
+const COSTLY_STATE: usize = 128;
+/// With more values than this in the state, the culprit's states are not looked for.
+const LARGEST_STATE: usize = 50_000;
+
 /// Puts the state after each operation of the orders in `shown`, at its index in the history.
 pub fn along_orders<'a>(
     machine: &mut dyn Machine,
@@ -57,9 +62,15 @@ pub fn alternatives(
     let early_state = machine.replay(INITIAL, &longest[..early], None)?;
     let last_state = machine.replay(early_state, &longest[early..], None)?;
 
+    let size = machine.json(last_state).map_or(0, |state| state.as_array().map_or(0, Vec::len));
+    if size > LARGEST_STATE {
+        return Ok(None);
+    }
+
     let compiled = Own::compile(machine, part);
     let prefix = compiled.until(part, culprit);
-    let probe = Probe { own: &compiled.rules, found: RefCell::default() };
+    let work = WORK / (1 + size / COSTLY_STATE) as u64;
+    let probe = Probe { own: &compiled.rules, work, found: RefCell::default() };
     let complete =
         prefix.len() <= EXHAUSTIVE_OPERATIONS && probe.search(&compiled, &prefix, culprit, INITIAL);
     if !complete {
@@ -95,6 +106,8 @@ fn tidy(mut values: Vec<Value>) -> Vec<Value> {
 /// A last observer notes that state and never fits, so the search goes through every order.
 struct Probe<'a, R: Rules> {
     own: &'a R,
+    /// What each search may take: see [`WORK`].
+    work: u64,
     found: RefCell<IndexSet<R::State>>,
 }
 
@@ -124,7 +137,7 @@ impl<'b> Probe<'_, Own<'b>> {
         let entries: Vec<_> = cast.chain([last]).collect();
 
         let open = ops.iter().filter(|op| op.end.is_none_or(|end| end >= culprit.start)).count();
-        let effort = WORK / (open as u64 + 8);
+        let effort = self.work / (open as u64 + 8);
         let found = Search::new(self, &entries, (from, None))
             .run(effort, &mut Budget::new(Limits::default()));
         matches!(found, Ok(Found::Impasse(_)))

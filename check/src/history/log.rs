@@ -86,7 +86,8 @@ fn is_abbreviated(value: &Value) -> bool {
         .is_some_and(|items| items.iter().any(|one| one == "..." || is_abbreviated(one)))
 }
 
-pub fn parse(text: &str) -> Result<History> {
+/// The history, or `None` if no line is an event.
+pub fn parse(text: &str) -> Result<Option<History>> {
     // A client may log something that looks like an event, so Jepsen's own lines win.
     let only_official = LOGGERS.iter().any(|logger| text.contains(logger))
         && text.lines().filter_map(find_event).any(|found| found.official);
@@ -135,7 +136,7 @@ pub fn parse(text: &str) -> Result<History> {
         ));
     }
     if prefix.is_none() {
-        return Err(Error::input("this is no history: not JSON, EDN, or a Jepsen log with events"));
+        return Ok(None);
     }
     if let Some(first) = skipped.first() {
         pairing.history.warnings.push(format!(
@@ -143,7 +144,7 @@ pub fn parse(text: &str) -> Result<History> {
             skipped.len()
         ));
     }
-    Ok(pairing.finish())
+    Ok(Some(pairing.finish()))
 }
 
 fn event<'a>(found: &Candidate<'a>, line: usize, ended: bool) -> Result<Event<'a>> {

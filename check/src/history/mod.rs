@@ -1,16 +1,19 @@
 //! What processes asked of an object, and what they were told.
 //!
-//! [`History::parse`] knows slmem's JSON Lines, and Jepsen's EDN, JSON and logs, by
-//! their content. `docs/checking.md` describes each format.
+//! [`History::parse`] knows slmem's JSON Lines, Jepsen's EDN, JSON and logs, and the files of
+//! Violin and fastlin, by their content. `docs/checking.md` describes each format.
 
 mod edn;
+mod fastlin;
 mod files;
 mod formats;
 mod json;
+mod lanes;
 mod log;
 mod merge;
 mod pairing;
 mod position;
+mod violin;
 mod write;
 
 use std::collections::BTreeMap;
@@ -34,7 +37,7 @@ const NESTING: usize = 128;
 pub struct History {
     /// What the file says of the object.
     pub header: Header,
-    /// In the order of their invocations' lines.
+    /// In the order in which the file has their invocations.
     pub operations: Vec<Operation>,
     /// What was done to the processes meanwhile.
     pub faults: Vec<Fault>,
@@ -209,7 +212,11 @@ impl fmt::Display for Operation {
         for argument in self.key.as_deref().into_iter().chain([value]).filter(|v| !v.is_null()) {
             write!(f, " {}", excerpt(argument, 120))?;
         }
-        let observes = matches!(name.as_str(), "read" | "get");
+        let observes = match name.as_str() {
+            "read" | "get" | "peek" | "dequeue" | "deq" | "pop" | "poll" => true,
+            "remove" | "rem" => value.is_null(),
+            _ => false,
+        };
         match &self.ending {
             // Jepsen repeats a write's argument as its result.
             Ending::Ok(result) if !observes && (result.is_null() || result == value) => Ok(()),

@@ -33,6 +33,26 @@ pub fn lines(text: &str) -> impl Iterator<Item = Result<(usize, &str, bool)>> {
     })
 }
 
+/// Whether a trimmed line opens or closes a block of code in Markdown.
+pub fn is_fence(line: &str) -> bool {
+    line.starts_with("```") || line.starts_with("~~~")
+}
+
+/// Whether a trimmed line is a comment or a fence. In EDN, `#` also begins values.
+pub fn is_remark(line: &str) -> bool {
+    match line.strip_prefix('#') {
+        Some(rest) => {
+            rest.starts_with([' ', '\t', '#', '!']) || !rest.contains(['_', '{', '[', '('])
+        }
+        None => {
+            line.starts_with(';')
+                || line.starts_with("//")
+                || (line.starts_with("/*") && line.ends_with("*/"))
+                || is_fence(line)
+        }
+    }
+}
+
 /// Refuses an event that is too long.
 pub fn check_length(line: usize, bytes: usize) -> Result<()> {
     if bytes > EVENT_BYTES {

@@ -114,7 +114,10 @@ fn a_workload_without_a_model_is_refused_by_name() {
         &[
             ("txn [[:append 1 2]] => [[:append 1 2]]", "error", "list-append workload"),
             ("read nil => {0 5}; transfer {:from 0 :to 1} => nil", "error line 3", "bank workload"),
-            ("enqueue 1 => 1", "error", "queue workload"),
+            ("enqueue 1 => 1; drain nil => [1]", "error line 3", "total-queue workload"),
+            ("poll [[:poll]] => nil", "error", "kafka workload"),
+            ("read nil => {0 25, 1 75}", "error line 1", "bank workload"),
+            ("read nil => [25 75]", "error line 1", "bank workload"),
             ("send [[:send 1 2]] => nil", "error", "kafka workload"),
             ("broadcast 1 => 1; read nil => []", "error", "broadcast workload"),
             ("generate nil => 7", "error", "unique-ids workload"),
@@ -215,6 +218,72 @@ fn a_change_invoked_with_nil_takes_its_timeouts_value() {
             ("write 5 => ?6; read nil => 6", "not-lin", ""),
         ],
     );
+}
+
+#[test]
+fn collections_are_known_by_their_usual_names() {
+    expect(
+        &Options::default(),
+        &[
+            (
+                "enqueue 1 => 1; enq 2 => nil; peek nil => 1; dequeue nil => 1; deq nil => 2",
+                "linearizable a queue",
+                "",
+            ),
+            (
+                "enq 1 => true; offer 2 => false; poll nil => 1; poll nil => nil",
+                "linearizable a queue",
+                "",
+            ),
+            ("push 1 => 1; push 2 => 2; pop nil => 1", "not-linearizable a stack", ""),
+            ("push 1 => 1; push 1 => 1; pop nil => 1; pop nil => 1", "linearizable a stack", ""),
+            ("push [1 5] => nil; push [2 6] => nil; pop [1 nil] => [1 5]", "lin", "2 keys"),
+            ("push 1 => 1; pop nil => ?; pop nil => nil", "lin", ""),
+            ("pop nil => :empty", "not-lin", r#"if "empty" stands for an empty result"#),
+            ("pop nil => -1", "not-lin", "if -1 stands for an empty result"),
+            ("push nil => nil", "error", "`push` needs a value other than null"),
+            ("push 1 => 1; size nil => 1", "error line 3", "it has push, pop, peek"),
+            ("add 1 => 1; remove nil => 1", "error line 3", "may be a queue's or a stack's"),
+        ],
+    );
+    let mut options = Options::default();
+    options.model = "queue".parse().ok();
+    expect(
+        &options,
+        &[("add 1 => 1; add 2 => 2; remove nil => 2", "not-linearizable a queue", "")],
+    );
+}
+
+#[test]
+fn a_sets_changes_may_say_whether_they_changed_it() {
+    expect(
+        &Options::default(),
+        &[
+            ("add 1 => 1; remove 1 => 1; read nil => #{}", "linearizable a set", ""),
+            ("add 1 => 1; remove 1 => 1; read nil => #{1}", "not-linearizable a set", ""),
+            ("add 1 => true; add 1 => false; remove 1 => true; remove 1 => false", "lin", ""),
+            ("add 1 => true; remove 1 => false", "not-lin", "key 1"),
+            ("insert 1 => false", "not-lin", ""),
+            ("insert 1 => true; insert 1 => true", "lin", "2 results were not checked"),
+        ],
+    );
+    assert_eq!(said("insert 1 => true", &Options::default()), "linearizable a set. ");
+}
+
+#[test]
+fn advice_says_that_a_number_with_a_point_is_another_value() {
+    expect(
+        &Options::default(),
+        &[
+            ("write 1 => 1; read nil => 1.0", "not-lin", "1.0 is not 1 here"),
+            ("write [2.0] => nil; read nil => [2]", "not-lin", "2 is not 2.0 here"),
+            ("inc nil => nil; read nil => 1.0", "not-lin", "1.0 is not 1 here"),
+            ("write 1 => 1; cas [1.0 2] => true", "not-lin", "1.0 is not 1 here"),
+            ("push 3.0 => nil; pop nil => 3", "not-lin", "3 is not 3.0 here"),
+        ],
+    );
+    let stale = said("write 1.0 => nil; write 2.0 => nil; read nil => 1.0", &Options::default());
+    assert!(stale.starts_with("not-lin") && !stale.contains("here"), "{stale}");
 }
 
 /// Checks operations that are each a process, `f`, an argument, a result, a start and an end.

@@ -15,7 +15,8 @@ fn checked(history: &History) -> Checked {
 #[test]
 fn the_order_that_it_finds_is_valid() {
     for model in MODELS {
-        let history = simulate(model, 7, (5, 400), 3, 0.02);
+        let values = if matches!(model, "queue" | "stack") { 1000 } else { 3 };
+        let history = simulate(model, 7, (5, 400), values, 0.02);
         let [order] = &checked(&history).orders[..] else { panic!("{model} has no one order") };
         let mut state = Plain::new(model, 5);
         let mut now = 0;

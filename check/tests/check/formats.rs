@@ -63,6 +63,67 @@ fn every_format_reads_alike_however_it_was_saved() {
     }
 }
 
+const VIOLIN: &str = "# a comment
+# @object atomic-stack
+[1] call push(5)
+    [2] call peek()
+[1] return
+    [2] return 5
+[3] call pop
+[3] return empty
+";
+const FASTLIN: &str = "# stack\npush 5 10 20\npeek 5 20 30\npop -1 30 40\n";
+
+#[test]
+fn the_formats_of_collections_read_alike_however_they_were_saved() {
+    let limo = VIOLIN.replace("(5)", " 5").replace("[3]", "[1]");
+    let fenced = format!("```\n{FASTLIN}```\n");
+    let bare = FASTLIN.replace("# stack\n", "");
+    for text in [VIOLIN, &limo, FASTLIN, &fenced, &bare] {
+        for history in as_saved(text, History::parse) {
+            let operations: Vec<_> = history.operations.iter().map(ToString::to_string).collect();
+            assert_eq!(operations, ["push 5", "peek → 5", "pop → null"]);
+            let checked = check(&history, &Options::default()).unwrap();
+            assert_eq!(checked.violation.unwrap().culprit, 2, "{text}");
+        }
+    }
+}
+
+#[test]
+fn in_fastlins_format_an_end_precedes_a_start_at_the_same_time() {
+    for (lines, wanted) in [
+        ("# queue\nenq 1 10 20\ndeq -1 20 30\n", Verdict::NotLinearizable),
+        ("# queue\nenq 1 10 21\ndeq -1 20 30\n", Verdict::Linearizable),
+        ("# queue\nenq 1 10 20\ndeq -1 20 20\n", Verdict::NotLinearizable),
+        ("# queue\ndeq 1 20 20\nenq 1 20 20\n", Verdict::Linearizable),
+        (
+            "# set\ninsert 1 1 2\ncontains_true 1 2 3\nremove 1 3 4\ncontains_false 1 4 5\n",
+            Verdict::Linearizable,
+        ),
+        ("# set\ninsert 1 1 2\ncontains_false 1 2 3\n", Verdict::NotLinearizable),
+        ("# set\nremove 1 1 2\ninsert 1 2 3\n", Verdict::NotLinearizable),
+    ] {
+        let checked = check(&History::parse(lines).unwrap(), &Options::default()).unwrap();
+        assert_eq!((checked.verdict, checked.warnings), (wanted, Vec::new()), "{lines}");
+    }
+}
+
+#[test]
+fn comments_and_a_fence_around_any_format_are_skipped_and_lines_keep_their_numbers() {
+    for text in [JSONL, EDN, LOG, ARRAY, VIOLIN, FASTLIN] {
+        let plain = History::parse(text).unwrap().operations;
+        for (before, after) in
+            [("// mine", ""), ("#mine", ""), ("; mine", ""), ("```json", "```\n")]
+        {
+            let mut read = History::parse(&format!("{before}\n{text}{after}")).unwrap().operations;
+            for operation in &mut read {
+                operation.line -= 1;
+            }
+            assert_eq!(read, plain, "{before} {text}");
+        }
+    }
+}
+
 #[test]
 fn a_log_may_begin_with_anything() {
     for first in ["# a run", "{:nodes [n1]}", "[\"lein\" \"run\"]", "(re)starting", "[main] up"] {
@@ -108,7 +169,19 @@ fn a_bad_history_is_an_error_that_names_its_line() {
             "another key",
         ),
         (NOISY_LOG.replace("c2\t:ok\t:read\tnil", "c2\t:ok"), "line 7: expected a process"),
-        ("just some words\n".into(), "this is no history"),
+        ("\njust some words\n".into(), "line 2: this is no history"),
+        ("```\n(some words)\n```\n".into(), "line 2: this is no history"),
+        ("# a title\n{a b c}\n".into(), "line 2: this is no history"),
+        ("#hashtag".into(), "line 1: this is no history"),
+        ("[1] begin push\n".into(), "line 1: this is no history"),
+        (VIOLIN.replace("[2] return", "[2] retrun"), "line 6: expected `[ID] call"),
+        (VIOLIN.replace("[2] return", "[4] return"), "line 6: process 4 completes"),
+        (format!("{VIOLIN}[4] call push(1"), "line 9: the history is cut off"),
+        (VIOLIN.repeat(2), "line 10: another history begins"),
+        (FASTLIN.replace("20 30", "30 20"), "line 3: it ends before it starts"),
+        (FASTLIN.replace("push 5", "push -1"), "line 2: -1 cannot be added"),
+        (FASTLIN.replace(" 20\n", "\n"), "line 2: expected an operation, a value"),
+        (FASTLIN.replace("peek", "size"), "line 3: fastlin's format has no operation"),
     ];
     for (text, wanted) in cases {
         let error = History::parse(&text).unwrap_err().to_string();

@@ -3,10 +3,12 @@
 mod brute_force;
 mod cases;
 mod checker;
+mod collections;
 mod formats;
 mod own;
 mod readers;
 mod recorded;
 mod saved;
 mod simulation;
+mod stale;
 mod wide;

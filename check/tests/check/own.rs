@@ -53,6 +53,13 @@ fn a_violation_of_ones_own_model_is_explained_by_its_states() {
 }
 
 #[test]
+fn ones_own_model_gets_the_advice_that_a_number_with_a_point_is_another_value() {
+    let history = History::parse(&format!("{PUSHES}0 :invoke :pop nil\n0 :ok :pop 2.0\n")).unwrap();
+    let checked = check_with(&history, &mut Stack, &Options::default()).unwrap();
+    assert!(checked.violation.unwrap().advice[0].starts_with("2.0 is not 2 here"));
+}
+
+#[test]
 fn its_error_ends_the_check() {
     let history = History::parse(&format!("{PUSHES}0 :invoke :peek nil\n0 :ok :peek 2\n")).unwrap();
     let error = check_with(&history, &mut Stack, &Options::default()).unwrap_err();

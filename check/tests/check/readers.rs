@@ -120,6 +120,45 @@ fn log(history: &History) -> String {
     events(history).into_iter().map(line).collect()
 }
 
+/// A history of a collection in which every operation returns, by Violin's lines and by fastlin's.
+const COLLECTION_WRITERS: [Writer; 2] = [violin, fastlin];
+
+fn violin(history: &History) -> String {
+    let line = |(process, kind, f, value): (_, _, _, &Value)| match (kind, value.is_null()) {
+        ("invoke", true) => format!("[{process}] call {f}\n"),
+        ("invoke", false) => format!("[{process}] call {f}({value})\n"),
+        (_, true) if f == "push" => format!("[{process}] return\n"),
+        (_, true) => format!("[{process}] return empty\n"),
+        (_, false) => format!("[{process}] return {value}\n"),
+    };
+    "# @object atomic-stack\n".to_owned()
+        + &events(history).into_iter().map(line).collect::<String>()
+}
+
+fn fastlin(history: &History) -> String {
+    let line = |one: &Operation| {
+        let value = one.call.value.as_i64().or(one.result().unwrap().as_i64()).unwrap_or(-1);
+        format!("{} {value} {} {}\n", one.call.f, one.start, one.end)
+    };
+    "# stack\n".to_owned() + &history.operations.iter().map(line).collect::<String>()
+}
+
+#[test]
+fn what_is_written_in_a_format_of_collections_reads_back() {
+    let happenings = |history: &History| {
+        let events = events(history).into_iter();
+        events.map(|(_, kind, f, value)| format!("{kind} {f} {value}")).collect::<Vec<_>>()
+    };
+    for history in seeds().map(|seed| simulate("stack", seed, (3, 8), 9, 0.0)) {
+        for text in COLLECTION_WRITERS.map(|write| write(&history)) {
+            let read = History::parse(&text).unwrap();
+            assert_eq!(happenings(&read), happenings(&history), "{text}");
+            // Its processes are such that slmem's own format can hold it.
+            assert_eq!(happenings(&History::parse(&json_lines(&read)).unwrap()), happenings(&read));
+        }
+    }
+}
+
 #[test]
 fn what_is_written_in_any_format_reads_back() {
     for history in seeds().map(random_history) {
@@ -162,8 +201,10 @@ fn a_damaged_file_gives_an_error_or_a_history_that_can_be_checked() {
             0 => random_history(seed),
             _ => simulate(MODELS.choose(&mut random).unwrap(), seed, (3, 6), 3, 0.2),
         };
-        for write in WRITERS {
-            let bytes = damage(&write(&history), &mut random);
+        let stack = simulate("stack", seed, (3, 6), 9, 0.0);
+        let texts = WRITERS.map(|write| write(&history)).into_iter();
+        for text in texts.chain(COLLECTION_WRITERS.map(|write| write(&stack))) {
+            let bytes = damage(&text, &mut random);
             let parsed = match str::from_utf8(&bytes) {
                 Ok(text) => History::parse(text),
                 Err(_) => {

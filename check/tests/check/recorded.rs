@@ -6,6 +6,8 @@ use slmem_check::history::History;
 use slmem_check::text;
 use slmem_check::{Options, check};
 
+use crate::wide::without_search;
+
 fn folder() -> PathBuf {
     std::env::var_os("SLMEM_EXPECTED")
         .expect("SLMEM_EXPECTED names the folder of histories/")
@@ -50,5 +52,18 @@ fn keyed_runs_get_the_verdicts_that_knossos_gave() {
         assert_eq!(checked.verdict.to_string(), row[1], "{}", row[0]);
         assert!(checked.keys.is_some() && checked.warnings.is_empty(), "{}", row[0]);
         assert!(checked.violation.is_none_or(|violation| violation.key.is_some()), "{}", row[0]);
+    }
+}
+
+#[test]
+#[ignore = "needs collections/, which is other people's work and not in this repository"]
+fn violins_logs_get_their_known_verdicts_without_a_search() {
+    for row in rows("collections/verdicts.tsv") {
+        let history =
+            text::load(&folder().join("collections").join(&row[0]), History::parse).unwrap();
+        let checked = without_search(&history);
+        assert_eq!(checked.verdict.to_string(), row[1], "{}", row[0]);
+        assert!(checked.warnings.is_empty(), "{}", row[0]);
+        assert!(checked.violation.is_none_or(|one| one.involved.len() < 10), "{}", row[0]);
     }
 }

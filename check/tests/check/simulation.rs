@@ -1,5 +1,7 @@
 //! Random histories, and a second opinion on them. The benchmark uses this too.
 
+use std::collections::{BTreeSet, HashMap, VecDeque};
+
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
@@ -7,7 +9,7 @@ use slmem_check::history::{Ending, History, Operation};
 use slmem_objects::catalog::{AnyModel, Call, Kind};
 use slmem_objects::types::Sequential;
 
-pub const MODELS: [&str; 12] = [
+pub const MODELS: [&str; 14] = [
     "register",
     "aba",
     "snapshot",
@@ -20,6 +22,8 @@ pub const MODELS: [&str; 12] = [
     "kv",
     "multi-register",
     "mutex",
+    "queue",
+    "stack",
 ];
 
 /// The seeds of a test's random histories. `SLMEM_HISTORIES` asks for more.
@@ -33,12 +37,17 @@ pub enum Plain {
     Object(AnyModel),
     /// The models of Jepsen, told apart by their operations.
     Jepsen(Value),
+    /// A queue or a stack, also told apart by its operations. The next to leave is in front.
+    Collection(VecDeque<Value>),
+    /// A set whose changes say whether they changed it.
+    Answering(BTreeSet<u64>),
 }
 
 impl Plain {
     pub fn new(model: &str, processes: usize) -> Self {
         match (model.parse::<Kind>(), model) {
             (Ok(kind), _) => Self::Object(kind.model(processes)),
+            (_, "queue" | "stack") => Self::Collection(VecDeque::new()),
             (_, "kv") => Self::Jepsen("".into()),
             (_, "multi-register") => Self::Jepsen(json!([null, null])),
             _ => Self::Jepsen(Value::Null),
@@ -49,6 +58,23 @@ impl Plain {
     pub fn apply(&mut self, process: u32, call: &Call) -> Option<Value> {
         let state = match self {
             Self::Object(model) => return Some(model.apply(process as usize, call)),
+            Self::Collection(values) => {
+                match call.f.as_str() {
+                    "enqueue" => values.push_back(call.value.clone()),
+                    "push" => values.push_front(call.value.clone()),
+                    "peek" => return Some(values.front().cloned().unwrap_or_default()),
+                    _ => return Some(values.pop_front().unwrap_or_default()),
+                }
+                return Some(Value::Null);
+            }
+            Self::Answering(set) => {
+                return Some(match (call.f.as_str(), call.value.as_u64()) {
+                    ("insert", Some(element)) => set.insert(element).into(),
+                    ("remove", Some(element)) => set.remove(&element).into(),
+                    (_, Some(element)) => set.contains(&element).into(),
+                    (_, None) => json!(set),
+                });
+            }
             Self::Jepsen(state) => state,
         };
         *state = match call.f.as_str() {
@@ -76,12 +102,20 @@ impl Plain {
     }
 }
 
-fn choose(model: &str, random: &mut ChaCha8Rng, values: u64) -> Call {
+/// With 1000 `values` or more, a collection is given the `number` of the operation.
+fn choose(model: &str, random: &mut ChaCha8Rng, values: u64, number: usize) -> Call {
     let value = random.random_range(1..=values);
     let other = random.random_range(1..=values);
     let side = random.random_range(0..2);
     let letter = ["a", "b", "ab"][value as usize % 3];
     let (f, argument) = match (model, random.random_range(0..6)) {
+        ("queue" | "stack", pick) if pick < 2 || (pick, side) == (3, 0) => {
+            let f = if model == "queue" { "enqueue" } else { "push" };
+            (f, if values < 1000 { value.into() } else { number.into() })
+        }
+        ("queue" | "stack", 2) => ("peek", Value::Null),
+        ("queue", _) => ("dequeue", Value::Null),
+        ("stack", _) => ("pop", Value::Null),
         ("mutex", pick) => (["acquire", "release"][pick % 2], Value::Null),
         ("multi-register", 0..=2) => {
             ("txn", json!([["read", side, null], ["read", other % 2, null]]))
@@ -139,7 +173,7 @@ pub fn simulate(
         match open[process] {
             None if history.operations.len() < operations => {
                 open[process] = Some((history.operations.len(), false));
-                let call = choose(model, &mut random, values);
+                let call = choose(model, &mut random, values, history.operations.len());
                 history.operations.push(Operation::new(
                     process as u32,
                     call,
@@ -169,6 +203,34 @@ pub fn simulate(
     history
 }
 
+/// Swaps the results of two removals from the one at index `from` on, so that the first takes a
+/// value out of turn. They are as near to each other as a sure violation allows. Gives the first.
+pub fn swap_removals(history: &mut History, from: usize) -> usize {
+    let operations = &history.operations;
+    let additions = operations.iter().filter(|one| !one.call.value.is_null());
+    let additions: HashMap<_, _> = additions.map(|one| (&one.call.value, one)).collect();
+    let removal = |index: usize| {
+        let operation = operations.get(index).filter(|one| one.call.f != "peek")?;
+        let addition = *additions.get(operation.result()?)?;
+        addition.result().map(|_| (operation, addition))
+    };
+    let is_forced = |&(first, second): &(usize, usize)| {
+        let Some(((a, added_a), (b, added_b))) = removal(first).zip(removal(second)) else {
+            return false;
+        };
+        let (older, newer) =
+            if a.call.f == "pop" { (added_b, added_a) } else { (added_a, added_b) };
+        older.end < newer.start && newer.end < a.start && a.end < b.start
+    };
+    let pairs = (from..operations.len())
+        .flat_map(|first| (first..first + 400).map(move |second| (first, second)));
+    let (first, second) = pairs.into_iter().find(is_forced).unwrap();
+    let ending = history.operations[first].ending.clone();
+    history.operations[first].ending =
+        std::mem::replace(&mut history.operations[second].ending, ending);
+    first
+}
+
 /// The next state, if the operation can have ended as it did.
 pub fn step(state: &Plain, operation: &Operation) -> Option<Plain> {
     let mut next = state.clone();
@@ -176,7 +238,8 @@ pub fn step(state: &Plain, operation: &Operation) -> Option<Plain> {
         return next.apply(operation.process, &operation.call).is_none().then_some(next);
     }
     let result = next.apply(operation.process, &operation.call)?;
-    operation.result().is_none_or(|recorded| *recorded == result).then_some(next)
+    let is_silent = matches!(next, Plain::Answering(_)) && operation.result() == Some(&Value::Null);
+    (is_silent || operation.result().is_none_or(|recorded| *recorded == result)).then_some(next)
 }
 
 #[derive(Clone)]

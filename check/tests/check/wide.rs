@@ -10,16 +10,20 @@ use crate::simulation::{Plain, simulate};
 const PROCESSES: usize = 64;
 
 /// The check may not search at all.
-fn without_search(history: &History) -> Checked {
+pub fn without_search(history: &History) -> Checked {
     let options = Options::default();
     options.progress.stop();
     check(history, &options).unwrap()
 }
 
-/// Gives each operation the view that it would have in the general construction, were the
-/// operations of this history to take effect in the order of their returns.
 fn with_views(model: &str, values: u64) -> History {
-    let mut history = simulate(model, 5, (PROCESSES, 1500), values, 0.0);
+    viewed(simulate(model, 5, (PROCESSES, 1500), values, 0.0))
+}
+
+/// Gives each operation the view that it would have in the general construction, were the
+/// operations of this history to take effect in the middle of their intervals.
+pub fn viewed(mut history: History) -> History {
+    let model = &history.header.model.clone().unwrap();
     let mut state = Plain::new(model, PROCESSES);
     let mut view = vec![0; PROCESSES];
     let mut operations: Vec<_> = history.operations.iter_mut().collect();

@@ -18,19 +18,19 @@ use crate::flags::{Launch, SearchLimits};
 use crate::output::{Terminal, say};
 pub use verdict::{in_json, in_words};
 
-/// Check a history from slmem, Jepsen, Maelstrom or elle-cli
+/// Check a history from slmem, Jepsen, Maelstrom, elle-cli, Violin or fastlin
 #[derive(Args)]
 #[command(after_help = "Examples:
   slmem check out/history.jsonl --report report.html
   slmem check history.edn --model cas-register
   slmem check store/latest
-  slmem check queue.jsonl --command 'python3 queue.py'")]
+  slmem check deque.jsonl --command 'python3 deque.py'")]
 pub struct Check {
     /// A history, a run's folder, or - for standard input. Files with times from one clock
     /// are merged, and others are checked one by one
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
-    /// An slmem object, or cas-register, kv, multi-register or mutex [default: what the history shows]
+    /// An slmem object, or cas-register, kv, multi-register, mutex, queue or stack [default: what the history shows]
     #[arg(long, value_name = "M", conflicts_with = "command")]
     model: Option<Model>,
     /// What a register, a key, a counter or a max-register starts as

@@ -28,6 +28,8 @@ fn it_says_what_it_assumed_and_what_it_left_out() {
         ("all-failed.edn", 0, "no operation succeeded"),
         ("read-nil.edn", 1, "--nil-reads unknown"),
         ("starts-at-zero.edn", 1, "--initial 0"),
+        ("one-point-zero.jsonl", 1, "hint: 1.0 is not 1"),
+        ("bank-reads.edn", 2, "as in a bank workload; give --command"),
         ("named-process.txt", 1, "process c2 read → 9"),
     ] {
         sh!("slmem check {CASES}/{file}").expect(code, words);

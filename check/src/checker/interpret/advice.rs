@@ -1,6 +1,7 @@
-//! Options that a violation suggests were forgotten.
+//! What a violation suggests was forgotten or misread.
 
-use serde_json::Value;
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde_json::{Number, Value};
 use slmem_objects::catalog::Kind;
 
 use super::keys::pair;
@@ -14,6 +15,19 @@ use crate::text::excerpt;
 /// The advice for a violation in `part`.
 pub fn advise(setting: &Setting, part: &[Op], culprit: &Op) -> Vec<String> {
     let mut advice = Vec::new();
+    // What a model of one's own compares is known only once it has been asked.
+    if setting.model != Model::Own {
+        let others = part.iter().filter(|op| op.id != culprit.id);
+        let others = others.map(|op| if op.f == "cas" { &op.argument[1] } else { op.argument });
+        let found = [culprit.result, (culprit.f == "cas").then(|| &culprit.argument[0])];
+        advice.extend(on_numbers(found.into_iter().flatten(), others));
+    }
+    if matches!(setting.model, Model::Queue | Model::Stack)
+        && let Some(result) = culprit.result.filter(|result| **result == -1 || **result == "empty")
+        && part.iter().all(|op| op.argument != result)
+    {
+        advice.push(format!("if {result} stands for an empty result, record null in its place"));
+    }
     // The lab's own reads never leave a result out, and its objects start as their models do.
     if culprit.recorded.cost.is_some() {
         return advice;
@@ -49,6 +63,55 @@ pub fn advise(setting: &Setting, part: &[Op], culprit: &Op) -> Vec<String> {
         suggest("the values are [KEY VALUE] pairs", Remedy::Keyed(true));
     }
     advice
+}
+
+/// Advice if a whole number that was `found` is not among those `expected`, and is written with
+/// a point where they have none, or the other way round.
+pub fn on_numbers<'a>(
+    found: impl Iterator<Item = &'a Value>,
+    expected: impl Iterator<Item = &'a Value>,
+) -> Option<String> {
+    let mut wanted = Vec::new();
+    for value in found {
+        each_whole_number(value, &mut |number, whole| wanted.push((number, whole)));
+    }
+    // The ways in which each of those numbers is written among the expected.
+    let mut forms: FxHashMap<_, _> =
+        wanted.iter().map(|&(_, whole)| (whole, FxHashSet::default())).collect();
+    let mut expects_points = false;
+    for value in expected {
+        each_whole_number(value, &mut |number, whole| {
+            expects_points |= number.is_f64();
+            if let Some(forms) = forms.get_mut(&whole) {
+                forms.insert(number);
+            }
+        });
+    }
+    wanted.into_iter().find_map(|(number, whole)| {
+        let forms = &forms[&whole];
+        let twin = match forms.iter().next() {
+            _ if forms.contains(number) => return None,
+            Some(twin) => twin.to_string(),
+            None if number.is_f64() && !expects_points => whole.to_string(),
+            None => return None,
+        };
+        Some(format!("{number} is not {twin} here; if they are the same value, record them alike"))
+    })
+}
+
+/// Visits the whole numbers in a value, each as it is written and as an integer.
+fn each_whole_number<'a>(value: &'a Value, visit: &mut dyn FnMut(&'a Number, i128)) {
+    match value {
+        Value::Number(number) => {
+            let float = number.as_f64().filter(|float| float.fract() == 0.0 && float.abs() < 1e30);
+            if let Some(whole) = number.as_i128().or(float.map(|float| float as i128)) {
+                visit(number, whole);
+            }
+        }
+        Value::Array(items) => items.iter().for_each(|item| each_whole_number(item, visit)),
+        Value::Object(fields) => fields.values().for_each(|field| each_whole_number(field, visit)),
+        _ => {}
+    }
 }
 
 /// The values that an operation found, as far as an option can account for them.

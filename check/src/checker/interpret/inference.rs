@@ -7,7 +7,7 @@ use super::keys::pair;
 use super::workloads::{foreign_workload, refuse_workload};
 use crate::checker::model::Model;
 use crate::checker::op::Op;
-use crate::checker::options::{Remedy, Spelling};
+use crate::checker::options::{Options, Remedy, Spelling};
 use crate::history::is_transaction;
 use crate::{Error, Result};
 
@@ -21,7 +21,8 @@ pub fn only_reads(ops: &[Op]) -> bool {
     ops.iter().all(reads) && ops.iter().any(|op| op.result.is_some())
 }
 
-pub fn model_of(ops: &[Op], spelling: Spelling) -> Result<Model> {
+pub fn model_of(ops: &[Op], options: &Options) -> Result<Model> {
+    let spelling = options.spelling;
     if let Some((op, workload)) = ops.iter().find_map(|op| Some((op, foreign_workload(op)?))) {
         return Err(refuse_workload(op, workload, spelling));
     }
@@ -35,12 +36,23 @@ pub fn model_of(ops: &[Op], spelling: Spelling) -> Result<Model> {
         "scan" | "update" => Some(Model::Object(Kind::Snapshot)),
         "inc" | "reset" => Some(Model::Object(Kind::Counter)),
         "insert" | "contains" => Some(Model::Object(Kind::Set)),
+        "enqueue" | "enq" | "dequeue" | "deq" => Some(Model::Queue),
+        "push" | "pop" => Some(Model::Stack),
         "merge" => Some(Model::Object(Kind::Clock)),
         _ => None,
     };
+    let takes_next =
+        |op: &&Op| matches!(op.f, "remove" | "rem" | "poll" | "peek") && op.argument.is_null();
     let has_keys = ops.iter().any(|op| op.key.is_some() || op.recorded.key.is_some());
-    let model = match ops.iter().find_map(telling) {
+    let told = ops.iter().find_map(telling);
+    if told.is_none()
+        && let Some(op) = ops.iter().find(takes_next)
+    {
+        return Err(ask(op, &format!("this `{}` may be a queue's or a stack's", op.f), spelling));
+    }
+    let model = match told {
         Some(model) => model,
+        None if has(&["remove"]) && has(&["add", "read"]) => Model::Object(Kind::Set),
         None if has(&["add"]) => {
             Model::Object(if adds_count(ops) { Kind::Counter } else { Kind::Set })
         }
@@ -53,7 +65,7 @@ pub fn model_of(ops: &[Op], spelling: Spelling) -> Result<Model> {
             Some(op) => return Err(ask(op, &format!("no model is known by `{}`", op.f), spelling)),
         },
     };
-    refuse_lookalikes(model, ops, spelling)?;
+    refuse_lookalikes(model, ops, options)?;
     Ok(model)
 }
 
@@ -80,7 +92,8 @@ fn adds_count(ops: &[Op]) -> bool {
 }
 
 /// Other workloads use the names of a model's operations, and would get a false alarm from it.
-fn refuse_lookalikes(model: Model, ops: &[Op], spelling: Spelling) -> Result<()> {
+fn refuse_lookalikes(model: Model, ops: &[Op], options: &Options) -> Result<()> {
+    let spelling = options.spelling;
     let writes = || ops.iter().filter(|op| op.f == "write" && !op.argument.is_null());
     let is_collection = |value: &Value| value.is_array() || value.is_object();
     let lists = |op: &Op| op.f == "get" && op.result.is_some_and(Value::is_array);
@@ -105,6 +118,13 @@ fn refuse_lookalikes(model: Model, ops: &[Op], spelling: Spelling) -> Result<()>
         && reads(ops).all(|(_, result)| is_collection(result))
     {
         let why = "reads return collections though none is written, as in a comments or sequential workload";
+        return Err(ask(read, why, spelling));
+    }
+    if options.initial.is_none()
+        && ops.iter().all(|op| matches!(op.f, "read" | "final-read"))
+        && reads(ops).all(|(_, result)| is_collection(result))
+    {
+        let why = "reads return collections though nothing is written, as in a bank workload";
         return Err(ask(read, why, spelling));
     }
     let stores_pairs = writes().any(|op| is_collection(op.argument));

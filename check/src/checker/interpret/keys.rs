@@ -112,7 +112,7 @@ pub fn inner_key<'a>(model: Model, op: &Op<'a>) -> Option<&'a Value> {
     match (model, op.f) {
         (Model::Object(Kind::Map), "put") => op.argument.get(0),
         (Model::Object(Kind::Map), "get" | "remove") => Some(op.argument),
-        (Model::Object(Kind::Set), "insert" | "contains") => Some(op.argument),
+        (Model::Object(Kind::Set), "insert" | "remove" | "contains") => Some(op.argument),
         (Model::MultiRegister, "txn") => {
             let steps = op.argument.as_array()?;
             let key = steps.first()?.get(1)?;
@@ -126,4 +126,5 @@ pub fn inner_key<'a>(model: Model, op: &Op<'a>) -> Option<&'a Value> {
 pub fn takes_no_argument(f: &str) -> bool {
     matches!(f, "read" | "final-read" | "get" | "scan" | "inc" | "reset" | "clear")
         || matches!(f, "acquire" | "release" | "lock" | "unlock")
+        || matches!(f, "dequeue" | "deq" | "pop" | "peek")
 }

@@ -46,9 +46,9 @@ impl<'a> Interpretation<'a> {
         let model = match model {
             Some(model) => model,
             None if inference::only_reads(&ops) => {
-                inference::model_of(&attempted(history, keyed), spelling)?
+                inference::model_of(&attempted(history, keyed), options)?
             }
-            None => inference::model_of(&ops, spelling)?,
+            None => inference::model_of(&ops, options)?,
         };
         let setting = Setting {
             model,
@@ -80,7 +80,7 @@ impl<'a> Interpretation<'a> {
     }
 
     fn of(ops: Vec<Op<'a>>, setting: Setting, mut warnings: Vec<String>) -> Result<Self> {
-        let mut vocabulary = Vocabulary::new(&setting);
+        let mut vocabulary = Vocabulary::new(&setting, &ops);
         let translated = ops.into_iter().filter_map(|op| vocabulary.translate(op).transpose());
         let ops: Vec<_> = translated.collect::<Result<_>>()?;
         warnings.extend(vocabulary.warnings());

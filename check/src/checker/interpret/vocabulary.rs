@@ -1,5 +1,6 @@
 //! The names and the results of operations, as people record them and as models take them.
 
+use rustc_hash::FxHashSet;
 use serde_json::Value;
 use slmem_objects::catalog::Kind;
 
@@ -15,11 +16,43 @@ use crate::text::{counted, excerpt};
 /// Translates operations, and counts what it has to leave unchecked.
 pub struct Vocabulary<'a> {
     setting: &'a Setting,
+    answers: Answers,
     unchecked_results: Tally<'a>,
     ignored_arguments: Tally<'a>,
     altered_transactions: Tally<'a>,
     /// Whether some write learned its value only on completion.
     pub late_values: bool,
+}
+
+/// What it means if a set's `insert` or `remove` returns true or false.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Answers {
+    /// Whether it changed the set.
+    Checked,
+    /// Each says that an element was new, and each element is inserted only once.
+    Evident,
+    /// Perhaps only that it succeeded, since none is false and nothing is removed.
+    Unchecked,
+}
+
+impl Answers {
+    fn of(model: Model, ops: &[Op]) -> Self {
+        if model != Model::Object(Kind::Set) {
+            return Self::Unchecked;
+        }
+        let inserts = || ops.iter().filter(|op| rename(model, op.f) == "insert");
+        let says = |answer: &Value| inserts().any(|op| op.result == Some(answer));
+        let mut inserted = FxHashSet::default();
+        if says(&FALSE) || ops.iter().any(|op| op.f == "remove") {
+            Self::Checked
+        } else if says(&TRUE)
+            && inserts().all(|op| inserted.insert((&op.recorded.key, op.key, op.argument)))
+        {
+            Self::Evident
+        } else {
+            Self::Unchecked
+        }
+    }
 }
 
 /// How many operations there are of some sort, and the first of them.
@@ -30,9 +63,10 @@ fn count<'a>(tally: &mut Tally<'a>, op: Op<'a>) {
 }
 
 impl<'a> Vocabulary<'a> {
-    pub fn new(setting: &'a Setting) -> Self {
+    pub fn new(setting: &'a Setting, ops: &[Op]) -> Self {
         Self {
             setting,
+            answers: Answers::of(setting.model, ops),
             unchecked_results: None,
             ignored_arguments: None,
             altered_transactions: None,
@@ -58,6 +92,19 @@ impl<'a> Vocabulary<'a> {
                 }
                 return transaction(op);
             }
+            "remove" | "peek" if is_collection(model) => {
+                if !op.argument.is_null() && op.result.is_some_and(|seen| seen != op.argument) {
+                    count(&mut self.ignored_arguments, op);
+                }
+                if op.f == "peek" && op.result.is_none() {
+                    return Ok(None);
+                }
+                op.argument = &NULL;
+            }
+            // A collection that is full refuses a value.
+            "add" if is_collection(model) && op.result == Some(&FALSE) && *op.argument != FALSE => {
+                return Ok(None);
+            }
             // Its read is a change too, since it clears its process's flag.
             "read" if model == Model::Object(Kind::Aba) => op.argument = &NULL,
             "read" | "get" | "scan" | "contains" => {
@@ -79,12 +126,20 @@ impl<'a> Vocabulary<'a> {
 
     fn translate_change<'b: 'a>(&mut self, op: &mut Op<'b>) {
         let Some(result) = op.result else { return };
-        let conditional = matches!(op.f, "cas" | "acquire" | "release");
+        let answers = matches!(op.f, "insert" | "remove") && result.is_boolean();
+        let conditional = matches!(op.f, "cas" | "acquire" | "release")
+            || (answers && self.answers == Answers::Checked);
+        let is_evident = (answers && self.answers == Answers::Evident)
+            || (is_collection(self.setting.model) && *result == TRUE);
         if op.argument.is_null() && !result.is_null() && !takes_no_argument(op.f) {
             op.argument = result;
             self.late_values = true;
         }
-        if !(result.is_null() || result == op.argument || (conditional && result.is_boolean())) {
+        if !(is_evident
+            || result.is_null()
+            || result == op.argument
+            || (conditional && result.is_boolean()))
+        {
             count(&mut self.unchecked_results, *op);
         }
         op.result = Some(match conditional {
@@ -99,7 +154,7 @@ impl<'a> Vocabulary<'a> {
             let (count, first) = tally?;
             let things = counted(count, noun);
             let verb = if count == 1 { "was" } else { "were" };
-            let f = excerpt(first.f, 40);
+            let f = excerpt(&first.recorded.call.f, 40);
             let line = first.recorded.line;
             Some(format!(
                 "{things} {verb} not checked, first on line {line}: this model's `{f}` {why}"
@@ -114,12 +169,20 @@ impl<'a> Vocabulary<'a> {
     }
 }
 
+fn is_collection(model: Model) -> bool {
+    matches!(model, Model::Queue | Model::Stack)
+}
+
 fn rename(model: Model, f: &str) -> &str {
     match (model, f) {
         (_, "final-read") => "read",
         (Model::Object(Kind::Set), "add") => "insert",
         (Model::Object(Kind::Register) | Model::CasRegister, "get") => "read",
         (Model::Object(Kind::Register) | Model::CasRegister, "put") => "write",
+        (Model::Queue | Model::Stack, "enqueue" | "enq" | "push" | "put" | "offer") => "add",
+        (Model::Queue | Model::Stack, "dequeue" | "deq" | "pop" | "get" | "poll" | "rem") => {
+            "remove"
+        }
         (Model::Mutex, "lock") => "acquire",
         (Model::Mutex, "unlock") => "release",
         _ => f,

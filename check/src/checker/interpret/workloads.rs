@@ -13,8 +13,10 @@ pub fn foreign_workload(op: &Op) -> Option<&'static str> {
             "list-append"
         }
         "transfer" => "bank",
-        "enqueue" | "dequeue" | "drain" => "queue",
-        "send" | "poll" | "assign" | "subscribe" => "kafka",
+        "drain" => "total-queue",
+        // A `poll` of Kafka's has a list of steps, and a queue's has no argument.
+        "poll" if !op.argument.is_null() => "kafka",
+        "send" | "assign" | "subscribe" => "kafka",
         "broadcast" => "broadcast",
         "echo" => "echo",
         "generate" => "unique-ids",

@@ -112,8 +112,15 @@ fn project<'a>(setting: &'a Setting, ops: &[Op<'a>]) -> Vec<Vec<CellAccess<'a>>>
             }
             (Model::Object(Kind::Map | Kind::Set), f) => match (f, result.as_array()) {
                 ("put", _) => add(cell(&argument[0]), true, &argument[1]),
-                ("remove", _) => add(cell(argument), true, &NULL),
-                ("insert", _) => add(cell(argument), true, &TRUE),
+                ("insert" | "remove", _) => {
+                    let (stored, other) =
+                        if f == "insert" { (&TRUE, &FALSE) } else { (initial, &TRUE) };
+                    // A set's change may say whether it changed the set.
+                    if let Value::Bool(changed) = *result {
+                        add(cell(argument), false, if changed { other } else { stored });
+                    }
+                    add(cell(argument).filter(|_| *result != false), true, stored);
+                }
                 ("get" | "contains", _) => add(cell(argument), false, result),
                 ("clear", _) => (0..keys.len()).for_each(|cell| add(Some(cell), true, initial)),
                 (_, Some(listed)) => {

@@ -29,7 +29,7 @@ pub fn ranks(model: Model, ops: &[Op]) -> Option<Ranks> {
                 merged.len() <= seen.len() && merged.iter().zip(seen).all(|(own, all)| own <= all)
             })
         }
-        Kind::Set if ops.iter().all(|op| matches!(op.f, "insert" | "read")) => {
+        Kind::Set if ops.iter().all(only_grows) => {
             let view = |seen| (elements(seen).len() as u128, elements(seen).iter().collect());
             by_size(ops, view, |seen: &FxHashSet<_>, op| seen.contains(op.argument))
         }
@@ -95,6 +95,11 @@ pub fn unambiguous<'a, 'b>(model: Model, ops: &'b [Op<'a>]) -> Cow<'b, [Op<'a>]>
         None => !late.contains(&op.place),
     };
     ops.iter().filter(is_clear).copied().collect()
+}
+
+/// Whether it is a read of a set, or an insertion that does not say what it found.
+fn only_grows(op: &Op) -> bool {
+    op.f == "read" || (op.f == "insert" && op.result.is_none_or(Value::is_null))
 }
 
 /// A snapshot's updates, in order of invocation.

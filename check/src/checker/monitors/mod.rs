@@ -9,12 +9,20 @@
 //! | `cells` | Registers whose values are written once | Those, and stale reads of any register, map or set |
 //! | `growth` | Objects that only grow, and snapshots | The same |
 //! | `counter` | | A count that is out of reach |
+//! | `elements` | Sets whose elements are inserted once | The same |
+//! | `collections` | Queues and stacks whose values are added once | The same |
 //! | `views` | Whatever recorded its views | |
+//! | `stale` | Counters and sets with a read that contradicts its view | The same, by short searches |
 
 mod cells;
+pub mod collections;
 mod counter;
+mod elements;
+mod finding;
 mod growth;
 mod ranks;
+mod stale;
+mod timeline;
 mod views;
 
 use slmem_objects::catalog::Kind;
@@ -25,7 +33,10 @@ use super::rules::{Compiled, Rules};
 use super::setting::Setting;
 use crate::Limit;
 use crate::budget::Budget;
-use ranks::follow;
+pub use finding::Finding;
+use ranks::{follow, is_valid};
+pub use stale::Misfits;
+use timeline::Ties;
 
 /// With more operations than this open at once, a search is unlikely to end.
 const CROWD: usize = 12;
@@ -43,11 +54,22 @@ impl<R: Rules> Monitors<'_, R> {
             Model::Object(Kind::Register | Kind::Aba) => cells::ranks(self.setting, ops),
             model => growth::ranks(model, ops),
         };
-        let order = match ranks.and_then(|ranks| follow(self.compiled, ops, &ranks).ok()) {
-            None => views::order(self.compiled, ops, budget)?,
+        let ranked = ranks.and_then(|ranks| follow(self.compiled, ops, &ranks).ok());
+        let order = match ranked.or_else(|| self.order_elements(ops)) {
+            None => views::order(self.compiled, ops, budget)?.and_then(Result::ok),
             order => order,
         };
         Ok(order.map(|order| order.into_iter().map(|index| ops[index].place).collect()))
+    }
+
+    fn order_elements(&self, ops: &[Op]) -> Option<Vec<usize>> {
+        if self.setting.model != Model::Object(Kind::Set) {
+            return None;
+        }
+        let orders = [Ties::Loose, Ties::Strict].into_iter();
+        orders
+            .map_while(|ties| elements::order(ops, ties))
+            .find(|order| is_valid(self.compiled, ops, order))
     }
 
     /// True only if there is no valid order.
@@ -55,6 +77,9 @@ impl<R: Rules> Monitors<'_, R> {
         let model = self.setting.model;
         if model == Model::Object(Kind::Counter) {
             return counter::refutes(self.setting.initial().as_i64().unwrap_or(0), ops);
+        }
+        if model == Model::Object(Kind::Set) && elements::refutes(ops) {
+            return true;
         }
         let exact = growth::unambiguous(model, ops);
         match growth::ranks(model, &exact).map(|ranks| follow(self.compiled, &exact, &ranks)) {
@@ -68,7 +93,7 @@ impl<R: Rules> Monitors<'_, R> {
     pub fn beat_search(&self, ops: &[Op]) -> bool {
         match self.setting.model {
             Model::Object(Kind::Set) => return true,
-            Model::Kv | Model::Mutex | Model::Own => return false,
+            Model::Kv | Model::Mutex | Model::Queue | Model::Stack | Model::Own => return false,
             _ => {}
         }
         let mut ends: Vec<_> = ops.iter().filter_map(|op| op.end).collect();

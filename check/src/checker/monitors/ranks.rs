@@ -8,24 +8,41 @@ use crate::checker::rules::{Compiled, Rules};
 /// For each operation, roughly where it goes in the order, or `None` to leave it out.
 pub type Ranks = Vec<Option<u64>>;
 
-/// The order that the ranks suggest, as indices in `ops`. If it is not valid, the error is
-/// its valid start.
+/// An order that is not valid. Operations go by their index.
+pub struct Broken {
+    /// Its valid start.
+    pub valid: Vec<usize>,
+    /// The operation that cannot come next, or else one that is missing.
+    pub misfit: usize,
+}
+
+/// The order that the ranks suggest, as indices in `ops`.
 pub fn follow<R: Rules>(
     compiled: &Compiled<R>,
     ops: &[Op],
     ranks: &Ranks,
-) -> Result<Vec<usize>, Vec<usize>> {
+) -> Result<Vec<usize>, Broken> {
     let mut order = arrange(ops, ranks);
     order.retain(|&index| compiled.action(&ops[index]).is_some());
     let valid = count_valid(compiled, ops, &order);
-    let returned = |op: &Op| op.end.is_some();
-    let whole = order.iter().filter(|&&index| returned(&ops[index])).count()
-        == ops.iter().filter(|op| returned(op)).count();
-    if whole && valid == order.len() {
+    let Some(misfit) = order.get(valid).copied().or_else(|| miscounted(ops, &order)) else {
         return Ok(order);
-    }
+    };
     order.truncate(valid);
-    Err(order)
+    Err(Broken { valid: order, misfit })
+}
+
+/// Whether an order of indices in `ops` is whole, and agrees with the model and with real time.
+pub fn is_valid<R: Rules>(compiled: &Compiled<R>, ops: &[Op], order: &[usize]) -> bool {
+    miscounted(ops, order).is_none() && count_valid(compiled, ops, order) == order.len()
+}
+
+/// An operation that is in the order twice, or that returned and is not in it.
+fn miscounted(ops: &[Op], order: &[usize]) -> Option<usize> {
+    let mut is_listed = vec![false; ops.len()];
+    let repeated =
+        order.iter().copied().find(|&index| std::mem::replace(&mut is_listed[index], true));
+    repeated.or_else(|| (0..ops.len()).find(|&index| !is_listed[index] && ops[index].end.is_some()))
 }
 
 /// How many operations at the start of an order agree with the model and with real time.

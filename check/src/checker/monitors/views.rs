@@ -11,7 +11,7 @@
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::ranks::{Ranks, arrange, follow};
+use super::ranks::{Broken, Ranks, arrange, follow};
 use crate::Limit;
 use crate::budget::Budget;
 use crate::checker::op::Op;
@@ -55,12 +55,12 @@ struct Viewed<'a, R: Rules> {
     scans: Vec<Option<usize>>,
 }
 
-/// A valid order, as indices in `ops`, if the views lead to one.
+/// The order that the views lead to, as indices in `ops`, if any were recorded.
 pub fn order<R: Rules>(
     compiled: &Compiled<R>,
     ops: &[Op],
     budget: &mut Budget,
-) -> Result<Option<Vec<usize>>, Limit> {
+) -> Result<Option<Result<Vec<usize>, Broken>>, Limit> {
     if !ops.iter().any(|op| recorded_view(op).is_some()) {
         return Ok(None);
     }
@@ -74,7 +74,7 @@ pub fn order<R: Rules>(
     let mut best = attempt(&stages)?;
     // A timed-out change that overwrites others has moved them, which is wrong if it was
     // overwritten itself. Leaving out the latest such changes is tried, one at a time.
-    'improve: while let Err(valid) = &best {
+    'improve: while let Err(Broken { valid, .. }) = &best {
         let count =
             |order: &[usize]| order.iter().filter(|&&index| ops[index].end.is_some()).count();
         let reached = valid.iter().map(|&index| ops[index].start).max().unwrap_or(0);
@@ -86,7 +86,7 @@ pub fn order<R: Rules>(
         for index in suspects.into_iter().take(RECONSIDERED) {
             let stage = stages[index].take();
             let tried = attempt(&stages)?;
-            if tried.as_ref().err().is_none_or(|other| count(other) > count(valid)) {
+            if tried.as_ref().err().is_none_or(|other| count(&other.valid) > count(valid)) {
                 best = tried;
                 continue 'improve;
             }
@@ -94,7 +94,7 @@ pub fn order<R: Rules>(
         }
         break;
     }
-    Ok(best.ok())
+    Ok(Some(best))
 }
 
 impl<'a, R: Rules> Viewed<'a, R> {

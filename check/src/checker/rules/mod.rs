@@ -3,10 +3,12 @@
 //! An *action* is an operation together with its result. An *observer* is an action that
 //! leaves every state as it is, and any other is a *change*.
 
+mod collections;
 mod kv;
 mod objects;
 mod own;
 mod registers;
+mod set;
 mod values;
 
 use std::hash::Hash;
@@ -14,10 +16,12 @@ use std::hash::Hash;
 use super::op::Op;
 use super::setting::Setting;
 use crate::{Result, Specification};
+pub use collections::{Collection, Transfer};
 pub use kv::Kv;
 pub use objects::{Aba, Entries, Simple};
 pub use own::Own;
 pub use registers::{MultiRegister, Mutex, Register};
+pub use set::Elements;
 
 /// A sequential type whose operations are actions.
 pub trait Rules {

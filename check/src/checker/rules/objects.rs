@@ -42,26 +42,19 @@ impl<T: SimpleType<Response: Serialize> + 'static> BuiltIn for Simple<T> {
             let (Ok(parsed), Some(signature)) = (op.call().parse(), signature) else {
                 return Err(refusal(kind, op, setting));
             };
-            let result = op.result.filter(|_| signature.observes);
-            let result = result
-                .map(|result| if kind == Kind::Set { sorted(result) } else { result.clone() });
-            Ok(Some((parsed, result)))
+            Ok(Some((parsed, op.result.filter(|_| signature.observes).cloned())))
         };
         let actions = ops.iter().map(action).collect::<Result<_>>()?;
         Ok(Compiled { rules: Self(Rc::new(Self::start(setting))), actions })
     }
 
     fn plain(_parts: &[Vec<Op>], setting: &Setting) -> impl Specification + 'static {
-        PlainObject {
-            initial: Self::start(setting),
-            reads: &["read", "get", "contains"],
-            is_set: T::NAME == "set",
-        }
+        PlainObject { initial: Self::start(setting), reads: &["read", "get"] }
     }
 }
 
 /// The error for an operation that an object of the catalog does not take.
-fn refusal(kind: Kind, op: &Op, setting: &Setting) -> Error {
+pub fn refusal(kind: Kind, op: &Op, setting: &Setting) -> Error {
     let mut cause = kind.validate(&op.call()).err().map_or(String::new(), |why| why.to_string());
     if op.argument.is_array() {
         cause += &format!("; if that has a key, say {}", setting.spelling.of(Remedy::Keyed(true)));
@@ -73,7 +66,6 @@ fn refusal(kind: Kind, op: &Op, setting: &Setting) -> Error {
 struct PlainObject<T> {
     initial: T,
     reads: &'static [&'static str],
-    is_set: bool,
 }
 
 impl<T> Specification for PlainObject<T>
@@ -93,19 +85,6 @@ where
     fn is_read(&self, call: &Call) -> bool {
         self.reads.contains(&call.f.as_str())
     }
-
-    fn accepts(&self, recorded: &Value, returned: &Value) -> bool {
-        recorded == returned || (self.is_set && sorted(recorded) == *returned)
-    }
-}
-
-/// A set's elements as its `read` lists them. They may be recorded in any order.
-fn sorted(result: &Value) -> Value {
-    let mut result = result.clone();
-    if let Value::Array(elements) = &mut result {
-        elements.sort_by(|a, b| (a.as_str(), a.as_i64()).cmp(&(b.as_str(), b.as_i64())));
-    }
-    result
 }
 
 impl<T: SimpleType<Response: Serialize>> Rules for Simple<T> {
@@ -311,7 +290,7 @@ impl BuiltIn for Aba {
 
     fn plain(parts: &[Vec<Op>], setting: &Setting) -> impl Specification + 'static {
         let processes = count_processes(parts.iter().flatten(), setting.processes);
-        PlainObject { initial: AbaRegister::<Value>::new(processes), reads: &[], is_set: false }
+        PlainObject { initial: AbaRegister::<Value>::new(processes), reads: &[] }
     }
 }
 
