@@ -16,7 +16,7 @@ use crate::store::disk::commits::Commits;
 use crate::store::disk::files::Mode;
 use crate::store::disk::folder::Folder;
 use crate::store::disk::log::{self, Log};
-use crate::store::disk::setup::FORMAT;
+use crate::store::disk::setup::{FORMAT, prepare};
 use crate::store::disk::{Disk, restore};
 use crate::store::layout::{Entry, Meta};
 use crate::store::table::Table;
@@ -90,6 +90,10 @@ impl Run {
             self.commit(&mut disk, &table)?;
             // A page may be copied while it has changes that are yet to be committed.
             change(&table, &mut self.random, 20);
+            // A second rewrite would mend whatever harm the first has done.
+            if disk.rewrite.is_none() {
+                break;
+            }
         }
         self.commit(&mut disk, &table)
     }
@@ -273,7 +277,13 @@ fn no_fault_in_an_upgrade_from_format_1_loses_a_write_or_the_old_store() {
         let kept = samples::files(&run.disk.folder().child("format-1"));
         assert!(kept == old, "the old store was harmed: {}", run.story);
     };
-    let operations = at_every_operation(&start, 1, |run| run.serve(0), recover);
+    // Reading the old tables is slow, so there is one restart for each fault until that is done.
+    let upgrade = |run: &mut Run| prepare(&run.disk.folder()).map(drop);
+    let operations = at_every_operation(&start, 1, upgrade, recover);
+    assert_among(&operations, r#"rename "/stores/one/FORMAT.new""#);
+
+    prepare(&start.disk.folder()).unwrap();
+    let operations = at_every_operation(&start, 3, |run| run.serve(0), recover);
     assert_among(&operations, r#"rename "/stores/one/data""#);
 }
 
