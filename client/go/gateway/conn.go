@@ -18,7 +18,6 @@ import (
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
-	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 )
@@ -64,8 +63,8 @@ func Dial(address string, options Options) (*Conn, error) {
 	own := []grpc.DialOption{
 		security,
 		grpc.WithNoProxy(),
-		grpc.WithConnectParams(grpc.ConnectParams{Backoff: reconnect, MinConnectTimeout: 20 * time.Second}),
-		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 10 * time.Second, Timeout: 4 * time.Second}),
+		grpc.WithConnectParams(grpc.ConnectParams{Backoff: reconnect, MinConnectTimeout: silenceLimit}),
+		grpc.WithContextDialer(dialWatched),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(responseBytes)),
 	}
 	target := strings.TrimPrefix(strings.TrimPrefix(address, "https://"), "http://")

@@ -12,10 +12,20 @@ from google.protobuf.message import Message
 _Response = TypeVar("_Response", bound=Message)
 
 _OPTIONS = [
-    ("grpc.keepalive_time_ms", 2000),
-    ("grpc.keepalive_timeout_ms", 4000),
+    # A listener pings every two seconds, and whatever comes puts off gRPC's own ping. So that
+    # is sent only into a silence, and never waits behind data on a slow link.
+    ("grpc.keepalive_time_ms", 3000),
+    ("grpc.http2.ping_timeout_ms", 3000),
+    ("grpc.keepalive_permit_without_calls", 1),
+    # The pings that size the window would wait behind data, so the window is fixed.
+    ("grpc.http2.bdp_probe", 0),
+    ("grpc.http2.lookahead_bytes", 2 << 20),
+    # This also limits how long TCP may wait for a slow receiver to make room.
+    ("grpc.keepalive_timeout_ms", 60_000),
     ("grpc.http2.max_pings_without_data", 0),
     ("grpc.initial_reconnect_backoff_ms", 100),
+    # Despite its name, this is how long one attempt to connect may take.
+    ("grpc.min_reconnect_backoff_ms", 6000),
     ("grpc.max_reconnect_backoff_ms", 500),
     ("grpc.max_receive_message_length", 64 << 20),
     # gRPC would otherwise send everything, the token too, to whatever http_proxy names.

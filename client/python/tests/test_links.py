@@ -1,0 +1,124 @@
+"""Links that are silent or slow."""
+
+import asyncio
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import slmem
+
+
+class Cable:
+    """A TCP relay that can be slow or silent. It queues megabytes."""
+
+    def __init__(self, upstream, rate):
+        self.upstream = upstream
+        self.rate = rate
+        self.connections = 0
+        self.silent_below = 0
+
+    async def accept(self, from_client, to_client):
+        number = self.connections
+        self.connections += 1
+        host, port = self.upstream.split(":")
+        from_server, to_server = await asyncio.open_connection(host, port, limit=1 << 24)
+        try:
+            await asyncio.gather(
+                self.carry(number, from_client, to_server),
+                self.carry(number, from_server, to_client),
+                return_exceptions=True,
+            )
+        finally:
+            to_client.close()
+            to_server.close()
+
+    async def carry(self, number, source, sink):
+        while data := await source.read(8192):
+            if number >= self.silent_below:
+                await asyncio.sleep(len(data) / self.rate)
+                sink.write(data)
+        if number >= self.silent_below:
+            sink.close()
+
+
+@pytest.fixture
+def cable_to():
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
+
+    def cable_to(upstream, rate=1e9):
+        cable = Cable(upstream, rate)
+        listening = asyncio.start_server(cable.accept, "127.0.0.1", 0, limit=1 << 24)
+        server = asyncio.run_coroutine_threadsafe(listening, loop).result()
+        cable.address = f"127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        return cable
+
+    async def unplug():
+        tasks = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    yield cable_to
+    asyncio.run_coroutine_threadsafe(unplug(), loop).result()
+    loop.call_soon_threadsafe(loop.stop)
+    thread.join()
+
+
+def at_once(*actions):
+    with ThreadPoolExecutor(len(actions)) as pool:
+        for running in [pool.submit(action) for action in actions]:
+            running.result()
+
+
+def test_a_silent_link_is_replaced_and_the_call_runs_once(start, cable_to):
+    server = start("serve --lease 1m")
+    gateway = start(f"gateway --server {server}")
+
+    def blocking():
+        cable = cable_to(gateway)
+        with slmem.Gateway(cable.address, timeout=30) as link:
+            counter = link.join(slmem.Counter, "blocking", 1)
+            cable.silent_below = 1
+            counter.add(1)
+            assert (counter.read(), cable.connections) == (1, 2)
+
+    async def awaiting():
+        cable = cable_to(gateway)
+        async with slmem.aio.Gateway(cable.address, timeout=30) as link:
+            counter = await link.join(slmem.aio.Counter, "awaiting", 1)
+            cable.silent_below = 1
+            await counter.add(1)
+            assert (await counter.read(), cable.connections) == (1, 2)
+
+    def raw():
+        cable = cable_to(server)
+        with slmem.Session(cable.address, "raw", "test", 1, timeout=30) as session:
+            cable.silent_below = 1
+            session.write("k", b"v")
+            assert (session.read("k"), cable.connections) == (b"v", 2)
+
+    at_once(blocking, lambda: asyncio.run(awaiting()), raw)
+
+
+def test_a_slow_link_is_not_cut(start, cable_to):
+    server = start("serve")
+    value = bytes(600_000)
+
+    def upload():
+        cable = cable_to(server, rate=60_000)
+        with slmem.Session(cable.address, "up", "test", 1, timeout=60) as session:
+            session.write("k", value)
+        assert cable.connections == 1
+
+    def download():
+        with slmem.Session(server, "down", "test", 1) as session:
+            session.write("k", value)
+        cable = cable_to(server, rate=60_000)
+        with slmem.Session(cable.address, "down", "test", 1, timeout=60) as session:
+            assert session.read("k") == value
+        assert cable.connections == 1
+
+    at_once(upload, download)
