@@ -36,7 +36,7 @@ impl Health {
                 say!("serving");
                 return Ok(Finding::Holds);
             }
-            Ok(Ok(_)) => "its store cannot answer".into(),
+            Ok(Ok(_)) => "its store cannot answer, or it cannot reach its server".into(),
             Ok(Err(status)) => Error::from(status).message,
             Err(_) => "it did not answer in time".into(),
         };

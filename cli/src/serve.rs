@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
+use slmem_proto::limits::MemoryBudget;
 use slmem_proto::listen::Listener;
 use slmem_server::{Config, Server, StoreKind};
 use tokio_util::sync::CancellationToken;
@@ -14,7 +15,8 @@ use crate::output::say;
 
 /// Says where it listens. The token is cancelled by SIGINT or SIGTERM.
 pub fn announce(listener: &Listener) -> Outcome<CancellationToken> {
-    let (signal, shutdown) = (termination()?, CancellationToken::new());
+    let signal = termination()?;
+    let shutdown = CancellationToken::new();
     let cancel = shutdown.clone().drop_guard();
     tokio::spawn(async move {
         signal.await;
@@ -22,6 +24,10 @@ pub fn announce(listener: &Listener) -> Outcome<CancellationToken> {
     });
     say!("listening on {}", listener.address());
     Ok(shutdown)
+}
+
+fn memory_budget(text: &str) -> Result<MemoryBudget, String> {
+    MemoryBudget::new(size(text)?).map_err(|error| error.message)
 }
 
 /// Serve atomic registers
@@ -92,8 +98,9 @@ impl Etcd {
         let mut config = Config::default();
         config.store = store;
         let etcd = &mut config.etcd;
-        (etcd.prefix, etcd.history, etcd.quota_bytes) =
-            (self.etcd_prefix, self.etcd_history, self.etcd_quota);
+        etcd.prefix = self.etcd_prefix;
+        etcd.history = self.etcd_history;
+        etcd.quota_bytes = self.etcd_quota;
         etcd.credentials.authority = self.etcd_ca.as_deref().map(flags::read_file).transpose()?;
         etcd.credentials.identity = flags::key_pair(&self.etcd_cert, &self.etcd_key)?;
         Ok(config)
@@ -103,8 +110,10 @@ impl Etcd {
 impl Serve {
     pub async fn run(self) -> Outcome {
         let mut config = self.etcd.config(self.store)?;
-        (config.lease, config.restore) = (self.lease, self.restore);
-        (config.max_streams, config.max_stored_bytes) = (self.max_streams, self.max_stored);
+        config.lease = self.lease;
+        config.restore = self.restore;
+        config.max_streams = self.max_streams;
+        config.max_stored_bytes = self.max_stored;
         config.max_in_flight_bytes = self.max_in_flight;
 
         let listener = self.guarding.bind(&self.listen).await?;
@@ -116,7 +125,8 @@ impl Serve {
         let shutdown = announce(&listener)?;
         if let Some(listener) = metrics {
             say!("metrics on {}", listener.address());
-            let (server, shutdown) = (server.clone(), shutdown.clone());
+            let server = server.clone();
+            let shutdown = shutdown.clone();
             tokio::spawn(async move { server.serve_metrics(listener, shutdown).await });
         }
         server.serve(listener, shutdown).await?;
@@ -134,6 +144,9 @@ pub struct Proxy {
     /// HOST:PORT or PORT, for clients and for `slmem control`
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7412")]
     listen: String,
+    /// The most memory for the messages that it holds. Beyond it large ones wait their turn
+    #[arg(long, value_name = "SIZE", default_value = "256MiB", value_parser = memory_budget)]
+    max_memory: MemoryBudget,
     #[command(flatten)]
     faults: FaultFlags,
     #[command(flatten)]
@@ -142,10 +155,11 @@ pub struct Proxy {
 
 impl Proxy {
     pub async fn run(self) -> Outcome {
-        let proxy = slmem_proxy::Proxy::new(
+        let proxy = slmem_proxy::Proxy::with_budget(
             &self.upstream,
             &self.guarding.access.credentials()?,
             self.faults.faults()?,
+            self.max_memory,
         )?;
         let listener = self.guarding.bind(&self.listen).await?;
         let shutdown = announce(&listener)?;
@@ -163,6 +177,9 @@ pub struct Gateway {
     /// HOST:PORT or PORT
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7413")]
     listen: String,
+    /// The most memory for large calls and for what handles keep. Beyond it calls wait their turn
+    #[arg(long, value_name = "SIZE", default_value = "256MiB", value_parser = memory_budget)]
+    max_memory: MemoryBudget,
     #[command(flatten)]
     guarding: Guarding,
 }
@@ -172,7 +189,8 @@ impl Gateway {
         let listener = self.guarding.bind(&self.listen).await?;
         let client = self.connection.connect(&self.guarding.access).await?;
         let shutdown = announce(&listener)?;
-        slmem_client::gateway::serve(client, listener, shutdown).await?;
+        slmem_client::gateway::serve_with_budget(client, listener, shutdown, self.max_memory)
+            .await?;
         Ok(Finding::Holds)
     }
 }

@@ -133,6 +133,15 @@ impl Client {
         self.shards.iter().max_by_key(weight).expect("splitting yields at least one store")
     }
 
+    /// The same client, over connections on which unread replies take little memory.
+    pub(crate) fn with_narrow_windows(&self) -> Result<Self> {
+        let mut shards = Vec::new();
+        for (store, replicas) in self.shards.iter() {
+            shards.push((*store, Arc::new(replicas.with_narrow_windows()?)));
+        }
+        Ok(Self { shards: shards.into(), ..*self })
+    }
+
     pub(crate) fn stores(&self) -> impl Iterator<Item = &Replicas> {
         self.shards.iter().map(|(_, replicas)| &**replicas)
     }

@@ -1,5 +1,6 @@
 //! One process of one object.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use slmem_objects::{Link, Object, Process};
@@ -8,6 +9,7 @@ use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout, timeout_at};
 
+use crate::allowance::Allowance;
 use crate::link::{Cost, SessionLink};
 use crate::seat::{LEAVE_TIMEOUT, Seated};
 use crate::session::Session;
@@ -57,7 +59,8 @@ impl<O: Object + Clone + 'static> Handle<O> {
         first_holder: bool,
         deadline: Duration,
     ) -> Self {
-        let (pristine, process) = (object.clone(), link.process());
+        let pristine = object.clone();
+        let process = link.process();
         let start = if first_holder { Process::new } else { Process::rejoin };
         let seated = Some(Seated { process: start(object, link), unsettled: false });
         Self {
@@ -78,10 +81,19 @@ impl<O: Object + Clone + 'static> Handle<O> {
     /// another client has taken it since. A change to a general object would hold
     /// back pruning until then, so that recovers at once, in the background.
     pub async fn call(&mut self, operation: &O::Operation) -> Result<O::Response> {
+        self.call_within(operation, None).await
+    }
+
+    /// The same, but its large replies wait for an `allowance`.
+    pub(crate) async fn call_within(
+        &mut self,
+        operation: &O::Operation,
+        allowance: Option<Arc<Allowance>>,
+    ) -> Result<O::Response> {
         let due = self.due();
         self.await_recovery(due).await?;
         let calling = Calling(self);
-        let outcome = calling.0.run(operation, due).await;
+        let outcome = calling.0.run(operation, due, allowance).await;
         drop(calling);
         self.help_laggard();
         // The caller will want to make room next, which these pins would prevent.
@@ -92,9 +104,15 @@ impl<O: Object + Clone + 'static> Handle<O> {
         outcome
     }
 
-    async fn run(&mut self, operation: &O::Operation, due: Instant) -> Result<O::Response> {
+    async fn run(
+        &mut self,
+        operation: &O::Operation,
+        due: Instant,
+        allowance: Option<Arc<Allowance>>,
+    ) -> Result<O::Response> {
         let seated = self.seated.as_mut().ok_or_else(left)?;
         seated.process.link_mut().tracing = self.tracing;
+        seated.process.link_mut().session.allowance = allowance;
         let work = async {
             let mut outcome = seated.attempt(operation).await;
             if outcome.as_ref().is_err_and(|error| error.reason == Reason::Fenced)
@@ -105,10 +123,23 @@ impl<O: Object + Clone + 'static> Handle<O> {
             outcome
         };
         let outcome = timeout_at(due, work).await;
+        seated.process.link_mut().session.allowance = None;
         let link = seated.process.link();
         outcome.unwrap_or_else(|_| Err(overdue(self.deadline, &link.session))).map_err(|error| {
             error.with_outcome(if seated.unsettled { link.outcome() } else { Outcome::NotDone })
         })
+    }
+
+    /// Frees the object's locals, and what is left of an operation that was cut short. The next
+    /// call recovers, as a new holder's would. It fails during a recovery in the background.
+    pub(crate) fn forget(&mut self) -> bool {
+        if let Some((back, _)) = &mut self.recovering {
+            let Ok(seated) = back.try_recv() else { return false };
+            self.seated = Some(seated);
+            self.recovering = None;
+        }
+        self.seated = self.seated.take().map(|seated| seated.with_locals(self.pristine.clone()));
+        true
     }
 
     fn help_laggard(&mut self) {

@@ -24,8 +24,10 @@
 //! | `link`, `wait_requests` | Counting steps, and keeping scans from starving |
 //! | `session`, `replicas` | Numbered steps, resends and failover |
 //! | `stream` | One call's messages, packed if the server agrees |
+//! | `allowance` | The memory that one call of a gateway may take |
 //! | [`gateway`] | The objects as a gRPC service, for other languages |
 
+mod allowance;
 mod client;
 pub mod gateway;
 mod handle;

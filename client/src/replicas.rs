@@ -25,6 +25,16 @@ impl Replicas {
         Ok(Self { wires: Rotation::new(Wire::each(urls, credentials)?)? })
     }
 
+    /// The same servers, over connections with narrow windows.
+    pub fn with_narrow_windows(&self) -> Result<Self> {
+        let wires = self.wires().iter().map(Wire::with_narrow_windows).collect();
+        Ok(Self { wires: Rotation::new(wires)? })
+    }
+
+    pub fn wires(&self) -> &[Wire] {
+        self.wires.all()
+    }
+
     pub fn current(&self) -> (usize, Wire) {
         self.wires.current()
     }
@@ -83,10 +93,12 @@ impl Replicas {
         repeatable: bool,
         call: impl Fn(Wire) -> F,
     ) -> Result<T> {
-        let (started, servers) = (Instant::now(), self.wires.all().len());
+        let started = Instant::now();
+        let servers = self.wires.all().len();
         let remaining = || deadline.saturating_sub(started.elapsed());
         let turn = FAILOVER_AFTER.min(deadline / servers as u32);
-        let (mut attempts, mut failures) = (FuturesUnordered::new(), 0);
+        let mut attempts = FuturesUnordered::new();
+        let mut failures = 0;
         // The deadline may cut an attempt short, and then an earlier one says more.
         let mut last_refusal = None;
         let error = loop {

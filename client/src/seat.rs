@@ -46,6 +46,15 @@ impl<O: Object> Seated<O> {
         }
     }
 
+    /// The same seat, with fresh locals that its next operation will recover.
+    pub fn with_locals(self, fresh: O) -> Self {
+        let (_, mut link) = self.process.into_parts();
+        if self.unsettled {
+            link.session.start_over();
+        }
+        Self { process: Process::rejoin(fresh, link), unsettled: self.unsettled }
+    }
+
     pub fn into_session(self) -> Session {
         self.process.into_parts().1.session
     }
@@ -83,7 +92,8 @@ impl<O: Object + 'static> Seated<O> {
         other: usize,
     ) -> impl Future<Output = Result<()>> + use<O> {
         let link = self.process.link();
-        let (mut session, processes) = (link.session.borrow(other), link.processes());
+        let mut session = link.session.borrow(other);
+        let processes = link.processes();
         async move {
             session.seat().await?;
             let link = SessionLink::new(session, other, processes, true, None);

@@ -13,6 +13,7 @@ use slmem_proto::v1::{Open, Replies, Resume, Seat, Seated, Step};
 use slmem_proto::{Error, Outcome, Reason, Result};
 use tokio::time::timeout;
 
+use crate::allowance::Allowance;
 use crate::replicas::{Replicas, silence};
 use crate::stream::Stream;
 
@@ -30,6 +31,8 @@ pub struct Session {
     /// Whether a broken stream is resumed, or is an error for the caller.
     resends: bool,
     reserve: Reserve,
+    /// What large replies wait for, during a call of a gateway.
+    pub allowance: Option<Arc<Allowance>>,
 }
 
 /// Whether writes may use the room that a full server keeps in reserve.
@@ -73,6 +76,7 @@ impl Session {
             open: Open { holder: holder_number(), ..open },
             resends,
             reserve: Reserve::Barred,
+            allowance: None,
             seat: None,
             stream: None,
             steps: Numbering::default(),
@@ -94,11 +98,14 @@ impl Session {
     pub fn start_over(&mut self) {
         if let Some(seat) = self.seat.take() {
             self.open.process = Some(seat.process);
-            (self.open.succeeds, self.open.holder) = (seat.holder, holder_number());
+            self.open.succeeds = seat.holder;
+            self.open.holder = holder_number();
             self.open.take_over = false;
         }
-        (self.stream, self.steps) = (None, Numbering::default());
-        (self.failures, self.trouble) = (0, None);
+        self.stream = None;
+        self.steps = Numbering::default();
+        self.failures = 0;
+        self.trouble = None;
     }
 
     /// Waits until there is a stream, and says which seat it has.
@@ -125,10 +132,11 @@ impl Session {
         let in_reserve = self.reserve == Reserve::InUse;
         let mut stream =
             Stream::open(server, wire, greeting, in_reserve, self.steps.answered).await?;
-        let Response::Seated(Seated { seat: Some(seat), .. }) = stream.receive().await? else {
+        let Response::Seated(Seated { seat: Some(seat), .. }) = stream.receive(None).await? else {
             return Err(out_of_turn());
         };
-        (self.seat, self.stream) = (Some(seat), Some(stream));
+        self.seat = Some(seat);
+        self.stream = Some(stream);
         Ok(())
     }
 
@@ -199,8 +207,9 @@ impl Session {
                 continue;
             };
             stream.send_steps(&self.steps.unanswered, self.steps.answered);
-            let (server, sent) = (stream.server, stream.sent);
-            let error = match stream.receive().await {
+            let server = stream.server;
+            let sent = stream.sent;
+            let error = match stream.receive(self.allowance.as_deref()).await {
                 Ok(Response::Replies(Replies { first, replies }))
                     if first == self.steps.answered && replies.len() as u64 <= sent - first =>
                 {
@@ -210,7 +219,8 @@ impl Session {
                     self.steps
                         .ready
                         .extend(replies.into_iter().skip(unwanted).map(|reply| reply.value));
-                    (self.failures, self.trouble) = (0, None);
+                    self.failures = 0;
+                    self.trouble = None;
                     continue;
                 }
                 Ok(_) => out_of_turn(),
@@ -241,9 +251,9 @@ impl Session {
                 self.seat().await?;
                 let Some(mut stream) = self.stream.take() else { continue };
                 stream.send_close();
-                let mut response = stream.receive().await;
+                let mut response = stream.receive(None).await;
                 while let Ok(Response::Replies(_)) = response {
-                    response = stream.receive().await;
+                    response = stream.receive(None).await;
                 }
                 match response {
                     Ok(_) => return Ok(()),

@@ -2,22 +2,22 @@
 
 use std::collections::VecDeque;
 
+use bytes::Bytes;
+use http::{HeaderMap, HeaderValue};
 use slmem_proto::dial::Wire;
+use slmem_proto::grpc::{self, Reader};
 use slmem_proto::limits::{RESERVE_KEY, fitting};
 use slmem_proto::packed::{self, Packing};
 use slmem_proto::v1::session_request::Request;
 use slmem_proto::v1::session_response::Response;
-use slmem_proto::v1::{Close, PackedRequest, PackedResponse, Step};
-use slmem_proto::{Error, Reason, Result};
+use slmem_proto::v1::{Close, PackedRequest, Step};
+use slmem_proto::{Error, Outcome, Reason, Result};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
-use tonic::codegen::http::uri::PathAndQuery;
-use tonic::metadata::MetadataValue;
-use tonic::{Status, Streaming};
-use tonic_prost::ProstCodec;
 
-const METHOD: &str = "/slmem.v1.Registers/Session";
+use crate::allowance::Allowance;
 
+/// It keeps no buffer between messages, so an idle stream is small whatever it has moved.
 pub struct Stream {
     /// Which of the store's servers it goes to.
     pub server: usize,
@@ -25,8 +25,8 @@ pub struct Stream {
     pub sent: u64,
     /// Never holds more than the session's unanswered steps. A failure to send shows as an
     /// error in the responses.
-    requests: mpsc::UnboundedSender<PackedRequest>,
-    responses: Streaming<PackedResponse>,
+    requests: mpsc::UnboundedSender<Bytes>,
+    responses: Reader,
     packing: Packing,
 }
 
@@ -40,18 +40,16 @@ impl Stream {
         first: u64,
     ) -> Result<Self> {
         let (requests, outgoing) = mpsc::unbounded_channel();
-        let _ = requests.send(greeting.into());
-        let mut call = tonic::Request::new(UnboundedReceiverStream::new(outgoing));
-        call.metadata_mut().insert(packed::KEY, MetadataValue::from_static(packed::VERSION));
+        let _ = requests.send(grpc::frame(&PackedRequest::from(greeting)));
+        let mut metadata = HeaderMap::new();
+        metadata.insert(packed::KEY, HeaderValue::from_static(packed::VERSION));
         if in_reserve {
-            call.metadata_mut().insert(RESERVE_KEY, MetadataValue::from_static("yes"));
+            metadata.insert(RESERVE_KEY, HeaderValue::from_static("yes"));
         }
-        let mut client = tonic::client::Grpc::new(wire);
-        client.ready().await.map_err(|cause| Status::from_error(cause.into()))?;
-        let answer =
-            client.streaming(call, PathAndQuery::from_static(METHOD), ProstCodec::default());
-        let (metadata, responses, _) = answer.await?.into_parts();
-        let agreed = metadata.get(packed::KEY).is_some_and(|value| value == packed::VERSION);
+        let frames = UnboundedReceiverStream::new(outgoing);
+        let response = grpc::call(wire, grpc::SESSION_PATH, metadata, frames).await?;
+        let agreed = response.headers().get(packed::KEY).is_some_and(|it| it == packed::VERSION);
+        let responses = Reader::new(response.into_body());
         Ok(Self { server, sent: first, requests, responses, packing: Packing::new(agreed) })
     }
 
@@ -61,20 +59,26 @@ impl Stream {
             let unsent = unanswered.range((self.sent - answered) as usize..);
             let count = fitting(unsent.clone().map(Step::size));
             let list = self.packing.pack_steps(self.sent, unsent.take(count), answered);
-            let _ = self.requests.send(list);
+            let _ = self.requests.send(grpc::frame(&list));
             self.sent += count as u64;
         }
     }
 
     pub fn send_close(&self) {
-        let _ = self.requests.send(Request::Close(Close {}).into());
+        let _ = self.requests.send(grpc::frame(&PackedRequest::from(Request::Close(Close {}))));
     }
 
-    pub async fn receive(&mut self) -> Result<Response> {
-        let message = self.responses.message().await?.unwrap_or_default();
+    /// The next response. A large one is read only once the `allowance`, if any, covers it.
+    pub async fn receive(&mut self, allowance: Option<&Allowance>) -> Result<Response> {
+        let ended = || Error::unknown(Reason::Unavailable, "the stream ended");
+        let length = self.responses.length().await?.ok_or_else(ended)?;
+        if let Some(allowance) = allowance {
+            Box::pin(allowance.cover(length)).await?;
+        }
+        let frame = self.responses.frame(length).await?;
+        let response =
+            grpc::parse(&frame).and_then(|message| self.packing.unpack_response(message));
         // Steps have run, whatever is wrong with their replies.
-        let garbled = |error: Error| Error::unknown(error.reason, error.message);
-        let response = self.packing.unpack_response(message).map_err(garbled)?;
-        response.ok_or_else(|| Error::unknown(Reason::Unavailable, "the stream ended"))
+        response.map_err(|error| error.with_outcome(Outcome::Unknown))?.ok_or_else(ended)
     }
 }

@@ -50,7 +50,8 @@ impl WaitRequests {
             let micros = request.as_deref().and_then(|mut bytes| bytes.try_get_u32().ok());
             let pause = Duration::from_micros(micros.unwrap_or(0).into());
             self.pause_until = Some(Instant::now() + pause.min(LONGEST_PAUSE));
-            self.known = request;
+            // A copy, because a slice would keep its whole message alive.
+            self.known = request.as_deref().map(Bytes::copy_from_slice);
         }
     }
 

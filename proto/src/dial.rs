@@ -1,34 +1,31 @@
 //! Reaching a server.
 
+use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::rt::TokioIo;
+use tokio::net::TcpStream;
 use tonic::body::Body;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
-use tower::Service;
+use tower::{Service, ServiceExt};
 
-use crate::limits::{PING_AFTER, PING_TIMEOUT};
-use crate::listen::KeyPair;
+pub use crate::credentials::Credentials;
+use crate::keepalive::Keepalive;
+use crate::limits::{CONNECTION_WINDOW_BYTES, NARROW_WINDOW_BYTES, PING_AFTER, WIDE_WINDOW_BYTES};
 use crate::{Error, Result, Token};
 
+/// How long TCP gets to connect, and then TLS.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
-
-/// The token and certificate that a caller presents, and the certificates that it trusts.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Credentials {
-    /// Sent with every request.
-    pub token: Option<Token>,
-    /// The PEM certificates to trust for `https` URLs, in place of the system's.
-    pub authority: Option<Vec<u8>>,
-    /// A client certificate, for servers that ask for one, as etcd may.
-    pub identity: Option<KeyPair>,
-}
+/// It is [`Keepalive`] that finds a link dead. A late answer to a ping only shows a slow one.
+const NO_PING_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 3600);
 
 /// A connection that is made at its first use, and again whenever it breaks.
 #[derive(Clone, Debug)]
 pub struct Wire {
     url: String,
+    endpoint: Arc<Endpoint>,
     channel: Channel,
     token: Option<Token>,
 }
@@ -36,13 +33,26 @@ pub struct Wire {
 impl Wire {
     /// A wire to `HOST:PORT`, `http://HOST:PORT` or `https://HOST:PORT`.
     pub fn new(url: &str, credentials: &Credentials) -> Result<Self> {
-        let channel = endpoint(url, credentials)?
+        let endpoint = endpoint(url, credentials)?
+            .connect_timeout(2 * CONNECT_TIMEOUT)
             .http2_keep_alive_interval(PING_AFTER)
-            .keep_alive_timeout(PING_TIMEOUT)
-            // Or one stream that nobody reads could stall all the others.
-            .initial_connection_window_size(1 << 30)
-            .connect_lazy();
-        Ok(Self { url: url.to_owned(), channel, token: credentials.token.clone() })
+            .keep_alive_while_idle(true)
+            .keep_alive_timeout(NO_PING_TIMEOUT)
+            .initial_connection_window_size(CONNECTION_WINDOW_BYTES);
+        Ok(Self {
+            url: url.to_owned(),
+            channel: channel(&endpoint, WIDE_WINDOW_BYTES),
+            endpoint: Arc::new(endpoint),
+            token: credentials.token.clone(),
+        })
+    }
+
+    /// Another connection to the same server, on which a response that is not being read takes
+    /// little memory. Over a long link its large responses are slower.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_narrow_windows(&self) -> Self {
+        Self { channel: channel(&self.endpoint, NARROW_WINDOW_BYTES), ..self.clone() }
     }
 
     /// A wire to each URL of a list with commas.
@@ -56,6 +66,16 @@ impl Wire {
     }
 }
 
+fn channel(endpoint: &Endpoint, window: u32) -> Channel {
+    let mut tcp = HttpConnector::new();
+    tcp.enforce_http(false);
+    tcp.set_nodelay(true);
+    tcp.set_connect_timeout(Some(CONNECT_TIMEOUT));
+    let watch = |socket: TokioIo<TcpStream>| TokioIo::new(Keepalive::silent(socket.into_inner()));
+    let endpoint = endpoint.clone().initial_stream_window_size(window);
+    endpoint.connect_with_connector_lazy(tcp.map_response(watch))
+}
+
 /// Where a URL leads, for peers that need other keepalives than a [`Wire`]'s.
 pub fn endpoint(url: &str, credentials: &Credentials) -> Result<Endpoint> {
     let bad = |cause: &str| Error::invalid(format!("{url:?} is not a server's URL: {cause}"));
@@ -67,7 +87,8 @@ pub fn endpoint(url: &str, credentials: &Credentials) -> Result<Endpoint> {
     };
     let form = "write HOST:PORT, http://HOST:PORT or https://HOST:PORT";
     let endpoint = Endpoint::from_shared(full).map_err(|_| bad(form))?;
-    let (uri, endpoint) = (endpoint.uri().clone(), endpoint.connect_timeout(CONNECT_TIMEOUT));
+    let endpoint = endpoint.connect_timeout(CONNECT_TIMEOUT);
+    let uri = endpoint.uri();
     let secure = uri.scheme_str() == Some("https");
     if uri.host().is_none_or(str::is_empty) || (uri.port().is_none() && !secure) {
         return Err(bad(form));

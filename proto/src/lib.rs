@@ -10,15 +10,24 @@
 //! | [`dial`] | Reaching a server: TLS, token and keepalives |
 //! | [`rotation`] | Failing over to the next server |
 //! | [`listen`] | Serving: TLS, token, keepalives, health, reflection and shutdown |
+//! | `keepalive` | Telling a dead link from a slow one |
+//! | `grpc`, `budget`, `stall` | Messages in flight, and the bound on their memory |
 
-mod descriptors;
+#[doc(hidden)]
+pub mod budget;
+mod credentials;
 pub mod dial;
 mod error;
+#[doc(hidden)]
+pub mod grpc;
+mod keepalive;
 pub mod limits;
 pub mod listen;
 mod messages;
 pub mod packed;
 pub mod rotation;
+#[doc(hidden)]
+pub mod stall;
 mod token;
 mod verbs;
 

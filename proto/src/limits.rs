@@ -23,10 +23,43 @@ pub const KEPT_REPLIES: usize = 4 * LIST_STEPS;
 /// reserve of a full store. It is for the writes that an object needs to read or to shrink.
 pub const RESERVE_KEY: &str = "slmem-reserve";
 
-/// A silent link is pinged after this long.
+/// A link is pinged this often.
 pub const PING_AFTER: Duration = Duration::from_secs(2);
-/// A link counts as dead if a ping goes unanswered for this long.
+/// A link counts as dead if nothing at all comes for this long after a ping.
 pub const PING_TIMEOUT: Duration = Duration::from_secs(4);
+
+/// How far a call may send ahead of its reader, if there is memory for that.
+#[doc(hidden)]
+pub const WIDE_WINDOW_BYTES: u32 = 2 << 20;
+/// How far it may send ahead if there is not.
+pub(crate) const NARROW_WINDOW_BYTES: u32 = 128 << 10;
+/// A connection's own window is no limit, or calls that wait could stall all its others.
+pub(crate) const CONNECTION_WINDOW_BYTES: u32 = 1 << 30;
+
+/// The memory that a gateway or a proxy may spend on its clients' values: 256 MiB by default.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MemoryBudget(usize);
+
+impl MemoryBudget {
+    /// A budget of at least 32 MiB. With less, the largest message might never fit.
+    pub fn new(bytes: u64) -> Result<Self> {
+        if bytes < 32 << 20 {
+            return Err(Error::invalid("a budget of memory must be at least 32MiB"));
+        }
+        Ok(Self(usize::try_from(bytes).unwrap_or(usize::MAX)))
+    }
+
+    /// Its size.
+    pub fn bytes(self) -> usize {
+        self.0
+    }
+}
+
+impl Default for MemoryBudget {
+    fn default() -> Self {
+        Self(256 << 20)
+    }
+}
 
 /// Refuses a count that is over its limit.
 pub fn check(what: &str, count: usize, limit: usize) -> Result<()> {

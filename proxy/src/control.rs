@@ -15,7 +15,7 @@ use tokio::sync::oneshot;
 use tokio::time::timeout;
 use tonic::{Request, Response, Status};
 
-use crate::Shared;
+use crate::shared::Shared;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 /// How long the server gets to answer a step that was let through.
@@ -49,8 +49,8 @@ impl Control for Service {
 
     async fn pending(&self, request: Request<PendingRequest>) -> Answer<PendingResponse> {
         let PendingRequest { target, wait_ms } = request.into_inner();
-        let (target, mut began_waiting) =
-            (checked(target)?, self.0.state.lock().began_waiting.subscribe());
+        let target = checked(target)?;
+        let mut began_waiting = self.0.state.lock().began_waiting.subscribe();
         let lanes = || self.0.state.lock().describe(&target);
         let waiting = async {
             while !lanes().iter().any(|lane| lane.step.is_some() || lane.reply_withheld) {
@@ -64,7 +64,8 @@ impl Control for Service {
     async fn advance(&self, request: Request<AdvanceRequest>) -> Answer<AdvanceResponse> {
         let AdvanceRequest { space, process, wait_ms } = request.into_inner();
         limits::check_name("a space's name", &space)?;
-        let (id, (permit, mut advanced)) = ((space, process), oneshot::channel());
+        let id = (space, process);
+        let (permit, mut advanced) = oneshot::channel();
         let who = format!("process {process} of {:?}", id.0);
         {
             let mut state = self.0.state.lock();
@@ -77,14 +78,14 @@ impl Control for Service {
                 return Err(Error::invalid(format!("{who} is already being advanced")).into());
             }
             lane.permit = Some(permit);
-            lane.wake.send_replace(());
+            lane.link.wake();
         }
         let mut answer = timeout(capped_wait(wait_ms), &mut advanced).await;
         if answer.is_err() {
             {
                 let mut state = self.0.state.lock();
                 let lane = state.lane(&id);
-                if lane.waiting_step.is_none() && lane.permit.take().is_some() {
+                if lane.link.waiting_step.is_none() && lane.permit.take().is_some() {
                     let why = if lane.is_connected() { "" } else { ": it is not connected" };
                     let message = format!("{who} has no step waiting{why}");
                     return Err(Error::not_done(Reason::TimedOut, message).into());
@@ -108,7 +109,8 @@ impl Control for Service {
 impl Faults for Service {
     async fn set_faults(&self, request: Request<SetFaultsRequest>) -> Answer<SetFaultsResponse> {
         let SetFaultsRequest { target, faults } = request.into_inner();
-        let (target, faults) = (checked(target)?, faults.parse()?);
+        let target = checked(target)?;
+        let faults = faults.parse()?;
         self.0.state.lock().configure(&target, faults)?;
         Ok(Response::new(SetFaultsResponse {}))
     }

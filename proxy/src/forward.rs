@@ -7,139 +7,86 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use futures::stream::{self, BoxStream, StreamExt, TryStreamExt};
-use slmem_proto::dial::Wire;
-use slmem_proto::v1::admin_client::AdminClient;
-use slmem_proto::v1::admin_server::Admin;
-use slmem_proto::v1::registers_client::RegistersClient;
-use slmem_proto::v1::registers_server::Registers;
-use slmem_proto::v1::{
-    DeleteSpaceRequest, DeleteSpaceResponse, IdentifyRequest, IdentifyResponse,
-    InspectSpaceRequest, InspectSpaceResponse, ListSpacesRequest, ListSpacesResponse, ReadRequest,
-    ReadResponse, SessionRequest, SessionResponse, WriteRequest, WriteResponse,
-};
-use slmem_proto::{Error, Reason};
+use axum::Router;
+use axum::body::Body;
+use axum::extract::Request;
+use axum::routing::post;
+use bytes::Bytes;
+use futures::stream::{self, StreamExt, TryStreamExt};
+use http::HeaderMap;
+use slmem_proto::grpc::{self, Inbox, Reserved};
+use slmem_proto::{Outcome, Result};
 use tokio_util::sync::CancellationToken;
-use tonic::{Request, Response, Status, Streaming};
+use tonic::Status;
 
-use crate::Shared;
 use crate::faults::Draw;
-use crate::relay::Relay;
+use crate::relay;
+use crate::shared::Shared;
 use crate::timer::Timer;
 
-type Answer<T> = Result<Response<T>, Status>;
+/// Each unary call's path, and whether its request begins with a space.
+const UNARY_CALLS: [(&str, bool); 6] = [
+    ("/slmem.v1.Registers/Read", true),
+    ("/slmem.v1.Registers/Write", true),
+    ("/slmem.v1.Registers/Identify", false),
+    ("/slmem.v1.Admin/ListSpaces", false),
+    ("/slmem.v1.Admin/InspectSpace", true),
+    ("/slmem.v1.Admin/DeleteSpace", true),
+];
 
-impl Shared {
-    pub(crate) fn upstream(&self) -> (usize, Wire) {
-        self.upstreams.current()
-    }
-
-    /// Moves on from a server that cannot answer, and names it in the error.
-    pub(crate) fn failed(&self, index: usize, status: Status) -> Error {
-        let mut error = Error::from(status);
-        if error.reason == Reason::Unavailable {
-            self.upstreams.move_on_from(index);
-            error.message = format!("its upstream {}: {error}", self.upstreams.all()[index].url());
-        }
-        error
-    }
+/// As much of such a request as the proxy reads.
+#[derive(prost::Message)]
+struct InSpace {
+    #[prost(string, tag = "1")]
+    space: String,
 }
 
-#[derive(Clone)]
-pub struct Forward {
-    pub proxy: Arc<Shared>,
-    pub shutdown: CancellationToken,
-}
-
-impl Forward {
-    async fn unary<T, F: Future<Output = Answer<T>>>(
-        &self,
-        space: Option<String>,
-        call: impl FnOnce(Wire) -> F,
-    ) -> Answer<T> {
-        let number = self.proxy.unary_calls.fetch_add(1, Relaxed);
-        let [there, back] = [Draw::StepJitter, Draw::ReplyJitter].map(|draw| {
-            let state = self.proxy.state.lock();
-            let faults = state.faults(space.as_deref(), None);
-            faults.delay + faults.jitter_of(draw, u32::MAX, number)
-        });
-        let (mut timer, (index, wire)) = (Timer::default(), self.proxy.upstream());
-        timer.sleep_until(Instant::now() + there).await;
-        let answer = call(wire).await.map_err(|status| self.proxy.failed(index, status));
-        timer.sleep_until(Instant::now() + back).await;
-        Ok(Response::new(answer?.into_inner()))
-    }
-}
-
-#[tonic::async_trait]
-impl Registers for Forward {
-    type SessionStream = BoxStream<'static, Result<SessionResponse, Status>>;
-
-    async fn read(&self, request: Request<ReadRequest>) -> Answer<ReadResponse> {
-        self.unary(Some(request.get_ref().space.clone()), |wire| async {
-            RegistersClient::new(wire).read(request.into_inner()).await
-        })
-        .await
-    }
-
-    async fn write(&self, request: Request<WriteRequest>) -> Answer<WriteResponse> {
-        self.unary(Some(request.get_ref().space.clone()), |wire| async {
-            RegistersClient::new(wire).write(request.into_inner()).await
-        })
-        .await
-    }
-
-    async fn identify(&self, request: Request<IdentifyRequest>) -> Answer<IdentifyResponse> {
-        self.unary(None, |wire| async {
-            RegistersClient::new(wire).identify(request.into_inner()).await
-        })
-        .await
-    }
-
-    async fn session(
-        &self,
-        request: Request<Streaming<SessionRequest>>,
-    ) -> Answer<Self::SessionStream> {
-        let relayed = |(seated, relay): (SessionResponse, Relay)| {
-            let rest = stream::try_unfold(Box::new(relay), |mut relay| async {
-                Ok::<_, Error>(relay.respond().await?.map(|response| (response, relay)))
-            });
-            stream::iter([Ok(seated)]).chain(rest)
+/// Adds both services to a router.
+pub fn add_routes(router: Router, proxy: &Arc<Shared>, shutdown: CancellationToken) -> Router {
+    let for_sessions = proxy.clone();
+    let session = async move |request: Request| {
+        let opening = Box::pin(relay::open(for_sessions.clone(), request));
+        let frames = stream::once(opening).try_flatten();
+        for_sessions.watchdog.respond(frames.take_until(shutdown.child_token().cancelled_owned()))
+    };
+    let mut router = router.route(grpc::SESSION_PATH, post(session));
+    for (path, has_space) in UNARY_CALLS {
+        let proxy = proxy.clone();
+        let call = async move |body: Body| match unary(&proxy, path, has_space, body).await {
+            Ok(frame) => proxy.watchdog.respond(stream::iter([Ok(frame)])),
+            Err(error) => Status::from(error).into_http(),
         };
-        let opening = Box::pin(Relay::open(self.proxy.clone(), request));
-        let responses = stream::once(opening).map_ok(relayed).try_flatten().map_err(Status::from);
-        Ok(Response::new(
-            responses.take_until(self.shutdown.child_token().cancelled_owned()).boxed(),
-        ))
+        router = router.route(path, post(call));
     }
+    router
 }
 
-#[tonic::async_trait]
-impl Admin for Forward {
-    async fn list_spaces(&self, request: Request<ListSpacesRequest>) -> Answer<ListSpacesResponse> {
-        self.unary(None, |wire| async {
-            AdminClient::new(wire).list_spaces(request.into_inner()).await
-        })
-        .await
-    }
+async fn unary(
+    proxy: &Shared,
+    path: &'static str,
+    has_space: bool,
+    body: Body,
+) -> Result<Reserved<Bytes>> {
+    let request = Inbox::new(body, proxy.requests.clone()).only().await;
+    let request = request.map_err(|error| error.with_outcome(Outcome::NotDone))?;
+    let space =
+        if has_space { Some(grpc::parse::<InSpace>(&request.message)?.space) } else { None };
 
-    async fn inspect_space(
-        &self,
-        request: Request<InspectSpaceRequest>,
-    ) -> Answer<InspectSpaceResponse> {
-        self.unary(Some(request.get_ref().space.clone()), |wire| async {
-            AdminClient::new(wire).inspect_space(request.into_inner()).await
-        })
-        .await
-    }
-
-    async fn delete_space(
-        &self,
-        request: Request<DeleteSpaceRequest>,
-    ) -> Answer<DeleteSpaceResponse> {
-        self.unary(Some(request.get_ref().space.clone()), |wire| async {
-            AdminClient::new(wire).delete_space(request.into_inner()).await
-        })
-        .await
-    }
+    let number = proxy.unary_calls.fetch_add(1, Relaxed);
+    let [there, back] = [Draw::StepJitter, Draw::ReplyJitter].map(|draw| {
+        let state = proxy.state.lock();
+        let faults = state.faults(space.as_deref(), None);
+        faults.delay + faults.jitter_of(draw, u32::MAX, number)
+    });
+    let mut timer = Timer::default();
+    timer.sleep_until(Instant::now() + there).await;
+    let upstream = proxy.upstream();
+    let answer = async {
+        let frames = stream::iter([request.into_bytes()]);
+        let response = grpc::call(upstream.wire.clone(), path, HeaderMap::new(), frames).await?;
+        Inbox::new(response.into_body(), proxy.replies.clone()).only().await
+    };
+    let answer = answer.await.map_err(|error| proxy.blame(&upstream, error));
+    timer.sleep_until(Instant::now() + back).await;
+    answer
 }

@@ -1,15 +1,25 @@
 //! One process: its link, and whether it is held, withheld or partitioned.
 
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use futures::task::AtomicWaker;
+use slmem_proto::Error;
 use slmem_proto::v1::{AdvanceResponse, Seat, Step, Verb};
-use tokio::sync::{oneshot, watch};
+use tokio::sync::oneshot;
 
 /// How long a process whose link the proxy broke is expected to come back.
 const RETURN_WAIT: Duration = Duration::from_secs(10);
 
 /// A space and a process id.
 pub type LaneId = (String, u32);
+
+/// One link of one process.
+#[derive(Clone)]
+pub struct LinkId {
+    pub lane: LaneId,
+    pub number: u64,
+}
 
 /// How long a hold, withhold or partition stays in force.
 #[derive(Clone, Copy, Default)]
@@ -42,6 +52,37 @@ enum Presence {
     CutOff(Instant),
 }
 
+/// A held step that was let through, and who wants its reply.
+pub struct Advanced {
+    pub number: u64,
+    pub step: Step,
+    pub watcher: oneshot::Sender<AdvanceResponse>,
+}
+
+/// What the two directions of a link share with each other and with the control service.
+#[derive(Default)]
+pub struct Link {
+    /// A relay with another number must end.
+    pub number: u64,
+    pub waiting_step: Option<Step>,
+    pub reply_withheld: bool,
+    pub advanced: VecDeque<Advanced>,
+    /// The step whose reply will cut the link.
+    pub cut_after: Option<u64>,
+    /// Why the client's requests could not be read.
+    pub failure: Option<Error>,
+    pub uplink: AtomicWaker,
+    pub downlink: AtomicWaker,
+}
+
+impl Link {
+    /// Makes both directions look at their lane again.
+    pub fn wake(&self) {
+        self.uplink.wake();
+        self.downlink.wake();
+    }
+}
+
 /// What the proxy knows of one process. It is kept when a link ends, so that the
 /// steps which the next link resends are recognized.
 #[derive(Default)]
@@ -52,12 +93,9 @@ pub struct Lane {
     pub withhold_from: u64,
     pub partitioned: Span,
 
-    /// The number of the current link. A relay with another number must end.
-    pub link: u64,
+    pub link: Link,
     presence: Presence,
     pub cuts: u64,
-    /// Wakes the relay when any of these fields has changed.
-    pub wake: watch::Sender<()>,
 
     /// The seat's epoch and holder. Steps are numbered afresh when these change.
     occupant: (u64, u64),
@@ -66,8 +104,6 @@ pub struct Lane {
     /// The number of the first step that has not been passed to the server.
     pub next_to_pass: u64,
 
-    pub waiting_step: Option<Step>,
-    pub reply_withheld: bool,
     /// While this is set, one held step may pass, and its reply is sent here.
     pub permit: Option<oneshot::Sender<AdvanceResponse>>,
 }
@@ -86,21 +122,30 @@ impl Lane {
         }
     }
 
-    /// Begins a new link, in place of any other.
-    pub fn connect(&mut self, seat: &Seat) {
+    /// Begins a new link, in place of any other, and gives its number.
+    pub fn connect(&mut self, seat: &Seat) -> u64 {
         self.disconnect();
         self.presence = Presence::Connected;
         if self.occupant != (seat.epoch, seat.holder) {
             self.occupant = (seat.epoch, seat.holder);
-            (self.next_to_match, self.next_to_pass, self.withhold_from) = (0, 0, 0);
+            self.next_to_match = 0;
+            self.next_to_pass = 0;
+            self.withhold_from = 0;
         }
+        self.link.number
+    }
+
+    /// Notes that the steps below this number have gone to the server.
+    pub fn passed(&mut self, end: u64) {
+        self.next_to_pass = self.next_to_pass.max(end);
+        self.link.waiting_step = None;
     }
 
     /// Ends the current link, if there is one.
     pub fn disconnect(&mut self) {
-        self.link += 1;
-        (self.presence, self.waiting_step, self.reply_withheld) = (Presence::Absent, None, false);
-        self.wake.send_replace(());
+        self.link.wake();
+        self.link = Link { number: self.link.number + 1, ..Link::default() };
+        self.presence = Presence::Absent;
     }
 
     /// Breaks the current link, if there is one, as a fault.
@@ -131,9 +176,18 @@ impl Lane {
     pub fn apply(&mut self, verb: Verb, span: Span, from: u64) {
         match verb {
             Verb::Hold => self.held = span,
-            Verb::Release => (self.held, self.waiting_step) = (Span::Off, None),
-            Verb::Withhold => (self.withholding, self.withhold_from) = (span, from),
-            Verb::Deliver => (self.withholding, self.reply_withheld) = (Span::Off, false),
+            Verb::Release => {
+                self.held = Span::Off;
+                self.link.waiting_step = None;
+            }
+            Verb::Withhold => {
+                self.withholding = span;
+                self.withhold_from = from;
+            }
+            Verb::Deliver => {
+                self.withholding = Span::Off;
+                self.link.reply_withheld = false;
+            }
             Verb::Cut => self.cut(),
             Verb::Partition => {
                 self.partitioned = span;
@@ -142,6 +196,6 @@ impl Lane {
             Verb::Heal => self.partitioned = Span::Off,
             Verb::Unspecified => {}
         }
-        self.wake.send_replace(());
+        self.link.wake();
     }
 }

@@ -45,6 +45,7 @@
 //! | `lane` | One process: its link, and whether it is held, withheld or partitioned |
 //! | `scopes` | Settings that each apply to some of the processes |
 //! | `state` | The faults in force, and every process's lane |
+//! | `shared` | That state, the servers and the budget of memory |
 //! | `relay` | One session's messages, in both directions |
 //! | `forward` | The services that pass through |
 //! | `control`, `controller` | The services that steer a proxy, and their client |
@@ -57,69 +58,70 @@ mod forward;
 mod lane;
 mod relay;
 mod scopes;
+mod shared;
 mod state;
 mod timer;
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
-use parking_lot::Mutex;
 use slmem_proto::Result;
 use slmem_proto::dial::{Credentials, Wire};
+use slmem_proto::limits::MemoryBudget;
 use slmem_proto::listen::Listener;
-use slmem_proto::rotation::Rotation;
 use slmem_proto::v1::{admin_server, control_server, faults_server, registers_server};
-use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 
 pub use controller::{ActiveFaults, Controller};
 pub use faults::{Access, Effect, Faults, Rule};
+use shared::Shared;
 pub use slmem_proto::v1::{ActiveVerb, Lane, Target, Verb};
 use state::FaultState;
 pub use state::Fired;
-
-/// The most sessions at once.
-const SESSIONS: usize = 4096;
 
 /// A proxy in front of one store. Clones share it.
 #[derive(Clone)]
 pub struct Proxy(Arc<Shared>);
 
-struct Shared {
-    upstreams: Rotation<Wire>,
-    unary_calls: AtomicU64,
-    sessions: Arc<Semaphore>,
-    state: Mutex<FaultState>,
-}
-
 impl Proxy {
     /// A proxy to a server, or to several of one store, joined by commas.
     pub fn new(upstream: &str, credentials: &Credentials, faults: Faults) -> Result<Self> {
+        Self::with_budget(upstream, credentials, faults, MemoryBudget::default())
+    }
+
+    /// The same, with another budget for the messages that it holds. Beyond it, it stops
+    /// reading large messages until others have left.
+    pub fn with_budget(
+        upstream: &str,
+        credentials: &Credentials,
+        faults: Faults,
+        memory: MemoryBudget,
+    ) -> Result<Self> {
         faults.validate()?;
-        Ok(Self(Arc::new(Shared {
-            upstreams: Rotation::new(Wire::each(upstream, credentials)?)?,
-            unary_calls: AtomicU64::new(0),
-            sessions: Arc::new(Semaphore::new(SESSIONS)),
-            state: Mutex::new(FaultState::new(faults)?),
-        })))
+        let servers = Wire::each(upstream, credentials)?;
+        Ok(Self(Arc::new(Shared::new(servers, FaultState::new(faults)?, memory)?)))
     }
 
     /// Serves registers and the control services until `shutdown` is cancelled.
     pub async fn serve(&self, listener: Listener, shutdown: CancellationToken) -> Result<()> {
-        let forward = forward::Forward { proxy: self.0.clone(), shutdown: shutdown.clone() };
         let control = control::Service(self.0.clone());
-        let routes = Routes::new(registers_server::RegistersServer::new(forward.clone()))
-            .add_service(admin_server::AdminServer::new(forward))
-            .add_service(control_server::ControlServer::new(control.clone()))
-            .add_service(faults_server::FaultsServer::new(control));
+        let router = Routes::new(control_server::ControlServer::new(control.clone()))
+            .add_service(faults_server::FaultsServer::new(control))
+            .into_axum_router();
+        let routes = Routes::from(forward::add_routes(router, &self.0, shutdown.clone()));
         let names = [
             registers_server::SERVICE_NAME,
             admin_server::SERVICE_NAME,
             control_server::SERVICE_NAME,
             faults_server::SERVICE_NAME,
         ];
-        listener.serve(routes, &names, shutdown).await
+        let listener = listener
+            .with_window_budget(self.0.request_window_bytes)
+            .depending_on(vec![self.0.servers.all().to_vec()]);
+        tokio::select! {
+            served = listener.serve(routes, &names, shutdown) => served,
+            never = self.0.watchdog.sweep_while(|| self.0.is_contended()) => match never {},
+        }
     }
 
     /// The faults that rules and chance have fired, up to the first 100,000.

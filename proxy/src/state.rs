@@ -9,7 +9,7 @@ use slmem_proto::{Error, Result, limits};
 use tokio::sync::watch;
 
 use crate::faults::{Draw, Effect, Faults, RULES};
-use crate::lane::{Lane, LaneId, Span};
+use crate::lane::{Lane, LaneId, LinkId, Span};
 use crate::scopes::{Scopes, covers, overlap};
 
 /// Beyond this many lanes, those without a link are forgotten.
@@ -120,6 +120,16 @@ impl FaultState {
         self.configured.get(space, process).map_or(&self.no_faults, |found| &found.faults)
     }
 
+    /// The faults for a process's session.
+    pub fn faults_of(&self, (space, process): &LaneId) -> &Faults {
+        self.faults(Some(space), Some(*process))
+    }
+
+    /// The lane of a link, unless that link has ended.
+    pub fn linked(&mut self, link: &LinkId) -> Option<&mut Lane> {
+        self.lanes.get_mut(&link.lane).filter(|lane| lane.link.number == link.number)
+    }
+
     /// The lane of a process. A new one starts under the verbs ordered for it.
     pub fn lane(&mut self, id: &LaneId) -> &mut Lane {
         if !self.lanes.contains_key(id) {
@@ -151,7 +161,8 @@ impl FaultState {
             let targets = self.ordered.entry(fault).or_insert_with(Scopes::new);
             targets.set(target, (verb == fault).then_some(()))?;
         }
-        let (now, mut present) = (Instant::now(), 0);
+        let now = Instant::now();
+        let mut present = 0;
         for (id, lane) in self.lanes.range_mut(range(target)) {
             if covers(target, Some(&id.0), Some(id.1)) {
                 present += u32::from(lane.is_present(now));
@@ -208,7 +219,8 @@ impl FaultState {
 
     /// The processes of a target that are present.
     pub fn describe(&self, target: &Target) -> Vec<v1::Lane> {
-        let (now, mut room) = (Instant::now(), LISTED_VALUE_BYTES);
+        let now = Instant::now();
+        let mut room = LISTED_VALUE_BYTES;
         let mut within_limit = |mut step: Step| {
             step.value.take_if(|value| value.len() > room);
             room -= step.value.as_ref().map_or(0, |value| value.len());
@@ -221,35 +233,33 @@ impl FaultState {
             held: lane.held.is_on(now),
             withholding: lane.withholding.is_on(now),
             partitioned: lane.partitioned.is_on(now),
-            step: lane.waiting_step.clone().map(&mut within_limit),
-            reply_withheld: lane.reply_withheld,
+            step: lane.link.waiting_step.clone().map(&mut within_limit),
+            reply_withheld: lane.link.reply_withheld,
             cuts: lane.cuts,
         };
         self.lanes_of(target).filter(|(_, lane)| lane.is_present(now)).map(describe).collect()
     }
 
     /// Matches a step against the chance of a cut and the rules, unless it is a resend,
-    /// and applies the faults that fire. Says whether to cut the link after this step.
-    pub fn apply_rules(&mut self, id: &LaneId, number: u64, step: &Step, now: Instant) -> bool {
-        let (space, process) = (id.0.as_str(), id.1);
-        let Some(configured) = self.configured.get_mut(Some(space), Some(process)) else {
-            return false;
-        };
+    /// and applies the faults that fire.
+    pub fn apply_rules(&mut self, id: &LaneId, number: u64, step: &Step, now: Instant) {
+        let (space, process) = id;
+        let Some(configured) = self.configured.get_mut(Some(space), Some(*process)) else { return };
         let Some(lane) = self.lanes.get_mut(id).filter(|lane| number >= lane.next_to_match) else {
-            return false;
+            return;
         };
         lane.next_to_match = number.saturating_add(1);
-        let effects = configured.fire(id, number, step);
-        for &(effect, duration) in &effects {
+        for (effect, duration) in configured.fire(id, number, step) {
             tracing::debug!(?space, process, %step, effect = effect.name(), "fault");
             if self.fired.len() < FIRED {
                 let step = (step.to_string(), number);
-                self.fired.push(Fired { at: now, process, effect, duration, step });
+                self.fired.push(Fired { at: now, process: *process, effect, duration, step });
             }
-            if let Some(verb) = effect.verb() {
-                lane.apply(verb, Span::Fired(duration.map(|duration| now + duration)), number);
+            let span = Span::Fired(duration.map(|duration| now + duration));
+            match effect.verb() {
+                Some(verb) => lane.apply(verb, span, number),
+                None => lane.link.cut_after = Some(number),
             }
         }
-        effects.iter().any(|(effect, _)| *effect == Effect::CutAfter)
     }
 }

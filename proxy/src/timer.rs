@@ -3,30 +3,44 @@
 //! tokio's own timer overshoots by about that much, which would turn a delay of
 //! 200 µs into 1.3 ms. On Linux a timerfd wakes the runtime on time.
 
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::{Context, Poll};
 use std::time::Instant;
+
+use tokio::time::Sleep;
 
 /// One wait at a time.
 #[derive(Default)]
 pub struct Timer {
     #[cfg(target_os = "linux")]
     precise: Option<linux::Precise>,
+    coarse: Option<Pin<Box<Sleep>>>,
 }
 
 impl Timer {
     pub async fn sleep_until(&mut self, deadline: Instant) {
+        poll_fn(|context| self.poll_until(context, deadline)).await;
+    }
+
+    pub fn poll_until(&mut self, context: &mut Context<'_>, deadline: Instant) -> Poll<()> {
+        if deadline <= Instant::now() {
+            return Poll::Ready(());
+        }
         #[cfg(target_os = "linux")]
-        if Instant::now() < deadline {
+        {
             if self.precise.is_none() {
                 self.precise = linux::Precise::new().ok();
             }
-            if let Some(precise) = &self.precise {
-                // If that fails, as when file descriptors run out, tokio's will do.
-                let _ = precise.sleep_until(deadline).await;
+            // If that fails, as when file descriptors run out, tokio's will do.
+            match self.precise.as_ref().map(|precise| precise.poll_until(context, deadline)) {
+                Some(Poll::Pending) => return Poll::Pending,
+                Some(Poll::Ready(Ok(()))) => return Poll::Ready(()),
+                Some(Poll::Ready(Err(_))) | None => {}
             }
         }
-        if Instant::now() < deadline {
-            tokio::time::sleep_until(deadline.into()).await;
-        }
+        let sleep = Box::pin(tokio::time::sleep_until(deadline.into()));
+        self.coarse.insert(sleep).as_mut().poll(context)
     }
 }
 
@@ -34,6 +48,7 @@ impl Timer {
 mod linux {
     use std::io;
     use std::os::fd::{AsFd, AsRawFd, RawFd};
+    use std::task::{Context, Poll, ready};
     use std::time::Instant;
 
     use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
@@ -59,18 +74,20 @@ mod linux {
             AsyncFd::with_interest(timer, Interest::READABLE).map(Self)
         }
 
-        pub async fn sleep_until(&self, deadline: Instant) -> io::Result<()> {
-            // An earlier wait that was dropped may wake this one too soon.
+        pub fn poll_until(
+            &self,
+            context: &mut Context<'_>,
+            deadline: Instant,
+        ) -> Poll<io::Result<()>> {
+            // An earlier wait that was given up may wake this one too soon.
             while let Some(rest) = deadline.checked_duration_since(Instant::now())
                 && !rest.is_zero()
             {
-                self.0
-                    .get_ref()
-                    .0
-                    .set(Expiration::OneShot(rest.into()), TimerSetTimeFlags::empty())?;
-                self.0.readable().await?.clear_ready();
+                let Descriptor(timer) = self.0.get_ref();
+                timer.set(Expiration::OneShot(rest.into()), TimerSetTimeFlags::empty())?;
+                ready!(self.0.poll_read_ready(context))?.clear_ready();
             }
-            Ok(())
+            Poll::Ready(Ok(()))
         }
     }
 }

@@ -37,7 +37,6 @@
 //! |---|---|
 //! | `service`, `admin` | The gRPC services, and the checks on what comes in |
 //! | `state` | What all calls share |
-//! | `grpc`, `budget`, `stall` | Messages in flight, and the bound on their memory |
 //! | `session` | One client's stream of steps |
 //! | `seat` | Who may hold a process id: the rules that all stores share |
 //! | `store` | The registers, in memory, on disk or in etcd |
@@ -46,16 +45,13 @@
 
 mod admin;
 pub mod backup;
-mod budget;
 mod config;
-mod grpc;
 mod metrics;
 #[cfg(test)]
 mod properties;
 mod seat;
 mod service;
 mod session;
-mod stall;
 mod state;
 mod store;
 
@@ -78,8 +74,8 @@ const SERVICES: [&str; 3] =
 /// How often seats are expired and the store's health is looked at.
 const UPKEEP_INTERVAL: Duration = Duration::from_millis(500);
 
-/// How far a stream may send ahead of what the server has read. A request that waits for
-/// memory holds this much.
+/// How far a stream may send ahead of what the server has read, however many are open. A
+/// request that waits for memory holds this much.
 const STREAM_WINDOW_BYTES: u32 = 256 << 10;
 /// Admin requests hold nothing larger than two names.
 const ADMIN_REQUEST_BYTES: usize = 16 << 10;
@@ -105,7 +101,9 @@ impl Server {
             .max_decoding_message_size(ADMIN_REQUEST_BYTES);
         let router = Routes::new(admin).into_axum_router();
         let routes = Routes::from(service::add_routes(router, &self.state, &shutdown));
-        let listener = listener.with_stream_window(STREAM_WINDOW_BYTES);
+        let windows =
+            usize::try_from(self.state.config.max_in_flight_bytes / 2).unwrap_or(usize::MAX);
+        let listener = listener.with_stream_window(STREAM_WINDOW_BYTES).with_window_budget(windows);
         let reporter = listener.health();
         let upkeep = async {
             loop {

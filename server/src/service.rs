@@ -10,18 +10,17 @@ use axum::routing::post;
 use futures::stream::{self, Stream, StreamExt, TryStreamExt};
 use http::HeaderValue;
 use prost::Message;
+use slmem_proto::Result;
+use slmem_proto::budget::SMALL_BYTES;
+use slmem_proto::grpc::{self, Reserved};
 use slmem_proto::limits::{RESERVE_KEY, VALUE_BYTES, check_name, check_register};
 use slmem_proto::packed::{self, Packing};
 use slmem_proto::v1::{
     BackupRequest, BackupResponse, IdentifyRequest, IdentifyResponse, ReadRequest, ReadResponse,
     WriteRequest, WriteResponse, backups_server, registers_server,
 };
-use slmem_proto::{Error, Result};
-use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
-use crate::budget::SMALL_BYTES;
-use crate::grpc::{self, Reserved};
 use crate::state::State;
 use crate::store::interface::{Priority, already_backing_up};
 use crate::{backup, session};
@@ -93,15 +92,7 @@ async fn only_request<Q: Message + Default + 'static>(
     server: &State,
     body: Body,
 ) -> Result<Reserved<Q>> {
-    let mut requests = grpc::decode(body, server.requests.clone());
-    let request = requests.try_next().await?;
-    // Reading to the end of the body spares the client a reset of its stream. The request
-    // may hold a reservation meanwhile, so the wait has a limit.
-    match (request, timeout(grpc::ARRIVAL_TIMEOUT, requests.try_next()).await) {
-        (_, Ok(Err(error))) => Err(error),
-        (Some(request), Ok(Ok(None))) => Ok(request),
-        _ => Err(Error::invalid("this call takes one message, and then the end of its stream")),
-    }
+    grpc::decode_only(body, server.requests.clone()).await
 }
 
 async fn read(server: Arc<State>, request: ReadRequest) -> Result<Reserved<ReadResponse>> {

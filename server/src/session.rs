@@ -1,7 +1,7 @@
 //! One client's stream of steps.
 //!
 //! The session works only while its responses are being taken. A client that stops
-//! reading stops being read, and in time loses its seat and [its stream](crate::stall).
+//! reading stops being read, and in time loses its seat and [its stream](slmem_proto::stall).
 
 use std::collections::VecDeque;
 use std::pin::{Pin, pin};
@@ -9,6 +9,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures::stream::{self, Stream, TryStreamExt};
+use slmem_proto::budget::{Reservation, SMALL_BYTES};
+use slmem_proto::grpc::{Requests, Reserved};
 use slmem_proto::limits::{self, LIST_STEPS, PROCESSES, check_name, check_register};
 use slmem_proto::packed::Packing;
 use slmem_proto::v1::session_request::Request;
@@ -22,8 +24,6 @@ use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Interval, MissedTickBehavior, interval_at, timeout};
 use tokio_util::sync::{CancellationToken, WaitForCancellationFutureOwned};
 
-use crate::budget::{Reservation, SMALL_BYTES};
-use crate::grpc::{Requests, Reserved};
 use crate::seat::RENEWALS_PER_LEASE;
 use crate::state::State;
 use crate::store::interface::{Priority, StepRunner};

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
+use slmem_proto::budget::Budget;
 use slmem_proto::limits::MESSAGE_BYTES;
+use slmem_proto::stall::Watchdog;
 use slmem_proto::{Error, Result};
 use tokio::sync::Semaphore;
 
 use crate::backup;
-use crate::budget::Budget;
 use crate::config::{Config, StoreKind};
 use crate::metrics::Metrics;
-use crate::stall::Watchdog;
 use crate::store::etcd::Etcd;
 use crate::store::interface::Store;
 use crate::store::local::Local;

@@ -1,4 +1,7 @@
 use std::fs::{self, File};
+use std::io::{ErrorKind, Read, Write};
+use std::net::TcpStream;
+use std::time::Duration;
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 
@@ -105,4 +108,33 @@ fn metrics_count_steps_and_need_the_token_too() {
     };
     assert!(get("t").contains("slmem_writes_total 1\n"));
     assert!(get("wrong").starts_with("HTTP/1.0 401"));
+}
+
+#[test]
+fn every_listener_closes_a_connection_that_does_not_finish_its_handshake() {
+    let Certificates { certificate, key, _folder, .. } = Certificates::new();
+    let server = Daemon::start("slmem serve");
+    let mut listeners = Vec::new();
+    for tls in [String::new(), format!("--tls-cert {certificate} --tls-key {key}")] {
+        for command in ["serve", "worker", "proxy --upstream URL", "gateway --server URL"] {
+            let command = command.replace("URL", &server.url);
+            listeners.push(Daemon::start(&format!("slmem {command} {tls}")));
+        }
+    }
+    // Nothing, and the beginnings of HTTP/2, of HTTP/1 and of TLS.
+    let openings: [&[u8]; 4] = [b"", b"PRI * HT", b"GET /metrics HTTP/1.1\r\n", b"\x16\x03\x01"];
+    let mut connections = Vec::new();
+    for listener in &listeners {
+        for opening in openings {
+            let mut connection = TcpStream::connect(&listener.url).unwrap();
+            connection.write_all(opening).unwrap();
+            connections.push(connection);
+        }
+    }
+    for mut connection in connections {
+        connection.set_read_timeout(Some(Duration::from_secs(25))).unwrap();
+        if let Err(error) = connection.read_to_end(&mut Vec::new()) {
+            assert_eq!(error.kind(), ErrorKind::ConnectionReset);
+        }
+    }
 }

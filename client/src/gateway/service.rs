@@ -1,151 +1,92 @@
-//! Each typed method as a call by name.
+//! The gateway's calls over gRPC, within its budget for large messages.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::de::DeserializeOwned;
-use serde_json::Value;
-use slmem_objects::catalog::Call;
-use slmem_objects::catalog::Kind::{self, Aba, Clock, Counter, Map, Max, Register, Set, Snapshot};
-use slmem_proto::v1::gateway_leases_server::GatewayLeases;
-use slmem_proto::v1::gateway_register_server::GatewayRegister;
-use slmem_proto::v1::gateway_server::Gateway;
-use slmem_proto::v1::{
-    AbaReadResponse, BareRequest, ClockMergeRequest, ClockReadResponse, CounterAddRequest,
-    CounterReadResponse, Done, JoinRequest, JoinResponse, LeasedJoinRequest, LeaveRequest,
-    MapPutRequest, MaxReadResponse, MaxWriteRequest, RenewRequest, SetContainsResponse, Ticket,
-    ValueRequest, ValueResponse, ValuesResponse,
-};
-use slmem_proto::{Error, Reason, Result};
-use tonic::{Request, Response, Status};
+use axum::body::Body;
+use axum::response::Response;
+use axum::routing::post;
+use bytes::Bytes;
+use futures::stream::{self, StreamExt};
+use slmem_proto::budget::Budget;
+use slmem_proto::grpc::{self, Inbox, Reserved};
+use slmem_proto::stall::Watchdog;
+use slmem_proto::v1::{Done, LeasedJoinRequest, LeaveRequest, RenewRequest};
+use slmem_proto::{Outcome, Reason, Result};
+use tonic::Status;
+use tonic::service::Routes;
 
-use super::seats::{DEFAULT_LEASE, Seats};
-use crate::handle::translate;
+use super::methods::{METHODS, Method};
+use super::seats::{DEFAULT_LEASE, HANDLES, Seats};
+use crate::allowance::{Allowance, LARGE_CALL_BYTES};
 
-type Answer<T> = Result<Response<T>, Status>;
-
-pub struct Service(pub Arc<Seats>);
-
-/// A request: its ticket, and its operation's argument.
-trait Argued {
-    fn into_parts(self) -> Result<(Option<Ticket>, Value)>;
-}
-
-fn json(text: &str) -> Result<Value> {
-    slmem_objects::json::parse(text).map_err(translate)
-}
-
-macro_rules! argued {
-    ($($type:ty: $request:ident => $argument:expr;)*) => {$(
-        impl Argued for $type {
-            fn into_parts(self) -> Result<(Option<Ticket>, Value)> {
-                let $request = self;
-                Ok(($request.ticket, $argument.into()))
-            }
-        }
-    )*};
-}
-
-argued! {
-    BareRequest: request => Value::Null;
-    ValueRequest: request => json(&request.value)?;
-    CounterAddRequest: request => request.amount;
-    MaxWriteRequest: request => request.number;
-    MapPutRequest: request => [json(&request.key)?, json(&request.value)?];
-    ClockMergeRequest: request => request.timestamp;
+pub struct Service {
+    seats: Arc<Seats>,
+    large_calls: Arc<Budget>,
+    watchdog: Watchdog,
 }
 
 impl Service {
-    async fn call<T: DeserializeOwned, R>(
-        &self,
-        (kind, f): (Kind, &str),
-        request: Request<impl Argued>,
-        respond: fn(T) -> R,
-    ) -> Answer<R> {
-        let (ticket, argument) = request.into_inner().into_parts()?;
-        let result = self.0.call(ticket, kind, Call::new(f, argument)).await?;
-        let odd = |cause: serde_json::Error| Error::unknown(Reason::Undecodable, cause.to_string());
-        Ok(Response::new(respond(serde_json::from_value(result).map_err(odd)?)))
+    pub fn new(seats: Arc<Seats>, large_call_bytes: usize) -> Self {
+        let large_calls = Arc::new(Budget::new(large_call_bytes, HANDLES));
+        Self { seats, large_calls, watchdog: Watchdog::default() }
     }
-}
 
-fn done((): ()) -> Done {
-    Done {}
-}
-
-fn value(value: Value) -> ValueResponse {
-    ValueResponse { value: value.to_string() }
-}
-
-fn values(values: Vec<Value>) -> ValuesResponse {
-    ValuesResponse { values: values.iter().map(Value::to_string).collect() }
-}
-
-macro_rules! methods {
-    ($($method:ident($request:ty) -> $response:ty = $kind:ident $f:literal, $respond:expr;)*) => {
-        #[tonic::async_trait]
-        impl Gateway for Service {
-            async fn join(&self, request: Request<JoinRequest>) -> Answer<JoinResponse> {
-                Ok(Response::new(self.0.join(request.into_inner(), DEFAULT_LEASE).await?))
-            }
-
-            async fn leave(&self, request: Request<LeaveRequest>) -> Answer<Done> {
-                Ok(Response::new(done(self.0.leave(request.into_inner().handle).await?)))
-            }
-
-            $(async fn $method(&self, request: Request<$request>) -> Answer<$response> {
-                self.call(($kind, $f), request, $respond).await
-            })*
+    pub fn routes(self: &Arc<Self>) -> Routes {
+        let mut router = Routes::default().into_axum_router();
+        for &(name, method) in METHODS {
+            let service = self.clone();
+            let call = async move |body: Body| match service.answer(method, body).await {
+                Ok(response) => response,
+                Err(error) => Status::from(error).into_http(),
+            };
+            router = router.route(&format!("/slmem.v1.{name}"), post(call));
         }
-    };
-}
-
-methods! {
-    snapshot_update(ValueRequest) -> Done = Snapshot "update", done;
-    snapshot_scan(BareRequest) -> ValuesResponse = Snapshot "scan", values;
-    aba_write(ValueRequest) -> Done = Aba "write", done;
-    aba_read(BareRequest) -> AbaReadResponse = Aba "read",
-        |(value, changed): (Value, bool)| AbaReadResponse { value: value.to_string(), changed };
-    counter_add(CounterAddRequest) -> Done = Counter "add", done;
-    counter_reset(BareRequest) -> Done = Counter "reset", done;
-    counter_read(BareRequest) -> CounterReadResponse = Counter "read",
-        |count| CounterReadResponse { count };
-    max_write(MaxWriteRequest) -> Done = Max "write", done;
-    max_read(BareRequest) -> MaxReadResponse = Max "read", |number| MaxReadResponse { number };
-    set_insert(ValueRequest) -> Done = Set "insert", done;
-    set_clear(BareRequest) -> Done = Set "clear", done;
-    set_contains(ValueRequest) -> SetContainsResponse = Set "contains",
-        |contains| SetContainsResponse { contains };
-    set_read(BareRequest) -> ValuesResponse = Set "read", values;
-    map_put(MapPutRequest) -> Done = Map "put", done;
-    map_remove(ValueRequest) -> Done = Map "remove", done;
-    map_get(ValueRequest) -> ValueResponse = Map "get", value;
-    map_clear(BareRequest) -> Done = Map "clear", done;
-    clock_merge(ClockMergeRequest) -> Done = Clock "merge", done;
-    clock_read(BareRequest) -> ClockReadResponse = Clock "read",
-        |timestamp| ClockReadResponse { timestamp };
-}
-
-#[tonic::async_trait]
-impl GatewayRegister for Service {
-    async fn write(&self, request: Request<ValueRequest>) -> Answer<Done> {
-        self.call((Register, "write"), request, done).await
+        router.into()
     }
 
-    async fn read(&self, request: Request<BareRequest>) -> Answer<ValueResponse> {
-        self.call((Register, "read"), request, value).await
-    }
-}
-
-#[tonic::async_trait]
-impl GatewayLeases for Service {
-    async fn join(&self, request: Request<LeasedJoinRequest>) -> Answer<JoinResponse> {
-        let LeasedJoinRequest { join, lease_ms } = request.into_inner();
-        let lease = Duration::from_millis(lease_ms);
-        Ok(Response::new(self.0.join(join.unwrap_or_default(), lease).await?))
+    /// Ends the calls whose callers do not read their answers, if others wait for that memory.
+    pub async fn end_stalled_calls(&self) -> Infallible {
+        self.watchdog.sweep_while(|| self.large_calls.is_contended()).await
     }
 
-    async fn renew(&self, request: Request<RenewRequest>) -> Answer<Done> {
-        Ok(Response::new(done(self.0.renew(request.into_inner().handle)?)))
+    async fn answer(&self, method: Method, body: Body) -> Result<Response> {
+        let inbox = Inbox::new(body, self.large_calls.clone()).reserving_at_least(LARGE_CALL_BYTES);
+        let request = inbox.only().await.map_err(|error| match error.reason {
+            // This may be a resend, of a call that has run.
+            Reason::Unavailable => error,
+            _ => error.with_outcome(Outcome::NotDone),
+        })?;
+        let allowance = Arc::new(Allowance::new(self.large_calls.clone(), request.reservation));
+        let answer = self.run(method, request.message, &allowance).await?;
+        allowance.cover(answer.len()).await?;
+        Ok(self.watchdog.respond(stream::iter([answer]).map(move |frame| {
+            let _held_to_the_end = &allowance;
+            Ok(Reserved::small(frame))
+        })))
+    }
+
+    async fn run(&self, method: Method, frame: Bytes, allowance: &Arc<Allowance>) -> Result<Bytes> {
+        let seats = &self.seats;
+        match method {
+            Method::Join => {
+                Ok(grpc::frame(&seats.join(grpc::parse(&frame)?, DEFAULT_LEASE).await?))
+            }
+            Method::LeasedJoin => {
+                let LeasedJoinRequest { join, lease_ms } = grpc::parse(&frame)?;
+                let lease = Duration::from_millis(lease_ms);
+                Ok(grpc::frame(&seats.join(join.unwrap_or_default(), lease).await?))
+            }
+            Method::Renew => {
+                seats.renew(grpc::parse::<RenewRequest>(&frame)?.handle)?;
+                Ok(grpc::frame(&Done {}))
+            }
+            Method::Leave => {
+                seats.leave(grpc::parse::<LeaveRequest>(&frame)?.handle).await?;
+                Ok(grpc::frame(&Done {}))
+            }
+            Method::Operate(decode) => seats.call(decode(frame)?, allowance.clone()).await,
+        }
     }
 }

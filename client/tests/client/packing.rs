@@ -1,43 +1,18 @@
 //! Packed messages, seen from the socket.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use slmem_client::Client;
 use slmem_client::objects::catalog::Call;
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
 
+use crate::cable::Cable;
 use crate::rig::{LONG, Rig, server};
-
-async fn copy(
-    mut from: impl AsyncRead + Unpin,
-    mut to: impl AsyncWrite + Unpin,
-    count: &AtomicUsize,
-) {
-    let mut buffer = vec![0; 1 << 16];
-    while let Ok(length @ 1..) = from.read(&mut buffer).await {
-        count.fetch_add(length, Relaxed);
-        let _ = to.write_all(&buffer[..length]).await;
-    }
-}
 
 /// The bytes that pass, in both directions, for a quiet scan of two entries of 2,000.
 async fn bytes_of_a_quiet_scan(url: &str) -> usize {
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let (front, count) = (listener.local_addr().unwrap(), Arc::new(AtomicUsize::new(0)));
-    let (mut upstream, counted) = (TcpStream::connect(url).await.unwrap(), count.clone());
-    tokio::spawn(async move {
-        let mut downstream = listener.accept().await.unwrap().0;
-        let ((from_client, to_client), (from_server, to_server)) =
-            (downstream.split(), upstream.split());
-        tokio::join!(
-            copy(from_client, to_server, &counted),
-            copy(from_server, to_client, &counted)
-        );
-    });
-
-    let client = Client::connect(&front.to_string()).await.unwrap();
+    let cable = Cable::to(url).await;
+    let count = || cable.up.bytes.load(Relaxed) + cable.down.bytes.load(Relaxed);
+    let client = Client::connect(&cable.url).await.unwrap();
     // The paper's scan reads every value again, even when it repeats.
     let spec = "snapshot:strong".parse().unwrap();
     let mut scanner = client.join("board", 2).any(&spec).await.unwrap();
@@ -46,9 +21,9 @@ async fn bytes_of_a_quiet_scan(url: &str) -> usize {
     scanner.call(&Call::new("update", &*a)).await.unwrap();
     other.call(&Call::new("update", &*b)).await.unwrap();
     scanner.call(&Call::bare("scan")).await.unwrap();
-    let before = count.load(Relaxed);
+    let before = count();
     assert_eq!(scanner.call(&Call::bare("scan")).await.unwrap(), serde_json::json!([a, b]));
-    count.load(Relaxed) - before
+    count() - before
 }
 
 #[tokio::test]

@@ -7,6 +7,7 @@ use axum::response::Response;
 use axum::routing::post;
 use futures::{TryStreamExt, stream};
 use prost::Message;
+use slmem_proto::grpc::{self, Reserved};
 use slmem_proto::listen::Listener;
 use slmem_proto::{Outcome, Reason};
 use tonic::{Code, Status};
@@ -16,7 +17,6 @@ use super::capacity::Capacity;
 use super::cluster::Cluster;
 use super::requests::{RangeRequest, RangeResponse, ResponseHeader, StatusResponse, TxnResponse};
 use crate::config::Config;
-use crate::grpc::{self, Reserved};
 
 const HEADER: Option<ResponseHeader> =
     Some(ResponseHeader { cluster_id: 7, member_id: 2, revision: 1 });

@@ -3,14 +3,22 @@
 //! A response stream does its work only when HTTP/2 asks it for more, so it cannot notice
 //! by itself that the asking has stopped. Meanwhile it holds a session slot and memory.
 
+use std::convert::Infallible;
 use std::sync::{Arc, Weak};
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
+use axum::response::Response;
 use bytes::Bytes;
-use futures::stream::{self, BoxStream, Stream, StreamExt};
+use futures::stream::{self, BoxStream, Stream, StreamExt, TryStreamExt};
 use parking_lot::Mutex;
-use slmem_proto::{Error, Reason, Result};
+use tonic::Status;
+
+use crate::{Error, Reason, Result, grpc};
+
+/// How long a response of a proxy or a gateway may go unread while others wait for memory.
+const CONTENDED_TIMEOUT: Duration = Duration::from_secs(5);
+const SWEEP_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Watches response streams, and drops those that have stalled.
 #[derive(Default)]
@@ -35,13 +43,29 @@ impl Watchdog {
         stream::poll_fn(move |context| {
             let mut watched = watched.lock();
             let Some(stream) = &mut watched.stream else {
-                let message = "the server ended this call, because its replies were not being read";
+                let message = "this call was ended, because its replies were not being read";
                 return Poll::Ready(Some(Err(Error::unknown(Reason::Unavailable, message))));
             };
             let polled = stream.poll_next_unpin(context);
             watched.unread_since = polled.is_ready().then(Instant::now);
             polled
         })
+    }
+
+    /// A response of these frames, which is watched.
+    pub fn respond(
+        &self,
+        frames: impl Stream<Item = Result<grpc::Reserved<Bytes>>> + Send + 'static,
+    ) -> Response {
+        grpc::respond(self.watch(grpc::chunks(frames).boxed()).map_err(Status::from))
+    }
+
+    /// Drops the streams that have stalled, but only while others wait for their memory.
+    pub async fn sweep_while(&self, contended: impl Fn() -> bool) -> Infallible {
+        loop {
+            tokio::time::sleep(SWEEP_INTERVAL).await;
+            self.sweep(if contended() { CONTENDED_TIMEOUT } else { Duration::MAX });
+        }
     }
 
     /// Drops every stream that has not been read for this long.

@@ -41,7 +41,8 @@ pub enum Admission {
 impl Admission {
     pub fn of(connection: &impl AsRawFd) -> Self {
         let limit = limit();
-        let (reserved, for_refusals) = (RESERVED.min(limit / 8), FOR_REFUSALS.min(limit / 8));
+        let reserved = RESERVED.min(limit / 8);
+        let for_refusals = FOR_REFUSALS.min(limit / 8);
         match limit.saturating_sub(connection.as_raw_fd() as u64) {
             free if free <= reserved => Self::Close,
             free if free <= reserved + for_refusals => Self::Refuse,
