@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::process::ExitCode;
 
 use slmem_lab::{Verdict, refusals};
+use slmem_proto::{dial, listen};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
@@ -66,7 +67,9 @@ impl<E: Into<slmem_lab::Error>> From<E> for Failure {
 
 /// The libraries know no flags. This adds the one that mends an error of theirs.
 fn with_advice(cause: String) -> String {
-    const ADVICE: [(&str, &str); 3] = [
+    const ADVICE: [(&str, &str); 5] = [
+        (listen::NEEDS_TOKEN, ": give --token-file or SLMEM_TOKEN, or pass --allow-anyone"),
+        (dial::NO_AUTHORITIES, ": install them, or name some with --tls-ca"),
         (refusals::NEEDS_A_SCHEDULER, "; a free run has --cut and --kill-every"),
         (refusals::FILE_NAMES_A_COMMAND, ": give --command CMD"),
         (refusals::WORKER_HAS_NO_COMMAND, ": start it as `slmem worker --command CMD`"),

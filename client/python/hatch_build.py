@@ -9,7 +9,8 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 class Generate(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        source, protos = Path(self.root, "src"), Path(self.root, "../../proto").resolve()
+        source = Path(self.root, "src")
+        protos = Path(self.root, "../../proto").resolve()
         if Path(self.root, "PKG-INFO").exists():
             return
         files = [f"slmem/v1/{name}.proto" for name in ("registers", "gateway", "control")]

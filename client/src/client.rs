@@ -12,7 +12,6 @@ use slmem_proto::v1::{IdentifyRequest, IdentifyResponse, ReadRequest, WriteReque
 use slmem_proto::{Error, Reason, Result};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::Join;
 use crate::replicas::Replicas;
 
 /// How to connect. Start from `Options::default()`.
@@ -99,11 +98,6 @@ impl Client {
     /// Sets how long each later operation may take, here and in handles joined from here.
     pub fn set_deadline(&mut self, deadline: Duration) {
         self.deadline = deadline;
-    }
-
-    /// Begins to join the object in `space`, which has this many processes.
-    pub fn join(&self, space: &str, processes: usize) -> Join {
-        Join::new(self.clone(), space, processes)
     }
 
     /// Reads one register.

@@ -27,7 +27,7 @@ pub struct Handle<O: Object> {
     /// Where it comes back from a recovery, and what the operation before that took.
     recovering: Option<(oneshot::Receiver<Seated<O>>, Cost)>,
     /// The object with fresh locals, to recover others' seats with.
-    pristine: O,
+    fresh_object: O,
     process: usize,
     deadline: Duration,
     tracing: bool,
@@ -59,14 +59,14 @@ impl<O: Object + Clone + 'static> Handle<O> {
         first_holder: bool,
         deadline: Duration,
     ) -> Self {
-        let pristine = object.clone();
+        let fresh_object = object.clone();
         let process = link.process();
         let start = if first_holder { Process::new } else { Process::rejoin };
         let seated = Some(Seated { process: start(object, link), unsettled: false });
         Self {
             seated,
             recovering: None,
-            pristine,
+            fresh_object,
             process,
             deadline,
             tracing: false,
@@ -138,7 +138,8 @@ impl<O: Object + Clone + 'static> Handle<O> {
             self.seated = Some(seated);
             self.recovering = None;
         }
-        self.seated = self.seated.take().map(|seated| seated.with_locals(self.pristine.clone()));
+        self.seated =
+            self.seated.take().map(|seated| seated.with_locals(self.fresh_object.clone()));
         true
     }
 
@@ -147,7 +148,8 @@ impl<O: Object + Clone + 'static> Handle<O> {
             && let Some(laggard) = seated.process.take_laggard()
             && self.helping.as_ref().is_none_or(JoinHandle::is_finished)
         {
-            let help = timeout(self.deadline, seated.recover_other(self.pristine.clone(), laggard));
+            let help =
+                timeout(self.deadline, seated.recover_other(self.fresh_object.clone(), laggard));
             self.helping = Some(tokio::spawn(async move {
                 let recovered = help.await;
                 tracing::debug!(laggard, ?recovered, "looked at a stalled seat");
@@ -239,23 +241,10 @@ impl<O: Object> Drop for Handle<O> {
 }
 
 pub(crate) fn overdue(deadline: Duration, session: &Session) -> Error {
-    let cause = session.trouble().map(|trouble| format!(": {trouble}")).unwrap_or_default();
+    let cause = session.last_failure().map(|failure| format!(": {failure}")).unwrap_or_default();
     Error::unknown(Reason::TimedOut, format!("no result within {deadline:?}{cause}"))
 }
 
 fn left() -> Error {
     Error::not_done(Reason::Fenced, "this handle has left its seat")
-}
-
-pub(crate) fn translate(error: slmem_objects::Error) -> Error {
-    use slmem_objects::Error::{Link, TooLarge, Undecodable};
-    match error {
-        Link(cause) => match cause.downcast::<Error>() {
-            Ok(error) => *error,
-            Err(cause) => Error::unknown(Reason::Unspecified, cause.to_string()),
-        },
-        TooLarge { .. } => Error::not_done(Reason::TooLarge, error.to_string()),
-        Undecodable { .. } => Error::unknown(Reason::Undecodable, error.to_string()),
-        _ => Error::invalid(error.to_string()),
-    }
 }

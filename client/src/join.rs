@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use slmem_objects::catalog::{AnyObject, Kind, Spec};
 use slmem_objects::general::General;
+use slmem_objects::memory::RESERVED_KEY;
 use slmem_objects::types::{self, Data, SimpleType};
 use slmem_objects::{FORMAT_VERSION, Object, aba, counter, max, snapshot};
 use slmem_proto::limits::{self, PROCESSES};
@@ -11,10 +12,11 @@ use slmem_proto::v1::{Open, Shape};
 use slmem_proto::{Error, Outcome, Result};
 use tokio::time::timeout;
 
-use crate::handle::{overdue, translate};
+use crate::error::translate;
+use crate::handle::overdue;
 use crate::link::SessionLink;
 use crate::session::Session;
-use crate::wait_requests::{CUSTOM_KEY, SHIPPED_KEY, WaitRequests};
+use crate::wait_requests::{SHIPPED_KEY, WaitRequests};
 use crate::{Client, Handle, typed};
 
 /// A seat to be taken. Say which, if it matters, and then what the object is.
@@ -30,25 +32,28 @@ pub struct Join {
     take_over: bool,
     deadline: Duration,
     reads_ahead: bool,
-    courteous: bool,
+    honors_wait_requests: bool,
     resends: bool,
 }
 
-impl Join {
-    pub(crate) fn new(client: Client, space: &str, processes: usize) -> Self {
-        Self {
-            deadline: client.deadline,
-            client,
+impl Client {
+    /// Begins to join the object in `space`, which has this many processes.
+    pub fn join(&self, space: &str, processes: usize) -> Join {
+        Join {
+            deadline: self.deadline,
+            client: self.clone(),
             space: space.to_owned(),
             processes,
             process: None,
             take_over: false,
             reads_ahead: true,
-            courteous: true,
+            honors_wait_requests: true,
             resends: true,
         }
     }
+}
 
+impl Join {
     /// Asks for this process id, in place of the lowest free one.
     pub fn process(self, process: usize) -> Self {
         Self { process: Some(process), ..self }
@@ -66,14 +71,20 @@ impl Join {
 
     /// Whether to ask others to pause when starved, and to pause when asked. It is
     /// on at first.
+    pub fn honors_wait_requests(self, honors_wait_requests: bool) -> Self {
+        Self { honors_wait_requests, ..self }
+    }
+
+    /// The old name of [`Self::honors_wait_requests`].
+    #[deprecated(since = "0.1.2", note = "use `honors_wait_requests`")]
     pub fn courteous(self, courteous: bool) -> Self {
-        Self { courteous, ..self }
+        self.honors_wait_requests(courteous)
     }
 
     /// Sends only the algorithm's own steps, with no read-ahead and no requests to wait, so
     /// that a schedule can name each one.
     pub fn stepwise(self) -> Self {
-        Self { reads_ahead: false, courteous: false, ..self }
+        Self { reads_ahead: false, honors_wait_requests: false, ..self }
     }
 
     /// Joins the default snapshot, `direct`.
@@ -140,7 +151,7 @@ impl Join {
         kind: &str,
         build: impl FnOnce(usize) -> O,
     ) -> Result<Handle<O>> {
-        self.seat(kind, CUSTOM_KEY, build).await
+        self.seat(kind, RESERVED_KEY, build).await
     }
 
     async fn seat<O: Object + Clone + 'static>(
@@ -170,7 +181,7 @@ impl Join {
             Ok(seat) => seat?,
             Err(_) => return Err(overdue(deadline, &session).with_outcome(Outcome::NotDone)),
         };
-        let requests = self.courteous.then(|| WaitRequests::new(wait_key));
+        let requests = self.honors_wait_requests.then(|| WaitRequests::new(wait_key));
         let link =
             SessionLink::new(session, seat.process as usize, processes, self.reads_ahead, requests);
         Ok(Handle::new(build(processes), link, seat.epoch == 1, deadline))

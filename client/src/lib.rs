@@ -24,11 +24,13 @@
 //! | `link`, `wait_requests` | Counting steps, and keeping scans from starving |
 //! | `session`, `replicas` | Numbered steps, resends and failover |
 //! | `stream` | One call's messages, packed if the server agrees |
+//! | `error` | An algorithm's errors as the client's |
 //! | `allowance` | The memory that one call of a gateway may take |
 //! | [`gateway`] | The objects as a gRPC service, for other languages |
 
 mod allowance;
 mod client;
+mod error;
 pub mod gateway;
 mod handle;
 mod join;

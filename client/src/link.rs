@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use bytes::Bytes;
+use slmem_objects::memory::RESERVED_KEY;
 use slmem_objects::{Error, Link, Step};
 use slmem_proto::{Outcome, v1};
 use tokio::time::Instant;
 
 use crate::session::Session;
-use crate::wait_requests::{CUSTOM_KEY, WaitRequests};
+use crate::wait_requests::WaitRequests;
 
 /// How many of an operation's steps are traced.
 const TRACE_LIMIT: usize = 200;
@@ -60,7 +61,7 @@ pub struct SessionLink {
     listening: bool,
     asking: bool,
     /// Whether the algorithm has named the register of requests, which is refused.
-    trespassed: bool,
+    used_reserved_key: bool,
 }
 
 impl SessionLink {
@@ -87,14 +88,16 @@ impl SessionLink {
             pause: None,
             listening: false,
             asking: false,
-            trespassed: false,
+            used_reserved_key: false,
         }
     }
 
     pub fn begin_operation(&mut self) {
         self.cost = Cost::default();
-        (self.started, self.paused) = (Instant::now(), Duration::ZERO);
-        (self.first_step, self.first_write) = (self.session.next_number(), None);
+        self.started = Instant::now();
+        self.paused = Duration::ZERO;
+        self.first_step = self.session.next_number();
+        self.first_write = None;
     }
 
     /// Whether no step of the operation has run or can.
@@ -120,8 +123,8 @@ impl SessionLink {
     }
 
     async fn next_reply(&mut self) -> slmem_proto::Result<Option<Bytes>> {
-        if self.trespassed {
-            let message = format!("the register {CUSTOM_KEY:?} is reserved for requests to wait");
+        if self.used_reserved_key {
+            let message = format!("the register {RESERVED_KEY:?} is reserved for requests to wait");
             return Err(slmem_proto::Error::invalid(message));
         }
         if let Some(until) = self.pause.take() {
@@ -159,11 +162,11 @@ impl Link for SessionLink {
     }
 
     fn send(&mut self, steps: Vec<Step>) {
-        self.trespassed = steps.iter().any(|step| {
+        self.used_reserved_key = steps.iter().any(|step| {
             let (Step::Read(key) | Step::Write(key, _) | Step::ReadExclusive(key)) = step;
-            key.as_str() == CUSTOM_KEY
+            key.as_str() == RESERVED_KEY
         });
-        if self.trespassed {
+        if self.used_reserved_key {
             return;
         }
         self.cost.round_trips += 1;
@@ -209,7 +212,9 @@ impl Link for SessionLink {
     }
 
     fn discard(&mut self) {
-        (self.pause, self.listening, self.asking) = (None, false, false);
+        self.pause = None;
+        self.listening = false;
+        self.asking = false;
         self.session.discard();
     }
 }

@@ -7,7 +7,7 @@ use slmem_proto::Result;
 use tokio::sync::oneshot;
 use tokio::time::timeout;
 
-use crate::handle::translate;
+use crate::error::translate;
 use crate::link::SessionLink;
 use crate::session::Session;
 

@@ -27,7 +27,7 @@ pub struct Session {
 
     /// Failures since the last reply, and the latest of them.
     failures: u32,
-    trouble: Option<Error>,
+    last_failure: Option<Error>,
     /// Whether a broken stream is resumed, or is an error for the caller.
     resends: bool,
     reserve: Reserve,
@@ -57,7 +57,7 @@ struct Numbering {
     /// Replies that have come and are wanted.
     ready: VecDeque<Option<Bytes>>,
     /// The steps below this number may have run on a stream that has ended.
-    risked: u64,
+    may_have_run_below: u64,
 }
 
 fn holder_number() -> u64 {
@@ -81,7 +81,7 @@ impl Session {
             stream: None,
             steps: Numbering::default(),
             failures: 0,
-            trouble: None,
+            last_failure: None,
         }
     }
 
@@ -105,7 +105,7 @@ impl Session {
         self.stream = None;
         self.steps = Numbering::default();
         self.failures = 0;
-        self.trouble = None;
+        self.last_failure = None;
     }
 
     /// Waits until there is a stream, and says which seat it has.
@@ -146,7 +146,7 @@ impl Session {
             return Err(error);
         }
         self.failures += 1;
-        self.trouble = Some(self.replicas.blame(server, error));
+        self.last_failure = Some(self.replicas.blame(server, error));
         Ok(())
     }
 
@@ -157,7 +157,7 @@ impl Session {
             (_, true) => {}
             (reserve, false) => {
                 if let Some(stream) = self.stream.take_if(|_| reserve == Reserve::InUse) {
-                    self.steps.risked = self.steps.risked.max(stream.sent);
+                    self.steps.may_have_run_below = self.steps.may_have_run_below.max(stream.sent);
                 }
                 self.reserve = Reserve::Barred;
             }
@@ -165,8 +165,8 @@ impl Session {
     }
 
     /// Why the session is making no progress, if it knows.
-    pub fn trouble(&self) -> Option<&Error> {
-        self.trouble.as_ref()
+    pub fn last_failure(&self) -> Option<&Error> {
+        self.last_failure.as_ref()
     }
 
     /// The number that the next step will get.
@@ -177,7 +177,7 @@ impl Session {
     /// Whether the step with this number has run, or still could.
     pub fn may_run(&self, number: u64) -> bool {
         let sent = self.stream.as_ref().map_or(self.steps.answered, |stream| stream.sent);
-        number < sent.max(self.steps.risked)
+        number < sent.max(self.steps.may_have_run_below)
     }
 
     /// Adds steps, which leave when a reply is next waited for.
@@ -220,7 +220,7 @@ impl Session {
                         .ready
                         .extend(replies.into_iter().skip(unwanted).map(|reply| reply.value));
                     self.failures = 0;
-                    self.trouble = None;
+                    self.last_failure = None;
                     continue;
                 }
                 Ok(_) => out_of_turn(),
@@ -228,7 +228,7 @@ impl Session {
             };
             self.stream = None;
             if error.outcome == Outcome::Unknown {
-                self.steps.risked = self.steps.risked.max(sent);
+                self.steps.may_have_run_below = self.steps.may_have_run_below.max(sent);
             }
             if error.reason == Reason::Exhausted && self.reserve == Reserve::Allowed {
                 self.reserve = Reserve::InUse;
@@ -237,7 +237,7 @@ impl Session {
             if !self.resends {
                 self.start_over();
                 // Whatever was sent may have run, and the numbers begin again.
-                self.steps.risked = u64::MAX;
+                self.steps.may_have_run_below = u64::MAX;
                 return Err(error);
             }
             self.note_failure(server, error)?;

@@ -21,7 +21,7 @@ use slmem_objects::{aba, counter, json, max, snapshot};
 use slmem_proto::{Error, Reason, Result};
 
 use crate::Handle;
-use crate::handle::translate;
+use crate::error::translate;
 
 macro_rules! handle {
     ($(#[$doc:meta])* $name:ident<$($type:ident),*>($object:ty) $($bounds:tt)*) => {

@@ -16,10 +16,9 @@ use bytes::{Buf, BufMut, Bytes};
 use slmem_proto::v1::Step;
 use tokio::time::Instant;
 
-/// The register of requests, for the objects that slmem ships.
+/// The register of requests, for the objects that slmem ships. Users' own algorithms may have
+/// a register of this name, so they use [`slmem_objects::memory::RESERVED_KEY`].
 pub const SHIPPED_KEY: &str = "wait";
-/// The register for users' own algorithms, which may have one named `wait`.
-pub const CUSTOM_KEY: &str = slmem_objects::memory::RESERVED_KEY;
 /// An operation asks at this round trip, and at every multiple of it.
 const ASK_EVERY: u32 = 8;
 /// It asks for this share of the time that it has taken so far, then for twice the

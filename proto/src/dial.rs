@@ -21,6 +21,10 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// It is [`Keepalive`] that finds a link dead. A late answer to a ping only shows a slow one.
 const NO_PING_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 3600);
 
+/// How the error ends for an `https` URL when no certificate could be trusted.
+#[doc(hidden)]
+pub const NO_AUTHORITIES: &str = "this system has no CA certificates";
+
 /// A connection that is made at its first use, and again whenever it breaks.
 #[derive(Clone, Debug)]
 pub struct Wire {
@@ -77,6 +81,7 @@ fn channel(endpoint: &Endpoint, window: u32) -> Channel {
 }
 
 /// Where a URL leads, for peers that need other keepalives than a [`Wire`]'s.
+#[doc(hidden)]
 pub fn endpoint(url: &str, credentials: &Credentials) -> Result<Endpoint> {
     let bad = |cause: &str| Error::invalid(format!("{url:?} is not a server's URL: {cause}"));
     let full = match url.split_once("://") {
@@ -105,11 +110,7 @@ pub fn endpoint(url: &str, credentials: &Credentials) -> Result<Endpoint> {
     }
     let unusable = |cause: tonic::transport::Error| {
         let cause = std::error::Error::source(&cause).unwrap_or(&cause).to_string();
-        let cause = if cause.contains("no native certs") {
-            "this system has no CA certificates: install them, or name some with --tls-ca"
-        } else {
-            &cause
-        };
+        let cause = if cause.contains("no native certs") { NO_AUTHORITIES } else { &cause };
         Error::invalid(format!("cannot use TLS for {url}: {cause}"))
     };
     endpoint.tls_config(tls.timeout(CONNECT_TIMEOUT)).map_err(unusable)

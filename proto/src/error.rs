@@ -5,7 +5,7 @@ use std::error::Error as _;
 use tonic::metadata::MetadataValue;
 use tonic::{Code, Status};
 
-use crate::Reason;
+use crate::v1::Reason;
 
 const OUTCOME_KEY: &str = "slmem-outcome";
 const REASON_KEY: &str = "slmem-reason";

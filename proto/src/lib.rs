@@ -6,9 +6,9 @@
 //! |---|---|
 //! | [`v1`] | The generated messages and services |
 //! | [`limits`] | The sizes that every server and client agrees on |
-//! | [`packed`] | The optional, shorter form of a session's messages |
+//! | `packed` | The optional, shorter form of a session's messages |
 //! | [`dial`] | Reaching a server: TLS, token and keepalives |
-//! | [`rotation`] | Failing over to the next server |
+//! | `rotation` | Failing over to the next server |
 //! | [`listen`] | Serving: TLS, token, keepalives, health, reflection and shutdown |
 //! | `keepalive` | Telling a dead link from a slow one |
 //! | `grpc`, `budget`, `stall` | Messages in flight, and the bound on their memory |
@@ -24,7 +24,9 @@ mod keepalive;
 pub mod limits;
 pub mod listen;
 mod messages;
+#[doc(hidden)]
 pub mod packed;
+#[doc(hidden)]
 pub mod rotation;
 #[doc(hidden)]
 pub mod stall;

@@ -62,6 +62,7 @@ impl Default for MemoryBudget {
 }
 
 /// Refuses a count that is over its limit.
+#[doc(hidden)]
 pub fn check(what: &str, count: usize, limit: usize) -> Result<()> {
     if count > limit {
         let message = format!("too many {what}: {count}, and the limit is {limit}");
@@ -71,6 +72,7 @@ pub fn check(what: &str, count: usize, limit: usize) -> Result<()> {
 }
 
 /// Refuses a name that is empty, too long, or holds a control character.
+#[doc(hidden)]
 pub fn check_name(what: &str, name: &str) -> Result<()> {
     if name.len() > NAME_BYTES {
         return check(&format!("bytes in {what}"), name.len(), NAME_BYTES);
@@ -86,12 +88,14 @@ pub fn check_name(what: &str, name: &str) -> Result<()> {
 }
 
 /// Refuses a key or a value that no register can have.
+#[doc(hidden)]
 pub fn check_register(key: &str, value: Option<&[u8]>) -> Result<()> {
     check_name("a key", key)?;
     check("bytes in a value", value.map_or(0, <[u8]>::len), VALUE_BYTES)
 }
 
 /// How many of these steps or replies, from the first, fit in one message.
+#[doc(hidden)]
 pub fn fitting(sizes: impl IntoIterator<Item = usize>) -> usize {
     const FRAMING: usize = 32;
     let mut room = MESSAGE_BYTES - FRAMING;

@@ -12,7 +12,7 @@ use slmem_proto::v1::{
 use slmem_proto::{Error, Reason, Result};
 use tonic::{Response, Status};
 
-use crate::Faults;
+use crate::faults::Faults;
 
 /// A list of all that a proxy can hold is larger than gRPC's usual limit.
 const RESPONSE_BYTES: usize = 64 << 20;

@@ -18,8 +18,10 @@
 //!
 //! # #[tokio::main(flavor = "current_thread")]
 //! # async fn main() -> slmem_proto::Result<()> {
-//! let (back, front) = (Listener::local().await?, Listener::local().await?);
-//! let (upstream, url) = (back.address().to_string(), front.address().to_string());
+//! let back = Listener::local().await?;
+//! let front = Listener::local().await?;
+//! let upstream = back.address().to_string();
+//! let url = front.address().to_string();
 //! let server = Server::open(Config::default()).await?;
 //! tokio::spawn(async move { server.serve(back, CancellationToken::new()).await });
 //!

@@ -31,7 +31,7 @@ async fn reads(server: &Daemon, connections: usize, length: Duration) -> Result<
     for _ in 0..connections {
         let client = Client::connect(&server.url).await?;
         for _ in 0..CLIENTS / connections {
-            let join = client.join(&space, CLIENTS).courteous(false);
+            let join = client.join(&space, CLIENTS).honors_wait_requests(false);
             handles.push(join.custom("bench", |_| register::Strong::default()).await?);
         }
     }

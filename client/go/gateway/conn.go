@@ -59,7 +59,8 @@ func Dial(address string, options Options) (*Conn, error) {
 		security = grpc.WithTransportCredentials(credentials.NewTLS(options.TLS))
 	}
 	reconnect := backoff.DefaultConfig
-	reconnect.BaseDelay, reconnect.MaxDelay = 100*time.Millisecond, 500*time.Millisecond
+	reconnect.BaseDelay = 100 * time.Millisecond
+	reconnect.MaxDelay = 500 * time.Millisecond
 	own := []grpc.DialOption{
 		security,
 		grpc.WithNoProxy(),

@@ -37,7 +37,8 @@ func invalid(cause error) *Error {
 
 // refusal is what the gateway answered, or nil if the failure is the transport's.
 func refusal(err error, trailer metadata.MD) *Error {
-	reason, outcome := trailer.Get("slmem-reason"), trailer.Get("slmem-outcome")
+	reason := trailer.Get("slmem-reason")
+	outcome := trailer.Get("slmem-outcome")
 	if len(reason) == 0 {
 		return nil
 	}

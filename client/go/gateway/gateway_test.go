@@ -146,8 +146,10 @@ func TestEveryObject(t *testing.T) {
 }
 
 func TestACallWhoseAnswerIsLostRunsOnceAndKeepsThatAnswer(t *testing.T) {
-	address, seat := startGateway(t), gateway.Seat{Space: "c", Processes: 2}
-	other, sent := must(gateway.JoinCounter(ctx, dial(t, address, gateway.Options{}), seat)), 0
+	address := startGateway(t)
+	seat := gateway.Seat{Space: "c", Processes: 2}
+	other := must(gateway.JoinCounter(ctx, dial(t, address, gateway.Options{}), seat))
+	sent := 0
 	// Each first answer is lost, and another process adds 100 before the call is resent.
 	lose := func(ctx context.Context, method string, request, response any, channel *grpc.ClientConn, send grpc.UnaryInvoker, options ...grpc.CallOption) error {
 		err := send(ctx, method, request, response, channel, options...)
@@ -202,7 +204,8 @@ func TestAContextEndsACallAndTheHandleGoesOn(t *testing.T) {
 
 func TestALeaseIsRenewedUntilItsCallerIsGone(t *testing.T) {
 	address := startGateway(t)
-	living, doomed := dial(t, address, gateway.Options{}), dial(t, address, gateway.Options{})
+	living := dial(t, address, gateway.Options{})
+	doomed := dial(t, address, gateway.Options{})
 	kept := must(gateway.JoinCounter(ctx, living, gateway.Seat{Space: "kept", Processes: 1, Lease: 2 * time.Second}))
 	must(gateway.JoinCounter(ctx, doomed, gateway.Seat{Space: "lost", Processes: 1, Lease: 2500 * time.Millisecond}))
 	doomed.Close()

@@ -57,9 +57,11 @@ func join(ctx context.Context, conn *Conn, object string, seat Seat) (*Handle, e
 	if seat.Lease < 0 {
 		return nil, invalid(fmt.Errorf("a lease cannot be %v", seat.Lease))
 	}
-	method, message := "Gateway/Join", any(request)
+	method := "Gateway/Join"
+	message := any(request)
 	if seat.Lease != 0 {
-		method, message = "GatewayLeases/Join", &pb.LeasedJoinRequest{Join: request, LeaseMs: uint64(seat.Lease.Milliseconds())}
+		method = "GatewayLeases/Join"
+		message = &pb.LeasedJoinRequest{Join: request, LeaseMs: uint64(seat.Lease.Milliseconds())}
 	}
 
 	ctx, cancel := conn.bound(ctx)

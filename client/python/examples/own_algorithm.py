@@ -39,7 +39,8 @@ def main() -> int:
     parser.add_argument("--proxy", default="127.0.0.1:7412")
     parser.add_argument("--history", default="history.jsonl")
     parser.add_argument("--wrong", action="store_true")
-    flags, space = parser.parse_args(), f"counter-{uuid.uuid4()}"
+    flags = parser.parse_args()
+    space = f"counter-{uuid.uuid4()}"
 
     def work(process: int) -> None:
         with slmem.Session(flags.proxy, space, "my-counter", PROCESSES, process) as session:

@@ -49,7 +49,8 @@ def test_every_object(start):
 
 def test_tasks_record_a_linearizable_history(start, tmp_path):
     proxy = start(f"proxy --upstream {start('serve')} --jitter 1ms --cut 0.01")
-    address, path = start(f"gateway --server {proxy}"), tmp_path / "history.jsonl"
+    address = start(f"gateway --server {proxy}")
+    path = tmp_path / "history.jsonl"
 
     async def share(recorder, process):
         async with aio.Gateway(address) as gateway:

@@ -15,7 +15,7 @@ use slmem_proto::v1::{
 use slmem_proto::{Error, Reason, Result, grpc};
 use xxhash_rust::xxh3::Xxh3DefaultBuilder;
 
-use crate::handle::translate;
+use crate::error::translate;
 
 /// What a method of `gateway.proto` does.
 #[derive(Clone, Copy)]
@@ -45,7 +45,7 @@ impl Operation {
 }
 
 /// A request: its ticket, and its operation's argument.
-trait Argued {
+trait OperationRequest {
     fn into_parts(self) -> Result<(Option<Ticket>, Value)>;
 }
 
@@ -53,9 +53,9 @@ fn json(text: &str) -> Result<Value> {
     slmem_objects::json::parse(text).map_err(translate)
 }
 
-macro_rules! argued {
+macro_rules! operation_requests {
     ($($type:ty: $request:ident => $argument:expr;)*) => {$(
-        impl Argued for $type {
+        impl OperationRequest for $type {
             fn into_parts(self) -> Result<(Option<Ticket>, Value)> {
                 let $request = self;
                 Ok(($request.ticket, $argument.into()))
@@ -64,7 +64,7 @@ macro_rules! argued {
     )*};
 }
 
-argued! {
+operation_requests! {
     BareRequest: request => Value::Null;
     ValueRequest: request => json(&request.value)?;
     CounterAddRequest: request => request.amount;

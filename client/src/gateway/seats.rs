@@ -19,7 +19,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use super::kept::{Charge, LastCall, Pool};
 use super::methods::Operation;
 use crate::allowance::Allowance;
-use crate::handle::translate;
+use crate::error::translate;
 use crate::{Client, Handle};
 
 pub const HANDLES: usize = 4096;

@@ -10,9 +10,11 @@ use tokio_util::sync::CancellationToken;
 use crate::rig::{LONG, Rig, eventually};
 
 async fn small_server(bytes: u64) -> Client {
-    let (mut config, listener) = (Config::default(), Listener::local().await.unwrap());
+    let mut config = Config::default();
+    let listener = Listener::local().await.unwrap();
     config.max_stored_bytes = bytes;
-    let (server, url) = (Server::open(config).await.unwrap(), listener.address().to_string());
+    let server = Server::open(config).await.unwrap();
+    let url = listener.address().to_string();
     tokio::spawn(async move { server.serve(listener, CancellationToken::new()).await });
     Client::connect(&url).await.unwrap()
 }

@@ -39,8 +39,8 @@ async fn a_register_is_written_and_read() {
     let wire = serve(&rig).await;
     let handle =
         GatewayClient::new(wire.clone()).join(register("r")).await.unwrap().into_inner().handle;
-    let (mut calls, ticket) =
-        (GatewayRegisterClient::new(wire), |request_id| Some(Ticket { handle, request_id }));
+    let mut calls = GatewayRegisterClient::new(wire);
+    let ticket = |request_id| Some(Ticket { handle, request_id });
     assert_eq!(
         calls.read(BareRequest { ticket: ticket(1) }).await.unwrap().into_inner().value,
         "null"
@@ -68,7 +68,8 @@ async fn a_silent_caller_keeps_its_seat_for_the_lease_that_it_chose() {
     let renew =
         async |handle| leases.clone().renew(RenewRequest { handle }).await.map_err(Error::from);
 
-    let (long, short) = (join("long", 600_000).await.unwrap(), join("short", 100).await.unwrap());
+    let long = join("long", 600_000).await.unwrap();
+    let short = join("short", 100).await.unwrap();
     eventually(async || join("short", 100).await.ok()).await;
     assert_eq!(renew(short).await.unwrap_err().reason, Reason::NotFound);
     renew(long).await.unwrap();
@@ -93,9 +94,8 @@ async fn a_retried_call_runs_once_and_gets_its_first_answer() {
     };
     let handle = gateway.join(join).await.unwrap().into_inner().handle;
     let ticket = |request_id| Some(Ticket { handle, request_id });
-    let (add, read) = (CounterAddRequest { ticket: ticket(1), amount: 5 }, |id| BareRequest {
-        ticket: ticket(id),
-    });
+    let add = CounterAddRequest { ticket: ticket(1), amount: 5 };
+    let read = |id| BareRequest { ticket: ticket(id) };
 
     // The caller gives up while the operation is under way.
     rig.act(Verb::Hold).await;

@@ -14,17 +14,19 @@ use crate::rig::{LONG, Rig, eventually, server};
 async fn typed_handles_share_their_objects() -> slmem_client::Result<()> {
     let rig = Rig::new("").await;
     let join = |space| rig.direct.join(space, 2);
-    let (mut one, mut other) =
-        (join("s").snapshot::<(u8, String)>().await?, join("s").snapshot().await?);
+    let mut one = join("s").snapshot::<(u8, String)>().await?;
+    let mut other = join("s").snapshot().await?;
     one.update(&(1, "a".into())).await?;
     assert_eq!((other.process(), other.scan().await?), (1, vec![Some((1, "a".to_owned())), None]));
 
-    let (mut one, mut other) = (join("a").aba::<u8>().await?, join("a").aba().await?);
+    let mut one = join("a").aba::<u8>().await?;
+    let mut other = join("a").aba().await?;
     one.write(&7).await?;
     assert_eq!([other.read().await?, other.read().await?], [(Some(7), true), (Some(7), false)]);
 
-    let (mut counter, mut max, mut clock) =
-        (join("c").counter().await?, join("x").max().await?, join("k").clock().await?);
+    let mut counter = join("c").counter().await?;
+    let mut max = join("x").max().await?;
+    let mut clock = join("k").clock().await?;
     counter.add(-3).await?;
     max.write(4).await?;
     clock.merge(&[1, 2]).await?;
@@ -33,7 +35,8 @@ async fn typed_handles_share_their_objects() -> slmem_client::Result<()> {
         (-3, 4, vec![1, 2])
     );
 
-    let (mut set, mut map) = (join("t").set().await?, join("m").map().await?);
+    let mut set = join("t").set().await?;
+    let mut map = join("m").map().await?;
     set.insert(5).await?;
     map.put('k', true).await?;
     assert_eq!(
@@ -159,7 +162,9 @@ async fn pruning_goes_on_after_a_holder_vanishes_in_mid_operation() {
 
 #[tokio::test]
 async fn garbage_in_registers_is_an_error_and_never_a_panic() {
-    let (rig, mut runner, mut undecodable) = (Rig::new("").await, TestRunner::deterministic(), 0);
+    let rig = Rig::new("").await;
+    let mut runner = TestRunner::deterministic();
+    let mut undecodable = 0;
     let garbage = prop::collection::vec(prop_oneof![0..4_u8, any::<u8>()], 0..14);
     let specs = Kind::ALL.iter().flat_map(|&kind| {
         Spec::choices(kind).iter().map(move |name| Spec::new(kind, Some(name)).unwrap())
@@ -187,8 +192,8 @@ async fn garbage_in_registers_is_an_error_and_never_a_panic() {
             .enumerate()
             .take(12)
         {
-            let (space, bytes) =
-                (format!("{spec} {index}"), garbage.new_tree(&mut runner).unwrap().current());
+            let space = format!("{spec} {index}");
+            let bytes = garbage.new_tree(&mut runner).unwrap().current();
             rig.direct.write(&space, &register.key, Some(bytes.into())).await.unwrap();
             let mut victim = rig.direct.join(&space, 2).any(&spec).await.unwrap();
             for call in &calls {

@@ -92,7 +92,8 @@ async fn cuts_follow_from_the_seed_and_lose_nothing() {
     let cuts = async |faults: &str| {
         let rig = Rig::new("").await;
         rig.controller.configure(&faults.parse().unwrap()).await.unwrap();
-        let mut counter = rig.proxied.join("c", 2).courteous(false).counter().await.unwrap();
+        let mut counter =
+            rig.proxied.join("c", 2).honors_wait_requests(false).counter().await.unwrap();
         for _ in 0..30 {
             counter.inc().await.unwrap();
         }
@@ -111,7 +112,8 @@ async fn cuts_follow_from_the_seed_and_lose_nothing() {
 
 #[tokio::test]
 async fn unary_calls_pass_through_and_wait_in_both_directions() {
-    let (rig, started) = (Rig::new("delay = \"20ms\"").await, Instant::now());
+    let rig = Rig::new("delay = \"20ms\"").await;
+    let started = Instant::now();
     rig.proxied.write("notes", "k", Some("v".into())).await.unwrap();
     assert!(started.elapsed() >= Duration::from_millis(40));
     assert_eq!(rig.proxied.read("notes", "k").await.unwrap().unwrap(), "v");
@@ -174,7 +176,8 @@ async fn a_delay_for_one_space_reaches_its_unary_calls_and_no_others() {
 #[tokio::test]
 async fn every_fault_is_listed_and_a_reset_ends_them_all() {
     let rig = Rig::new("rule = [{ do = 'hold', for = '1h' }]").await;
-    let (all, other) = (Target::default(), target(Some("other"), None));
+    let all = Target::default();
+    let other = target(Some("other"), None);
     let active =
         async |target: &Target| rig.controller.active_faults(target.clone()).await.unwrap();
     let mut handle = register(&rig, "r", 0).await;
@@ -259,7 +262,8 @@ async fn no_link_is_too_slow_for_a_client_with_time_enough() {
     rig.controller.configure(&"delay = '2600ms'".parse().unwrap()).await.unwrap();
     let mut options = Options::default();
     options.deadline = LONG;
-    let (one, two) = (&rig.proxy_url, &format!("{0},{0}", rig.proxy_url));
+    let one = &rig.proxy_url;
+    let two = &format!("{0},{0}", rig.proxy_url);
     let mut client = rig.proxied.clone();
     client.set_deadline(LONG);
     tokio::try_join!(
@@ -273,7 +277,8 @@ async fn no_link_is_too_slow_for_a_client_with_time_enough() {
 
 #[tokio::test]
 async fn a_silent_server_is_passed_over_within_the_deadline() {
-    let (rig, (other, _server)) = (Rig::new("").await, server("127.0.0.1:0", LONG).await);
+    let rig = Rig::new("").await;
+    let (other, _server) = server("127.0.0.1:0", LONG).await;
     rig.controller.configure(&"delay = '1h'".parse().unwrap()).await.unwrap();
     let mut options = Options::default();
     options.deadline = Duration::from_secs(5);
@@ -282,9 +287,11 @@ async fn a_silent_server_is_passed_over_within_the_deadline() {
 
 #[tokio::test]
 async fn a_wait_for_a_silent_server_ends_at_the_deadline() {
-    let (rig, mut options) = (Rig::new("").await, Options::default());
+    let rig = Rig::new("").await;
+    let mut options = Options::default();
     rig.controller.configure(&"delay = '1h'".parse().unwrap()).await.unwrap();
-    (options.deadline, options.patience) = (Duration::from_millis(300), Duration::ZERO);
+    options.deadline = Duration::from_millis(300);
+    options.patience = Duration::ZERO;
     let mut client = rig.proxied.clone();
     client.set_deadline(options.deadline);
     let started = Instant::now();

@@ -11,14 +11,13 @@ pub const LONG: Duration = Duration::from_secs(30);
 
 /// A memory server, until the guard is dropped.
 pub async fn server(address: &str, lease: Duration) -> (String, DropGuard) {
-    let (mut config, shutdown) = (Config::default(), CancellationToken::new());
+    let mut config = Config::default();
+    let shutdown = CancellationToken::new();
     config.lease = lease;
     let listener = eventually(async || Listener::bind(address, &Guard::default()).await.ok()).await;
-    let (server, url, guard) = (
-        Server::open(config).await.unwrap(),
-        listener.address().to_string(),
-        shutdown.clone().drop_guard(),
-    );
+    let server = Server::open(config).await.unwrap();
+    let url = listener.address().to_string();
+    let guard = shutdown.clone().drop_guard();
     tokio::spawn(async move { server.serve(listener, shutdown).await });
     (url, guard)
 }
@@ -51,12 +50,13 @@ impl Rig {
     pub async fn leasing(faults: &str, lease: Duration) -> Self {
         let (url, _server) = server("127.0.0.1:0", lease).await;
         let proxy = Proxy::new(&url, &Credentials::default(), faults.parse().unwrap()).unwrap();
-        let (listener, serving) = (Listener::local().await.unwrap(), proxy.clone());
+        let listener = Listener::local().await.unwrap();
+        let serving = proxy.clone();
         let front = listener.address().to_string();
         tokio::spawn(async move { serving.serve(listener, CancellationToken::new()).await });
         let controller = Controller::new(&front, &Credentials::default()).unwrap();
-        let (direct, proxied) =
-            (Client::connect(&url).await.unwrap(), Client::connect(&front).await.unwrap());
+        let direct = Client::connect(&url).await.unwrap();
+        let proxied = Client::connect(&front).await.unwrap();
         Self { direct, proxied, proxy, proxy_url: front, controller, _server }
     }
 

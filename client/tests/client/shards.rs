@@ -6,10 +6,8 @@ use crate::rig::{LONG, server};
 async fn spaces_spread_and_clients_that_disagree_are_refused() {
     let servers = [server("0", LONG).await, server("0", LONG).await, server("0", LONG).await];
     let [a, b, c] = servers.each_ref().map(|(url, _)| url.as_str());
-    let (one, other) = (
-        Client::connect(&format!("{a}+{b}")).await.unwrap(),
-        Client::connect(&format!("http://{b}+{a}")).await.unwrap(),
-    );
+    let one = Client::connect(&format!("{a}+{b}")).await.unwrap();
+    let other = Client::connect(&format!("http://{b}+{a}")).await.unwrap();
     for space in (0..40).map(|number| format!("space {number}")) {
         one.join(&space, 2).process(0).counter().await.unwrap().inc().await.unwrap();
         assert_eq!(

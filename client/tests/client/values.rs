@@ -39,13 +39,16 @@ fn values(count: usize) -> Vec<Value> {
 
 #[tokio::test]
 async fn every_object_gives_another_process_what_was_written() {
-    let (rig, values) = (Rig::new("").await, values(40));
+    let rig = Rig::new("").await;
+    let values = values(40);
     for &kind in Kind::ALL {
         for name in Spec::choices(kind) {
             let spec = Spec::new(kind, Some(name)).unwrap();
             let join = || rig.direct.join(&spec.to_string(), 2).any(&spec);
-            let (mut writer, mut reader) = (join().await.unwrap(), join().await.unwrap());
-            let (mut model, mut kept) = (kind.model(2), 0);
+            let mut writer = join().await.unwrap();
+            let mut reader = join().await.unwrap();
+            let mut model = kind.model(2);
+            let mut kept = 0;
             let operations = spec.operations();
             let change = operations.iter().find(|known| known.argument.is_some());
             let Some(change) = change.filter(|_| !name.starts_with("array")) else { continue };
@@ -90,7 +93,8 @@ async fn a_typed_value_that_json_cannot_hold_is_refused() {
 
 #[tokio::test]
 async fn the_gateway_gives_back_the_same_text_or_refuses_it() {
-    let (rig, listener) = (Rig::new("").await, Listener::local().await.unwrap());
+    let rig = Rig::new("").await;
+    let listener = Listener::local().await.unwrap();
     let wire = Wire::new(&listener.address().to_string(), &Credentials::default()).unwrap();
     let mut gateway = GatewayClient::new(wire);
     tokio::spawn(slmem_client::gateway::serve(
@@ -100,7 +104,8 @@ async fn the_gateway_gives_back_the_same_text_or_refuses_it() {
     ));
     let mut handles = Vec::new();
     for object in ["snapshot", "aba", "map"] {
-        let (space, object) = (object.to_owned(), object.to_owned());
+        let space = object.to_owned();
+        let object = object.to_owned();
         let join = JoinRequest { space, object, processes: 1, ..JoinRequest::default() };
         handles.push(gateway.join(join).await.unwrap().into_inner().handle);
     }
@@ -111,7 +116,8 @@ async fn the_gateway_gives_back_the_same_text_or_refuses_it() {
         let ticket = |object: usize, call: u64| {
             Some(Ticket { handle: handles[object], request_id: 2 * round + call })
         };
-        let (key, value) = (|| "1".to_owned(), || text.clone());
+        let key = || "1".to_owned();
+        let value = || text.clone();
         let written = [
             gateway.snapshot_update(ValueRequest { ticket: ticket(0, 0), value: value() }).await,
             gateway.aba_write(ValueRequest { ticket: ticket(1, 0), value: value() }).await,

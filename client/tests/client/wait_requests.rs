@@ -28,7 +28,8 @@ async fn a_starved_scan_asks_updaters_to_wait() {
 
 #[tokio::test]
 async fn an_updater_that_finds_a_request_pauses_before_its_next_change() {
-    let (rig, pause) = (Rig::new("").await, Duration::from_millis(250));
+    let rig = Rig::new("").await;
+    let pause = Duration::from_millis(250);
     let request = [&(pause.as_micros() as u32).to_be_bytes()[..], &[7; 8]].concat();
     rig.direct.write("s", "wait", Some(request.into())).await.unwrap();
     let mut updater = rig.direct.join("s", 2).snapshot().await.unwrap();

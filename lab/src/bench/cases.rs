@@ -36,13 +36,17 @@ impl<'a> Spaces<'a> {
     pub(super) async fn seats<O: Object + Clone + 'static>(
         &mut self,
         processes: usize,
-        courteous: bool,
+        honors_wait_requests: bool,
         object: O,
     ) -> Result<Vec<Handle<O>>> {
         let space = format!("bench-{:016x}", rand::random::<u64>());
         let mut handles = Vec::new();
         for process in 0..processes {
-            let join = self.client.join(&space, processes).process(process).courteous(courteous);
+            let join = self
+                .client
+                .join(&space, processes)
+                .process(process)
+                .honors_wait_requests(honors_wait_requests);
             handles.push(join.custom("bench", |_| object.clone()).await?);
         }
         self.made.push(space);
@@ -54,11 +58,15 @@ impl<'a> Spaces<'a> {
         &mut self,
         implementation: &str,
         (processes, bytes): (usize, usize),
-        courteous: bool,
+        honors_wait_requests: bool,
     ) -> Result<Vec<Handle<AnySnapshot>>> {
         let object = Spec::new(Kind::Snapshot, Some(implementation))?.snapshot(processes);
         let mut handles = self
-            .seats(processes, courteous, object.ok_or_else(|| Error::input("it is no snapshot"))?)
+            .seats(
+                processes,
+                honors_wait_requests,
+                object.ok_or_else(|| Error::input("it is no snapshot"))?,
+            )
             .await?;
         for handle in &mut handles {
             handle.call(&SnapshotOperation::Update(value(bytes))).await?;

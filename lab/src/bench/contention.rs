@@ -20,12 +20,13 @@ const PROCESSES: usize = 8;
 /// starving at the end counts with those it had by then.
 async fn storm(
     client: &Client,
-    courteous: bool,
+    honors_wait_requests: bool,
     scans: Option<Duration>,
     length: Duration,
 ) -> Result<(f64, Vec<u32>)> {
     let mut spaces = Spaces::new(client);
-    let mut handles = spaces.snapshot("direct", (PROCESSES, VALUE_BYTES), courteous).await?;
+    let mut handles =
+        spaces.snapshot("direct", (PROCESSES, VALUE_BYTES), honors_wait_requests).await?;
     let mut scanner = handles.remove(0);
     let started = Instant::now();
     let mut round_trips = Vec::new();
@@ -55,9 +56,14 @@ async fn storm(
 
 /// All increment the general counter. Gives their rate, and the least share of it
 /// as a fraction of a fair one.
-async fn scramble(client: &Client, courteous: bool, length: Duration) -> Result<(f64, f64)> {
+async fn scramble(
+    client: &Client,
+    honors_wait_requests: bool,
+    length: Duration,
+) -> Result<(f64, f64)> {
     let mut spaces = Spaces::new(client);
-    let handles = spaces.seats(PROCESSES, courteous, General::<Counter>::new(PROCESSES)).await?;
+    let handles =
+        spaces.seats(PROCESSES, honors_wait_requests, General::<Counter>::new(PROCESSES)).await?;
     let mut counted: Vec<_> = handles.into_iter().map(|handle| (handle, 0)).collect();
     let total = Cell::new(0);
     let sample = closed_loop(&mut counted, length, async |(handle, count)| {
@@ -74,7 +80,7 @@ async fn scramble(client: &Client, courteous: bool, length: Duration) -> Result<
 /// Scans against seven updaters, and eight processes on the general counter.
 pub async fn contention(
     client: &Client,
-    courteous: bool,
+    honors_wait_requests: bool,
     Effort { sample, repeats }: Effort,
 ) -> Result<Vec<Figure>> {
     const NAMES: [&str; 6] = [
@@ -87,11 +93,12 @@ pub async fn contention(
     ];
     let mut samples = Vec::new();
     for _ in 0..repeats {
-        let (alone, _) = storm(client, courteous, None, sample).await?;
+        let (alone, _) = storm(client, honors_wait_requests, None, sample).await?;
         let (disturbed, _) =
-            storm(client, courteous, Some(Duration::from_millis(10)), sample).await?;
-        let (_, round_trips) = storm(client, courteous, Some(Duration::ZERO), sample).await?;
-        let (rate, share) = scramble(client, courteous, sample).await?;
+            storm(client, honors_wait_requests, Some(Duration::from_millis(10)), sample).await?;
+        let (_, round_trips) =
+            storm(client, honors_wait_requests, Some(Duration::ZERO), sample).await?;
+        let (rate, share) = scramble(client, honors_wait_requests, sample).await?;
         let [p99, most] = [0.99, 1.0].map(|rank| percentile(&round_trips, rank).into());
         samples.push([alone, disturbed / alone, p99, most, rate, share]);
     }

@@ -52,6 +52,10 @@ const REFUSAL_AGE: Duration = Duration::from_secs(1);
 const WINDOW_BUDGET_BYTES: usize = 64 << 20;
 const WIDEN_INTERVAL: Duration = Duration::from_secs(1);
 
+/// How the error ends for an address that others could reach without a token.
+#[doc(hidden)]
+pub const NEEDS_TOKEN: &str = "beyond loopback, and there is no token";
+
 /// Who may use a listener.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -93,10 +97,7 @@ impl Listener {
     pub async fn bind(address: &str, guard: &Guard) -> Result<Self> {
         let wanted = resolve(address).await?;
         if !wanted.ip().is_loopback() && guard.token.is_none() && !guard.allow_anyone {
-            return Err(Error::invalid(format!(
-                "{wanted} is beyond loopback: set a token (--token-file or SLMEM_TOKEN), \
-                 or pass --allow-anyone"
-            )));
+            return Err(Error::invalid(format!("{wanted} is {NEEDS_TOKEN}")));
         }
         let tls = guard.tls.as_ref().map(tls_acceptor).transpose().map_err(|cause| {
             Error::invalid(format!("cannot use the TLS certificate and key: {cause}"))

@@ -7,7 +7,8 @@
 //! use slmem_proto::packed::Packing;
 //! use slmem_proto::v1::{Replies, Reply, session_response::Response};
 //!
-//! let (mut server, mut client) = (Packing::new(true), Packing::new(true));
+//! let mut server = Packing::new(true);
+//! let mut client = Packing::new(true);
 //! let replies = vec![Reply { value: Some(vec![7; 1000].into()) }];
 //! let response = Response::Replies(Replies { first: 0, replies });
 //!
@@ -67,7 +68,9 @@ impl Packing {
         steps: impl Iterator<Item = &'a Step> + Clone,
         acknowledged: u64,
     ) -> PackedRequest {
-        let (mut key_bytes, mut writes, mut all_valid) = (0, Vec::new(), true);
+        let mut key_bytes = 0;
+        let mut writes = Vec::new();
+        let mut all_valid = true;
         for (index, step) in (0..).zip(steps.clone()) {
             key_bytes += step.key.len();
             match step.action() {
@@ -99,7 +102,8 @@ impl Packing {
     }
 
     fn unpack_steps(&mut self, list: PackedSteps) -> Result<Steps> {
-        let (keys, mut key_bytes) = (list.keys.unwrap_or_default(), 0);
+        let keys = list.keys.unwrap_or_default();
+        let mut key_bytes = 0;
         limits::check("steps in a list", keys.codes.len(), LIST_STEPS)?;
         let mut steps = self.incoming.decode(keys, |key| {
             let key = key.map_or(&[][..], Bytes::as_ref);
@@ -113,7 +117,9 @@ impl Packing {
             let step = steps.get_mut(index as usize).filter(|_| index >= earliest);
             let misplaced = || Error::invalid(format!("the packed write {index} is out of place"));
             let step = step.ok_or_else(misplaced)?;
-            (step.action, step.value, earliest) = (Action::Write.into(), value, index + 1);
+            step.action = Action::Write.into();
+            step.value = value;
+            earliest = index + 1;
         }
         Ok(Steps { first: list.first, steps, acknowledged: list.acknowledged })
     }

@@ -40,7 +40,8 @@ proptest! {
     fn lists_arrive_as_they_were_sent(
         lists in prop::collection::vec(prop::collection::vec(step(), 0..100), 1..12),
     ) {
-        let (mut client, mut server) = (Packing::new(true), Packing::new(true));
+        let mut client = Packing::new(true);
+        let mut server = Packing::new(true);
         for steps in lists {
             let sent = client.pack_steps(5, steps.iter(), 2);
             prop_assert!(matches!(sent.request, Some(WireRequest::Packed(_))));
@@ -53,7 +54,8 @@ proptest! {
     fn replies_arrive_as_they_were_sent(
         batches in prop::collection::vec(prop::collection::vec(value(), 0..10), 1..12),
     ) {
-        let (mut client, mut server) = (Packing::new(true), Packing::new(true));
+        let mut client = Packing::new(true);
+        let mut server = Packing::new(true);
         for batch in batches.into_iter().map(replies) {
             let sent = server.pack_response(batch.clone());
             prop_assert_eq!(client.unpack_response(carried(&sent)).unwrap(), Some(batch));
@@ -63,7 +65,8 @@ proptest! {
 
 #[test]
 fn without_agreement_the_messages_are_those_of_a_plain_session() {
-    let (mut packing, steps) = (Packing::new(false), vec![Step::read("a"), Step::write("a", None)]);
+    let mut packing = Packing::new(false);
+    let steps = vec![Step::read("a"), Step::write("a", None)];
     let sent = packing.pack_steps(1, steps.iter(), 1);
     let list = Request::Steps(Steps { first: 1, steps, acknowledged: 1 });
     assert_eq!(carried::<SessionRequest>(&sent), list.into());
@@ -93,7 +96,8 @@ fn the_dictionary_is_emptied_by_the_literal_that_does_not_fit() {
         let Some(WireResponse::Packed(batch)) = sent else { panic!("{sent:?}") };
         batch.values.unwrap().codes
     };
-    let (longest, rest) = (16 << 10, (16 << 10) - 128);
+    let longest = 16 << 10;
+    let rest = (16 << 10) - 128;
     assert_eq!(codes(&[longest + 1, longest + 1]), [1, 1]);
     assert_eq!(codes(&[longest, rest, longest, rest]), [1, 1, 2, 3]);
     assert_eq!(codes(&[0, 0, longest]), [1, 2, 1]);

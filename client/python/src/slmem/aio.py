@@ -38,7 +38,8 @@ class Gateway:
         authority: bytes | None = None,
         timeout: float = 15,
     ) -> None:
-        self._address, self._timeout = address, timeout
+        self._address = address
+        self._timeout = timeout
         self._metadata = transport.metadata(token)
         self._authority = authority
         self._channel: grpc.aio.Channel | None = None
@@ -89,7 +90,8 @@ class Gateway:
             if (handle := held()) is None or handle._left:
                 return
             # A handle that the program has dropped must not be kept alive from here.
-            call, handle = operations.renew(handle._handle), None
+            call = operations.renew(handle._handle)
+            handle = None
             try:
                 await self._send(call, transport.Deadline(lease))
             except transport.Error as error:
@@ -119,8 +121,11 @@ class _Handle:
     def __init__(self, gateway: Gateway, joined: pb.JoinResponse) -> None:
         self.process: int = joined.process
         """This handle's process id."""
-        self._gateway, self._handle = gateway, joined.handle
-        self._turn, self._requests, self._left = asyncio.Lock(), 0, False
+        self._gateway = gateway
+        self._handle = joined.handle
+        self._turn = asyncio.Lock()
+        self._requests = 0
+        self._left = False
 
     async def _call(self, call: Call[Result]) -> Result:
         deadline = transport.Deadline(self._gateway._timeout)

@@ -57,7 +57,8 @@ class Control:
         authority: bytes | None = None,
         timeout: float = 10,
     ) -> None:
-        self._address, self._timeout = address, timeout
+        self._address = address
+        self._timeout = timeout
         self._channel = transport.connect(address, authority)
         self._metadata = transport.metadata(token)
 

@@ -25,7 +25,8 @@ class Gateway:
         authority: bytes | None = None,
         timeout: float = 15,
     ) -> None:
-        self._address, self._timeout = address, timeout
+        self._address = address
+        self._timeout = timeout
         self._metadata = transport.metadata(token)
         self._channel = transport.connect(address, authority)
 
@@ -97,8 +98,11 @@ class _Handle:
     def __init__(self, gateway: Gateway, joined: pb.JoinResponse) -> None:
         self.process: int = joined.process
         """This handle's process id."""
-        self._gateway, self._handle = gateway, joined.handle
-        self._turn, self._requests, self._left = threading.Lock(), 0, threading.Event()
+        self._gateway = gateway
+        self._handle = joined.handle
+        self._turn = threading.Lock()
+        self._requests = 0
+        self._left = threading.Event()
 
     def _call(self, call: Call[Result]) -> Result:
         deadline = transport.Deadline(self._gateway._timeout)

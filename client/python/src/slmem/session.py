@@ -62,7 +62,8 @@ class Session:
         authority: bytes | None = None,
         timeout: float = 10,
     ) -> None:
-        self._address, self._timeout = address, timeout
+        self._address = address
+        self._timeout = timeout
         self._channel = transport.connect(address, authority)
         self._metadata = transport.metadata(token)
         shape = pb.Shape(kind=kind, format_version=1, processes=processes)
@@ -74,7 +75,8 @@ class Session:
         )
         self._requests: queue.SimpleQueue[pb.SessionRequest | None] = queue.SimpleQueue()
         self._stream: Any = None
-        self._next, self._over = 0, False
+        self._next = 0
+        self._over = False
 
         seat = self._persist(lambda: self._greeting.resume.seat)
         self.process: int = seat.process
@@ -97,7 +99,8 @@ class Session:
 
         def exchange() -> list[bytes | None]:
             while len(values) < len(encoded):
-                batch, size = pb.Steps(first=self._next, acknowledged=self._next), 0
+                batch = pb.Steps(first=self._next, acknowledged=self._next)
+                size = 0
                 for step in encoded[len(values) : len(values) + _LIST_STEPS]:
                     size += step.ByteSize()
                     if size > _LIST_BYTES and batch.steps:

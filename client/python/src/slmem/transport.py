@@ -106,7 +106,8 @@ class Deadline:
 
     def __init__(self, timeout: float) -> None:
         self.timeout = timeout
-        self._due, self._pause = time.monotonic() + timeout, 0.0005
+        self._due = time.monotonic() + timeout
+        self._pause = 0.0005
 
     def left(self) -> float:
         """The seconds that are left."""
@@ -135,7 +136,9 @@ class Exchange:
     """One unary call: how long it has, and whether to send it again after a failure."""
 
     def __init__(self, address: str, peer: str, deadline: Deadline, repeatable: bool) -> None:
-        self._address, self._peer, self._repeatable = address, peer, repeatable
+        self._address = address
+        self._peer = peer
+        self._repeatable = repeatable
         self._cause: str | None = None
         self.deadline = deadline
 
@@ -171,7 +174,8 @@ class Exchange:
     ) -> _Response:
         """Sends the call until it is answered, has failed for good, or is overdue."""
         call: grpc.UnaryUnaryMultiCallable[bytes, bytes]
-        call, sent = channel.unary_unary(f"/slmem.v1.{method}"), request.SerializeToString()
+        call = channel.unary_unary(f"/slmem.v1.{method}")
+        sent = request.SerializeToString()
         while left := self.deadline.left():
             try:
                 return response.FromString(call(sent, timeout=left, metadata=entries))
