@@ -33,7 +33,9 @@ impl Group {
         let join = |process| Process::new(General::new(seats), world.link(process));
         let processes = (0..ACTIVE).map(join).collect();
         let mut group = Self { world, processes, most_bytes: 0, most_nodes: 0 };
-        (0..operations).for_each(|turn| group.operate(turn));
+        for turn in 0..operations {
+            group.operate(turn);
+        }
         group
     }
 
@@ -48,7 +50,7 @@ impl Group {
             let start = Instant::now();
             self.operate(turn);
             seconds += start.elapsed().as_secs_f64();
-            self.most_bytes = self.most_bytes.max(self.world.size().1);
+            self.most_bytes = self.most_bytes.max(self.world.bytes());
             self.most_nodes = self.most_nodes.max(self.processes[0].object().nodes_kept());
         }
         seconds * 1e6 / SAMPLE as f64
@@ -66,14 +68,17 @@ fn main() {
     );
     println!("|---|---|---|---|---|");
     for seats in [ACTIVE, 2 * ACTIVE] {
-        let (mut young, mut old) = (Group::aged(seats, 0), Group::aged(seats, 100_000));
-        let (mut young_times, mut old_times) = (Vec::new(), Vec::new());
+        let mut young = Group::aged(seats, 0);
+        let mut old = Group::aged(seats, 100_000);
+        let mut young_times = Vec::new();
+        let mut old_times = Vec::new();
         for _ in 0..REPEATS {
             young = Group::aged(seats, 1000);
             young_times.push(young.sample());
             old_times.push(old.sample());
         }
-        let (base, aged) = (median(young_times), median(old_times));
+        let base = median(young_times);
+        let aged = median(old_times);
         for (age, time, group) in [("1,000", base, young), ("100,000", aged, old)] {
             let Group { most_bytes, most_nodes, .. } = group;
             let ratio = time / base;

@@ -47,7 +47,8 @@ fn an_uncontended_read_takes_a_constant_number_of_steps() {
 
 #[test]
 fn an_update_is_one_update_one_scan_and_one_write() {
-    let (update, scan) = (["lock S/V", "write S/V"], ["read S/V"]);
+    let update = ["lock S/V", "write S/V"];
+    let scan = ["read S/V"];
     let write = ["write R/X", "write R/A/1", "read R/A/0"];
     let simulation = &mut simulation("snapshot:strong/atomic", 3);
     let mut taken = steps(simulation, 1, Call::new("update", 1));
@@ -58,7 +59,7 @@ fn an_update_is_one_update_one_scan_and_one_write() {
 #[test]
 fn an_uncontended_scan_is_linear_in_n() {
     for n in [2, 8, 128] {
-        let simulation = &mut simulation("snapshot", n);
+        let simulation = &mut simulation("snapshot:strong", n);
         assert_eq!(steps(simulation, 0, Call::bare("scan")).len(), 2 * n + 4);
     }
 }
@@ -72,10 +73,12 @@ fn the_others_finish_while_one_process_is_frozen_at_any_step() {
                 let mut simulation = Simulation::new(spec.build(3), 3);
                 simulation.call(1, call_of(&spec, spec.operations()[0].name, rng));
                 simulation.begin(0, call_of(&spec, frozen.name, rng));
-                (0..taken).for_each(|_| simulation.step(0));
+                simulation.steps(0, taken as usize);
                 mix(&mut simulation, &spec, &[1, 2], 60, rng);
                 // With no new operations, two that take turns must both end.
-                (0..2000).for_each(|turn| simulation.step(1 + turn % 2));
+                for turn in 0..2000 {
+                    simulation.step(1 + turn % 2);
+                }
                 assert!(!simulation.is_busy(1) && !simulation.is_busy(2), "{spec}, step {taken}");
                 assert!(is_linearizable(&simulation, &spec), "{spec}, step {taken}");
                 if !simulation.is_busy(0) {
@@ -88,7 +91,8 @@ fn the_others_finish_while_one_process_is_frozen_at_any_step() {
 
 /// Each register's name and size after so many operations, taken in turn.
 fn registers_after(spec: &str, n: usize, operations: usize) -> Vec<(String, usize)> {
-    let (spec, world) = (spec.parse::<Spec>().unwrap(), World::new(n, true));
+    let spec = spec.parse::<Spec>().unwrap();
+    let world = World::new(n, true);
     let mut processes: Vec<_> =
         (0..n).map(|p| Process::new(spec.build(n), world.link(p))).collect();
     for turn in 0..operations {
@@ -103,8 +107,10 @@ fn registers_after(spec: &str, n: usize, operations: usize) -> Vec<(String, usiz
 }
 
 #[test]
-fn the_strong_snapshot_never_grows() {
-    assert_eq!(registers_after("snapshot", 4, 100), registers_after("snapshot", 4, 100_000));
+fn the_bounded_snapshots_never_grow() {
+    for spec in ["snapshot:direct", "snapshot:strong"] {
+        assert_eq!(registers_after(spec, 4, 100), registers_after(spec, 4, 100_000));
+    }
 }
 
 #[test]
@@ -114,8 +120,9 @@ fn the_versioned_snapshot_does() {
 }
 
 #[test]
-fn the_strong_snapshot_has_a_linear_number_of_registers() {
+fn the_bounded_snapshots_have_a_linear_number_of_registers() {
     for n in [1, 2, 8, 32] {
-        assert_eq!(registers_after("snapshot", n, 4 * n).len(), 3 * n + 2);
+        assert_eq!(registers_after("snapshot:direct", n, 4 * n).len(), 2 * n + 1);
+        assert_eq!(registers_after("snapshot:strong", n, 4 * n).len(), 3 * n + 2);
     }
 }

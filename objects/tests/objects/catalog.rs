@@ -14,9 +14,10 @@ use crate::world::World;
 
 fn survives(spec: &Spec, seed: u64) -> bool {
     let mut simulation = Simulation::new(spec.build(3), 3);
-    simulation.world.state().has_latency = seed % 2 == 1;
     mix(&mut simulation, spec, &[0, 1, 2], 500, &mut seeded(seed));
-    (0..3).for_each(|process| simulation.finish(process));
+    for process in 0..3 {
+        simulation.finish(process);
+    }
     is_linearizable(&simulation, spec)
 }
 
@@ -62,10 +63,12 @@ fn snapshots_over_ideal_registers_are_ideal_and_linearizable() {
 fn a_view_tells_what_the_last_operation_saw() {
     for spec in ["counter", "counter:collect", "counter:general"] {
         let mut simulation = Simulation::new(spec.parse::<Spec>().unwrap().build(3), 3);
-        (0..2).for_each(|_| _ = simulation.call(1, Call::bare("inc")));
-        assert_eq!(simulation.object(1).view(), [0, 2, 0], "{spec}");
+        for _ in 0..2 {
+            simulation.call(1, Call::bare("inc"));
+        }
+        assert_eq!(simulation.process(1).object().view(), [0, 2, 0], "{spec}");
         simulation.call(2, Call::bare("read"));
-        assert_eq!(simulation.object(2).view()[..2], [0, 2], "{spec}");
+        assert_eq!(simulation.process(2).object().view()[..2], [0, 2], "{spec}");
     }
 }
 
@@ -92,12 +95,14 @@ fn an_oversized_value_is_refused_before_the_first_step() {
         let mut process = Process::new(spec.parse::<Spec>().unwrap().build(4), world.link(0));
         let refused = block_on(process.call(&Call::new(name, text(entry_limit(4) + 1))));
         assert!(matches!(refused, Err(Error::TooLarge { .. })), "{spec}");
-        assert_eq!(world.size(), (0, 0), "{spec}");
+        assert!(world.state().registers.is_empty(), "{spec}");
     }
 
     let mut simulation = Simulation::new("snapshot".parse::<Spec>().unwrap().build(4), 4);
     let largest = text(entry_limit(4));
-    (0..4).for_each(|process| _ = simulation.call(process, Call::new("update", &*largest)));
+    for process in 0..4 {
+        simulation.call(process, Call::new("update", &*largest));
+    }
     assert_eq!(simulation.call(0, Call::bare("scan")), json!(vec![largest; 4]));
 }
 
@@ -117,7 +122,8 @@ fn garbage_in_a_register_is_an_error_and_never_a_panic() {
     for spec in specs(Promise::Nothing) {
         let mut noticed = 0;
         for seed in 0..30 {
-            let (rng, world) = (&mut seeded(seed), World::new(2, true));
+            let rng = &mut seeded(seed);
+            let world = World::new(2, true);
             let mut processes = [0, 1].map(|p| Process::new(spec.build(2), world.link(p)));
             for turn in 0..24 {
                 if turn > 8

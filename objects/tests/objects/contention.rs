@@ -12,11 +12,12 @@ const PROCESSES: usize = 8;
 /// Each finished operation's name and round trips. `changes` is the chance that a
 /// process's next operation is a change, given the process and the time.
 fn run(spec: &str, changes: impl Fn(usize, usize) -> f64) -> Vec<(String, usize)> {
-    let (spec, rng) = (spec.parse::<Spec>().unwrap(), &mut seeded(1));
+    let spec = spec.parse::<Spec>().unwrap();
+    let rng = &mut seeded(1);
     let names: Vec<_> = spec.operations().iter().map(|operation| operation.name).collect();
     let mut simulation = Simulation::new(spec.build(PROCESSES), PROCESSES);
-    simulation.world.state().has_latency = true;
-    let (mut order, mut costs) = (Vec::from_iter(0..PROCESSES), Vec::new());
+    let mut order = Vec::from_iter(0..PROCESSES);
+    let mut costs = Vec::new();
     let mut running = vec![(String::new(), 0); PROCESSES];
     for time in 0..1500 {
         order.shuffle(rng);

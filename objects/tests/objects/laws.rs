@@ -6,27 +6,27 @@ use serde::{Deserialize, Serialize};
 use slmem_objects::laws::{Law, check};
 use slmem_objects::types::*;
 
-pub fn counter_samples() -> Vec<CounterOperation> {
+fn counter_samples() -> Vec<CounterOperation> {
     use CounterOperation::*;
     vec![Inc, Add(5), Add(i64::MAX), Reset, Read]
 }
 
-pub fn max_samples() -> Vec<RegisterOperation<u64>> {
+fn max_samples() -> Vec<RegisterOperation<u64>> {
     let writes = (0..4).map(RegisterOperation::Write);
     writes.chain([RegisterOperation::Read]).collect()
 }
 
-pub fn set_samples() -> Vec<SetOperation<u8>> {
+fn set_samples() -> Vec<SetOperation<u8>> {
     use SetOperation::*;
     vec![Insert(1), Insert(2), Insert(3), Clear, Contains(1), Read]
 }
 
-pub fn map_samples() -> Vec<MapOperation<u8, u8>> {
+fn map_samples() -> Vec<MapOperation<u8, u8>> {
     use MapOperation::*;
     vec![Put(1, 1), Put(1, 2), Put(2, 1), Remove(1), Get(1), Clear]
 }
 
-pub fn clock_samples() -> Vec<ClockOperation> {
+fn clock_samples() -> Vec<ClockOperation> {
     let stamps = [vec![2], vec![1, 3], vec![0, 1, 1], vec![4, 0]];
     let merges = stamps.map(|counts| ClockOperation::Merge(Timestamp(counts)));
     merges.into_iter().chain([ClockOperation::Read]).collect()

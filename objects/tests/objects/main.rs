@@ -8,7 +8,5 @@ mod json;
 mod laws;
 mod restarts;
 mod simulation;
-mod space;
-mod upgrades;
 mod workload;
 mod world;

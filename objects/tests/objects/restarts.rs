@@ -13,11 +13,10 @@ fn first_failure(spec: &Spec, how: Stop, seeds: u64) -> Option<String> {
             for steps in 0.. {
                 let rng = &mut seeded(seed);
                 let mut simulation = Simulation::new(spec.build(3), 3);
-                simulation.world.state().has_latency = seed % 2 == 1;
                 mix(&mut simulation, spec, &[0, 1, 2], 60, rng);
                 simulation.finish(0);
                 simulation.begin(0, call_of(spec, name, rng));
-                (0..steps).for_each(|_| simulation.step(0));
+                simulation.steps(0, steps);
                 let finished = !simulation.is_busy(0);
                 simulation.stop(0, how);
                 mix(&mut simulation, spec, &[0, 1, 2], steps, rng);

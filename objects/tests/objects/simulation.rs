@@ -5,7 +5,7 @@ use std::task::{Context, Poll, Waker};
 
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;
-use futures::lock::Mutex;
+use futures::lock::{Mutex, MutexGuard};
 use slmem_objects::{Object, Process, Result, Step};
 
 use crate::world::{Seat, World};
@@ -21,6 +21,7 @@ pub enum Stop {
     KillAndSkipRecovery,
 }
 
+/// One call in the history.
 pub struct Record<O: Object> {
     pub process: usize,
     pub operation: O::Operation,
@@ -28,10 +29,16 @@ pub struct Record<O: Object> {
     pub ended: Option<(usize, O::Response)>,
 }
 
+/// What a process is in the middle of.
+enum Task<O: Object> {
+    /// The call at this place in the history.
+    Call(usize, LocalBoxFuture<'static, Result<O::Response>>),
+    Recovery(LocalBoxFuture<'static, Result<()>>),
+}
+
 struct Slot<O: Object> {
     process: Rc<Mutex<Process<O, Seat>>>,
-    /// The operation in progress, and its place in the history.
-    running: Option<(usize, LocalBoxFuture<'static, Result<O::Response>>)>,
+    task: Option<Task<O>>,
 }
 
 pub struct Simulation<O: Object> {
@@ -44,7 +51,7 @@ pub struct Simulation<O: Object> {
 
 impl<O: Object> Slot<O> {
     fn new(process: Process<O, Seat>) -> Self {
-        Self { process: Rc::new(Mutex::new(process)), running: None }
+        Self { process: Rc::new(Mutex::new(process)), task: None }
     }
 }
 
@@ -57,21 +64,44 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
     }
 
     pub fn is_busy(&self, process: usize) -> bool {
-        self.slots[process].running.is_some()
+        self.slots[process].task.is_some()
     }
 
-    /// The locals of a process that is not busy.
-    pub fn object(&self, process: usize) -> O {
-        self.slots[process].process.try_lock().unwrap().object().clone()
+    /// A process that is not busy.
+    pub fn process(&self, process: usize) -> MutexGuard<'_, Process<O, Seat>> {
+        self.slots[process].process.try_lock().expect("the process is not busy")
     }
 
     pub fn begin(&mut self, process: usize, operation: O::Operation) {
-        assert!(!self.is_busy(process));
         self.clock += 1;
-        let (handle, copy) = (self.slots[process].process.clone(), operation.clone());
-        let call = async move { handle.lock().await.call(&copy).await };
-        self.slots[process].running = Some((self.history.len(), call.boxed_local()));
-        self.history.push(Record { process, operation, began: self.clock, ended: None });
+        let place = self.history.len();
+        let began = self.clock;
+        self.history.push(Record { process, operation: operation.clone(), began, ended: None });
+        let handle = self.slots[process].process.clone();
+        let call = async move { handle.lock().await.call(&operation).await };
+        self.start(process, Task::Call(place, call.boxed_local()));
+    }
+
+    /// Begins the recovery that would otherwise wait for the next call.
+    pub fn begin_recovery(&mut self, process: usize) {
+        let handle = self.slots[process].process.clone();
+        let recovery = async move { handle.lock().await.recover().await };
+        self.start(process, Task::Recovery(recovery.boxed_local()));
+    }
+
+    /// Fences the holder of a seat, and begins a recovery of that seat with fresh locals.
+    /// The holder keeps its own locals, and recovers again before its next call.
+    pub fn borrow(&mut self, seat: usize) {
+        self.stop(seat, Stop::Drop);
+        let locals = self.process(seat).object().clone();
+        self.slots[seat] = Slot::new(Process::rejoin(locals, self.world.link(seat)));
+        let mut borrower = Process::rejoin(self.fresh.clone(), self.world.link(seat));
+        self.start(seat, Task::Recovery(async move { borrower.recover().await }.boxed_local()));
+    }
+
+    fn start(&mut self, process: usize, task: Task<O>) {
+        assert!(!self.is_busy(process));
+        self.slots[process].task = Some(task);
         self.poll(process);
     }
 
@@ -80,6 +110,13 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
         let step = self.world.state().step(process);
         self.poll(process);
         if let Some(Step::ReadExclusive(_)) = step {
+            self.step(process);
+        }
+    }
+
+    /// Lets so many steps of `process` run.
+    pub fn steps(&mut self, process: usize, steps: usize) {
+        for _ in 0..steps {
             self.step(process);
         }
     }
@@ -95,16 +132,30 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
         panic!("process {process} does not finish, even alone");
     }
 
+    /// Runs `process` alone until its next step is one that `stops` it.
+    pub fn run_until(&mut self, process: usize, stops: impl Fn(&Step) -> bool) {
+        while !self.world.state().lanes[process].waiting.front().is_some_and(&stops) {
+            assert!(self.is_busy(process), "process {process} finished without that step");
+            self.step(process);
+        }
+    }
+
     /// Runs a whole operation alone.
     pub fn call(&mut self, process: usize, operation: O::Operation) -> O::Response {
         self.begin(process, operation);
         self.finish(process);
-        self.history.last().unwrap().ended.clone().unwrap().1
+        self.last_response(process).expect("the call has ended")
+    }
+
+    /// The response to the last call of `process`, if that has ended.
+    pub fn last_response(&self, process: usize) -> Option<O::Response> {
+        let last = self.history.iter().rfind(|record| record.process == process)?;
+        last.ended.clone().map(|(_, response)| response)
     }
 
     pub fn stop(&mut self, process: usize, how: Stop) {
         let start = match how {
-            Stop::Drop => return self.slots[process].running = None,
+            Stop::Drop => return self.slots[process].task = None,
             Stop::Kill => Process::rejoin,
             Stop::KillAndSkipRecovery => Process::new,
         };
@@ -112,12 +163,19 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
     }
 
     fn poll(&mut self, process: usize) {
-        if let Some((place, call)) = &mut self.slots[process].running
-            && let Poll::Ready(response) = call.poll_unpin(&mut Context::from_waker(Waker::noop()))
-        {
-            self.clock += 1;
-            self.history[*place].ended = Some((self.clock, response.unwrap()));
-            self.slots[process].running = None;
+        let context = &mut Context::from_waker(Waker::noop());
+        match &mut self.slots[process].task {
+            Some(Task::Call(place, call)) => {
+                let Poll::Ready(response) = call.poll_unpin(context) else { return };
+                self.clock += 1;
+                self.history[*place].ended = Some((self.clock, response.expect("a call failed")));
+            }
+            Some(Task::Recovery(recovery)) => {
+                let Poll::Ready(outcome) = recovery.poll_unpin(context) else { return };
+                outcome.expect("a recovery failed");
+            }
+            None => {}
         }
+        self.slots[process].task = None;
     }
 }

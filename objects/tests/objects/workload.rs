@@ -24,7 +24,8 @@ pub fn specs(promise: Promise) -> Vec<Spec> {
 
 /// A call of `name`. Values are few, so that they repeat.
 pub fn call_of(spec: &Spec, name: &str, rng: &mut impl Rng) -> Call {
-    let (a, b) = (rng.random_range(1..4), rng.random_range(1..4));
+    let a = rng.random_range(1..4);
+    let b = rng.random_range(1..4);
     let mut calls =
         [Value::Null, json!([a, b]), json!(a)].map(|value| Call::new(name, value)).into_iter();
     calls.rfind(|call| spec.validate(call).is_ok()).unwrap()

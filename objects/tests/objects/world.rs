@@ -16,8 +16,19 @@ pub struct State {
     pub lanes: Vec<Lane>,
     /// Every step that ran, unless steps run at once.
     pub log: Vec<Step>,
-    pub has_latency: bool,
+    /// The steps whose replies an algorithm has taken, unless steps run at once.
+    /// Reads that were sent ahead and dropped are not among them.
+    pub taken: Vec<Taken>,
     at_once: bool,
+}
+
+/// A step that has run, and its reply.
+#[derive(Clone)]
+pub struct Taken {
+    pub step: Step,
+    pub reply: Option<Bytes>,
+    /// Which of its process's lists it came in.
+    pub list: usize,
 }
 
 #[derive(Clone, Default)]
@@ -26,7 +37,7 @@ pub struct Lane {
     pub lists: usize,
     /// How many of the waiting steps have had their replies discarded.
     discarded: usize,
-    replies: VecDeque<Option<Bytes>>,
+    replies: VecDeque<Taken>,
 }
 
 impl World {
@@ -46,17 +57,25 @@ impl World {
         Seat { world: self.clone(), process }
     }
 
-    /// How many registers are set, and their bytes.
-    pub fn size(&self) -> (usize, usize) {
-        let registers = &self.state().registers;
-        (registers.len(), registers.values().map(Bytes::len).sum())
+    /// The bytes in all registers.
+    pub fn bytes(&self) -> usize {
+        self.state().registers.values().map(Bytes::len).sum()
+    }
+}
+
+impl Lane {
+    fn discard(&mut self) {
+        self.replies.clear();
+        self.discarded = self.waiting.len();
     }
 }
 
 impl State {
-    /// Drops the steps of `process` that have not run, as fencing does.
-    pub fn cut(&mut self, process: usize) {
-        self.lanes[process] = Lane::default();
+    /// Drops all but the next few steps of `process`, as a fence on its way does.
+    pub fn cut(&mut self, process: usize, steps_left: usize) {
+        let lane = &mut self.lanes[process];
+        lane.waiting.truncate(steps_left);
+        lane.discard();
     }
 
     /// Runs the next step of `process`, if it has one.
@@ -71,7 +90,7 @@ impl State {
             Step::Write(key, None) => self.registers.remove(key).and(None),
         };
         match lane.discarded {
-            0 => lane.replies.push_back(reply),
+            0 => lane.replies.push_back(Taken { step: step.clone(), reply, list: lane.lists }),
             _ => lane.discarded -= 1,
         }
         if !self.at_once {
@@ -95,10 +114,6 @@ impl Link for Seat {
         self.world.state().lanes.len()
     }
 
-    fn has_latency(&self) -> bool {
-        self.world.state().has_latency
-    }
-
     fn send(&mut self, steps: Vec<Step>) {
         let mut state = self.world.state();
         let lane = &mut state.lanes[self.process];
@@ -109,13 +124,21 @@ impl Link for Seat {
     }
 
     async fn receive(&mut self) -> Result<Option<Bytes>> {
-        let reply = || self.world.state().lanes[self.process].replies.pop_front();
-        Ok(poll_fn(|_| reply().map_or(Poll::Pending, Poll::Ready)).await)
+        let reply = poll_fn(|_| {
+            let mut state = self.world.state();
+            let Some(taken) = state.lanes[self.process].replies.pop_front() else {
+                return Poll::Pending;
+            };
+            let reply = taken.reply.clone();
+            if !state.at_once {
+                state.taken.push(taken);
+            }
+            Poll::Ready(reply)
+        });
+        Ok(reply.await)
     }
 
     fn discard(&mut self) {
-        let lane = &mut self.world.state().lanes[self.process];
-        lane.replies.clear();
-        lane.discarded = lane.waiting.len();
+        self.world.state().lanes[self.process].discard();
     }
 }
