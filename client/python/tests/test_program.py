@@ -186,3 +186,16 @@ def test_a_usual_mistake_is_told_what_to_do(saved, body, served, advice):
     path = saved(f"{entry}\nclass Mine(Process):\n    {body}", served)
     with pytest.raises(testing.Failure, match=re.escape(advice)):
         testing.explore(path, object="register", program="read")
+
+
+def test_a_mark_that_only_some_histories_pass_is_not_blamed(saved):
+    source = REGISTER.replace(
+        'return read("X")',
+        """if read("X"):
+            mark()
+            read("Y")
+        read("Y")
+        return read("X")""",
+    )
+    found = testing.explore(saved(source), object="register", program="write 1 | read; read")
+    assert found["verdict"] == "strong"

@@ -215,7 +215,7 @@ class Server:
         mark = ""
         extras = self._offer
         if self._tracker:
-            mark = self._tracker.mark_line()
+            mark = self._tracker.mark_lines()
             if excuse := self._tracker.take_excuse():
                 extras += f'"unmarked":{_encode(excuse)},'
         self._send(f"{mark}{{{extras}{answer[1:]}\n".encode())

@@ -107,5 +107,5 @@ def _lacks_operation(kind: type[Process], f: str) -> str:
     known = ", ".join(name for name in public if callable(getattr(kind, name))) or "none"
     return (
         f"{kind.__name__} has no operation {f!r}; it has {known}. "
-        "Add that method, or choose the operations with --program"
+        "Add that method, or give slmem a program of only those operations"
     )

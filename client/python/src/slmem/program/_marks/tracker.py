@@ -130,7 +130,7 @@ class Tracker:
         self._mark: bytes | None = None
         """The derived mark that the next answer has."""
         self._promise: bytes | None = None
-        """The hand-written one, as a line. It goes before any that is derived."""
+        """The hand-written one, as a line. None is derived between it and the next step."""
         self._has_promised = False
         self.is_paused = True
         self.passed: set[str] = set()
@@ -181,15 +181,12 @@ class Tracker:
         if self._process is None:
             return
         self._promise = None
-        attributes = None
-        if self._has_promised:
+        if self._has_promised and self._derives:
             # The name rests on a promise. A wrong one may show in no step, but in the attributes.
-            attributes = self._promised((), is_replay, "returning")
-            self._name += attributes or b""
+            self._promise = self._promised((), is_replay, "returning")
+            self._name += self._promise or b""
         self._between_operations()
         self._mark = _digest(self._name + answer.encode())
-        if attributes and self._derives:
-            self._promise = b'%s,"%s"]}\n' % (attributes.removesuffix(b"]}\n"), self._mark)
 
     def promise(self, live: tuple[object, ...], is_replay: bool) -> None:
         """The program has called `mark`."""
@@ -197,14 +194,14 @@ class Tracker:
             self.skipped += 1
             self._promise = self._promised(live, is_replay)
             self.is_paused = self._promise is not None
+            self._mark = None
 
-    def mark_line(self) -> str:
+    def mark_lines(self) -> str:
         """What to print before the next answer."""
-        if self._promise is not None:
-            return self._promise.decode()
+        promise = (self._promise or b"").decode()
         if self._mark is None or not self._derives:
-            return ""
-        return f'{{"mark":"{self._mark.decode()}","derived":true}}\n'
+            return promise
+        return f'{promise}{{"mark":"{self._mark.decode()}","derived":true}}\n'
 
     def take_excuse(self) -> str | None:
         """Why a mark could not be made, if slmem has yet to be told."""
@@ -229,8 +226,10 @@ class Tracker:
             self._drop_anchor(scope, point, name, dead)
         elif name is None:
             frame = sys._getframe(2)
-            place = [site, frame.f_globals.get("__name__"), anchor.name, len(anchor.pinned)]
-            name = self._describe(point, [*place, *anchor.pinned, *_variables(frame, scope, dead)])
+            # A promise adds a mark to the return, which histories that merge must agree on.
+            place = [site, frame.f_globals.get("__name__"), self._has_promised]
+            hidden = [anchor.name, len(anchor.pinned), *anchor.pinned]
+            name = self._describe(point, [*place, *hidden, *_variables(frame, scope, dead)])
         self._names[point] = self._mark = self._name = name
         self.skipped = 0
 
