@@ -13,6 +13,10 @@ pub enum Error {
     /// A server, a client process or an operation failed.
     #[error("{0}")]
     Failed(String),
+    /// A wait for a user's program reached a limit. A search or a check that has come some
+    /// way gives the verdict "unknown" instead.
+    #[error("{0}")]
+    Limit(crate::Limit),
 }
 
 impl Error {
@@ -47,6 +51,7 @@ impl Error {
         match self {
             Self::Input(cause) => Self::Input(format!("{place}: {cause}")),
             Self::Failed(cause) => Self::Failed(format!("{place}: {cause}")),
+            Self::Limit(_) => self,
         }
     }
 }

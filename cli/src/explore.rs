@@ -17,7 +17,7 @@ use slmem_objects::types::Sequential;
 
 use crate::exit::{Finding, Outcome};
 use crate::flags::{SearchLimits, Subject};
-use crate::output::{Progress, say};
+use crate::output::{Progress, add_trust, say};
 
 /// Search every schedule of a program, or of every program: strong, linearizable or neither
 #[derive(Args)]
@@ -231,6 +231,11 @@ impl Found {
                     "\nWhether longer programs are linearizable was not decided within the limits.";
             }
         }
+        let Explored { trust, hint, .. } = self.explored();
+        if let Some(trusted) = trust.words().filter(|_| *verdict != Verdict::Unknown) {
+            summary += &format!("\nThis verdict trusts {trusted}.");
+        }
+        summary.extend(hint.iter().map(|hint| format!("\n{hint}")));
         summary
     }
 
@@ -257,6 +262,8 @@ impl Found {
         let Explored { verdict, states, witness, limit, .. } = self.explored();
         let mut object =
             json!({ "verdict": verdict, "states": states, "witness": witness, "limit": limit });
+        object["hint"] = json!(self.explored().hint);
+        add_trust(&mut object, self.explored().trust);
         if let Self::Every(decided) = self {
             object["progress"] = json!(decided.progress);
             object["exhaustive"] = decided.exhaustive.into();

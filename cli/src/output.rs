@@ -7,6 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde_json::{Value, json};
+use slmem_lab::explore::Trust;
 use slmem_lab::runner::{Observer, Phase, Runner};
 
 /// Without a terminal, progress is a line every so many seconds.
@@ -88,4 +90,11 @@ pub fn runner() -> Runner {
     runner.invocation = Some(invocation());
     runner.observer = Arc::new(Terminal);
     runner
+}
+
+/// Says in a result's JSON whether it trusts hand-written marks, and if their tests ended.
+pub fn add_trust(result: &mut Value, trust: Trust) {
+    let trusts_marks = trust != Trust::Nothing;
+    result["trusts_marks"] = trusts_marks.into();
+    result["marks_tested"] = json!(trusts_marks.then_some(trust == Trust::TestedMarks));
 }

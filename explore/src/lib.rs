@@ -52,5 +52,6 @@ mod structures;
 pub use explorer::every::Decided;
 pub use explorer::{Explored, Explorer};
 pub use graph::reductions::Reductions;
+pub use process::reliance::Trust;
 pub use slmem_check::{Error, Limits, Result, Verdict};
 pub use solvers::progress::Progress;

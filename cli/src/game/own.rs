@@ -15,7 +15,7 @@ use slmem_objects::catalog::Spec;
 use super::Game;
 use crate::exit::{Failure, Finding, Outcome};
 use crate::flags::OwnProgram;
-use crate::output::{Progress, say};
+use crate::output::{Progress, add_trust, say};
 
 /// The most endings in the strategy that a report draws.
 const BRANCHES: usize = 64;
@@ -179,6 +179,7 @@ impl Answer {
         let mut rows = vec![[self.question.title(), value(&self.solution)]];
         rows.extend(self.on_atomic.iter().map(|ideal| ["on atomic objects".into(), value(ideal)]));
         rows.push(["states".into(), format!("{states}{limit}")]);
+        rows.extend(self.solution.trust.words().map(|words| ["trusts".into(), words.into()]));
         rows
     }
 
@@ -207,7 +208,7 @@ impl Answer {
         let Solution { lower, upper, optimal, states, limit, .. } = &self.solution;
         let [lower, upper] = [lower, upper]
             .map(|bound| if bound.is_finite() { json!(bound).to_string() } else { "1e999".into() });
-        let rest = json!({
+        let mut rest = json!({
             "optimal": optimal,
             "states": states,
             "limit": limit,
@@ -216,6 +217,7 @@ impl Answer {
             "mean": self.tally.mean(),
             "interval": self.tally.interval(),
         });
+        add_trust(&mut rest, self.solution.trust);
         format!(r#"{{"lower":{lower},"upper":{upper},{}"#, &rest.to_string()[1..])
     }
 

@@ -83,6 +83,8 @@ fn a_game_is_played_on_workers() {
 fn a_loop_has_an_exact_chance_and_an_exact_length() {
     let chance = game(LOOP, "--processes 1 --maximize one --trials 32 --json").json(0);
     assert_eq!(chance["optimal"], "1/2");
+    assert!(chance["trusts_marks"] == true && chance["marks_tested"] == true, "{chance}");
+    game(LOOP, "--processes 1 --maximize one --trials 0").expect(0, "hand-written marks");
     is_mixed(&chance);
     let length = game(LOOP, "--processes 1 --minimize moves --trials 60 --json").json(0);
     assert!(length["optimal"] == "3/2" && length["mean"].as_f64() > Some(1.0), "{length}");

@@ -128,6 +128,21 @@ fn a_process_that_waits_for_another_holds_up_no_scheduler_and_no_replay() {
 }
 
 #[test]
+fn a_verdict_says_whether_it_trusts_marks() {
+    let folder = tempfile::tempdir().unwrap();
+    let marked = REGISTER.replace("*) ask", r#"*) say '{"mark": 0}'; ask"#);
+    for (cases, trusts) in [(REGISTER, false), (&marked, true)] {
+        let command = script(folder.path(), "register", cases);
+        let explore = format!(
+            "slmem explore --object register --command {command} --program 'write 1 | read'"
+        );
+        assert_eq!(sh!("{explore} --json").json(0)["trusts_marks"], trusts);
+        let text = sh!("{explore}").expect(0, "strong").out;
+        assert_eq!(text.contains("This verdict trusts hand-written marks"), trusts);
+    }
+}
+
+#[test]
 fn a_run_is_checked_by_the_programs_own_type() {
     let folder = tempfile::tempdir().unwrap();
     for (result, code) in [(7, 0), (8, 1)] {

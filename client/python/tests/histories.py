@@ -19,8 +19,6 @@ def answers(path, length, replies=("0", "1"), derives=True):
 
     A history is a tuple of lines. After a return the operation `main` is invoked again.
     """
-    module = sys.modules["mine"] = ModuleType("mine")
-    exec(compile(path.read_text(), str(path), "exec", dont_inherit=True), vars(module))
     lines = [f'{{"reply":{reply}}}\n'.encode() for reply in replies]
     found = {}
     printed = []
@@ -32,21 +30,38 @@ def answers(path, length, replies=("0", "1"), derives=True):
             yield START
             yield from history
             while True:
-                *marks, request = map(json.loads, printed[-1].splitlines())
-                request.pop("quiet", None)
-                request.pop("unmarked", None)
-                found[history] = (json.dumps(marks[0]) if marks else None, json.dumps(request))
+                found[history] = _parse(printed[-1])
                 if len(history) == length:
                     break
-                first, *others = [INVOKE] if "return" in request else lines
+                first, *others = [INVOKE] if found[history][1].startswith('{"return"') else lines
                 pending += [(*history, line) for line in others]
                 history = (*history, first)
                 yield first
-        while True:
-            yield b""
 
-    Server(inputs().__next__, printed.append, module.Mine, {}, None, derives).run()
+    _serve(path, inputs(), printed, derives)
     return found
+
+
+def last_answer(path, history):
+    """The answer to a history's last line, when the program is to keep quiet until then."""
+    start = START.replace(b"}}", b',"quiet":%d}}' % (len(history) - 1))
+    printed = []
+    _serve(path, iter([start, *history]), printed, derives=True)
+    (answer,) = printed
+    return _parse(answer)
+
+
+def _serve(path, inputs, printed, derives):
+    module = sys.modules["mine"] = ModuleType("mine")
+    exec(compile(path.read_text(), str(path), "exec", dont_inherit=True), vars(module))
+    Server(lambda: next(inputs, b""), printed.append, module.Mine, {}, None, derives).run()
+
+
+def _parse(answer):
+    *marks, request = map(json.loads, answer.splitlines())
+    request.pop("quiet", None)
+    request.pop("unmarked", None)
+    return json.dumps(marks) if marks else None, json.dumps(request)
 
 
 def wrong_merge(found):

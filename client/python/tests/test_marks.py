@@ -7,7 +7,7 @@ import textwrap
 
 import pytest
 import random_programs
-from histories import PRELUDE, answers, states, wrong_merge
+from histories import PRELUDE, answers, last_answer, states, wrong_merge
 
 from slmem.program._marks import description, parts, rewriting, sets, tracker
 
@@ -313,3 +313,9 @@ def test_a_function_whose_source_has_changed_is_run_as_it_was_loaded(saved):
     saved(program("while read('new'): pass"))
     rewriting.add_checkpoints([main], None)
     assert main.__code__ is loaded
+
+
+def test_a_quiet_replay_ends_with_the_answer_of_a_full_one(saved):
+    path = saved(program("while read('x'): mark()\nread('y')"))
+    for history, (mark, request) in answers(path, 5).items():
+        assert last_answer(path, history) == (mark, request)

@@ -199,3 +199,50 @@ def test_a_mark_that_only_some_histories_pass_is_not_blamed(saved):
     )
     found = testing.explore(saved(source), object="register", program="write 1 | read; read")
     assert found["verdict"] == "strong"
+
+
+def test_a_witness_replays_though_the_program_follows_a_set_of_strings(saved, tmp_path):
+    source = """
+        class Mine(Process):
+            def update(self, value):
+                write(f"entry/{self.id}", value)
+
+            def scan(self):
+                seen = {key: read(key) for key in {f"entry/{p}" for p in range(self.n)}}
+                return [seen[f"entry/{p}"] for p in range(self.n)]
+    """
+    path = saved(source)
+    witness = tmp_path / "witness"
+    program = "update 1 | update 2 | scan | |"
+    found = testing.explore(path, object="snapshot", program=program, witness=witness)
+    assert (found["verdict"], found["trusts_marks"]) == ("not-linearizable", False)
+    assert testing.run(path, schedule=witness)["verdict"] == "not-linearizable"
+
+
+def test_a_program_that_is_not_deterministic_is_noticed(saved):
+    source = "import random\n" + REGISTER.replace(
+        'return read("X")', 'return [read("X") for _ in range(random.randint(1, 3))][0]'
+    )
+    with pytest.raises(testing.Failure, match="not deterministic"):
+        testing.explore(saved(source), object="register", program="write 1 | read; read")
+
+
+@pytest.mark.parametrize("head", ["pass", "mark(tries)", "mark()"])
+def test_a_count_of_tries_is_kept_or_its_mark_is_refused(saved, head):
+    source = f"""
+        class Mine(Process):
+            def main(self):
+                for tries in range(20):
+                    {head}
+                    if flip(10) == 0:
+                        return False
+                return True
+    """
+    path = saved(source, "Mine, {'fails': lambda outputs: outputs[0]}")
+    if head == "mark()":
+        with pytest.raises(testing.Failure, match="wrong mark"):
+            testing.game(path, processes=1, maximize="fails", trials=0)
+    else:
+        found = testing.game(path, processes=1, maximize="fails", trials=0)
+        assert found["optimal"] == f"{9**20}/{10**20}"
+        assert found["trusts_marks"] == (head != "pass")

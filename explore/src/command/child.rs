@@ -16,7 +16,9 @@ use nix::unistd::Pid;
 use parking_lot::Mutex;
 use slmem_check::text::excerpt;
 
-use super::CommandLine;
+use super::fault::Fault;
+use super::launch;
+use super::line::CommandLine;
 
 /// The longest line that a program may print.
 const LINE_BYTES: usize = 16 << 20;
@@ -93,6 +95,8 @@ impl Child {
             .args(&line.words[1..])
             // Python would otherwise hold back what a program prints without a flush.
             .env("PYTHONUNBUFFERED", "1")
+            // And it would order a set of strings anew in each child.
+            .env("PYTHONHASHSEED", "0")
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
@@ -101,20 +105,17 @@ impl Child {
         let mut process = spawned.map_err(|cause| {
             // Waiting closes the watchdog's input, which ends it.
             let _ = watchdog.as_mut().map(process::Child::wait);
-            let program = excerpt(&line.words[0], 200);
-            match cause.kind() {
-                ErrorKind::NotFound => format!("cannot be started: `{program}` was not found"),
-                _ => format!("cannot be started: {cause}"),
-            }
+            format!("cannot be started: {}", launch::explain_refusal(line, &cause))
         })?;
 
-        let pipes = (process.stdin.take(), process.stdout.take(), process.stderr.take());
-        let (Some(input), Some(output), Some(errors)) = pipes else {
-            unreachable!("all three are piped")
-        };
+        let input = process.stdin.take().expect("it is piped");
+        let output = process.stdout.take().expect("it is piped");
+        let errors = process.stderr.take().expect("it is piped");
         let unblocked = fcntl(&input, FcntlArg::F_SETFL(OFlag::O_NONBLOCK));
-        let (log, (running, logging)) = (Arc::new(Mutex::new(Vec::new())), mpsc::channel());
-        let (kept, shows) = (log.clone(), line.shows_log);
+        let log = Arc::new(Mutex::new(Vec::new()));
+        let kept = log.clone();
+        let shows = line.shows_log;
+        let (running, logging) = mpsc::channel();
         let child = Self {
             group: Some(Pid::from_raw(leader.unwrap_or(process.id() as i32))),
             process,
@@ -146,17 +147,20 @@ impl Child {
 
     /// Gives the program this long for all the lines that are received next.
     pub fn allow(&mut self, time: Duration) {
-        (self.allowed, self.waited) = (time, Duration::ZERO);
+        self.allowed = time;
+        self.waited = Duration::ZERO;
     }
 
-    /// The next line that is not blank.
-    pub fn receive(&mut self) -> Result<&[u8], String> {
-        let (mut searched, mut looked) = (0, Instant::now());
+    /// The next line that is not blank. It is not waited for beyond `deadline`.
+    pub fn receive(&mut self, deadline: Option<Instant>) -> Result<&[u8], Fault> {
+        let mut searched = 0;
+        let mut looked = Instant::now();
         loop {
             let rest = &self.received[self.taken..];
             if let Some(length) = rest[searched..].iter().position(|&byte| byte == b'\n') {
                 let line = self.taken..self.taken + searched + length;
-                (self.taken, searched) = (line.end + 1, 0);
+                self.taken = line.end + 1;
+                searched = 0;
                 if !self.received[line.clone()].trim_ascii().is_empty() {
                     return Ok(&self.received[line]);
                 }
@@ -165,16 +169,22 @@ impl Child {
             searched = rest.len();
             if searched > LINE_BYTES {
                 let limit = LINE_BYTES >> 20;
-                return Err(format!("flooded its output: a line is over the limit of {limit} MiB"));
+                let cause = format!("flooded its output: a line is over the limit of {limit} MiB");
+                return Err(cause.into());
             }
             if self.waited > self.allowed {
                 let hint = match searched {
                     0 => "It may hang, or not flush its output",
                     _ => "It began a line, and did not end it",
                 };
-                return Err(format!("timed out: it gave no answer in {:?}. {hint}", self.allowed));
+                let cause = format!("timed out: it gave no answer in {:?}. {hint}", self.allowed);
+                return Err(cause.into());
             }
-            self.exchange(POLL_INTERVAL)?;
+            let left = deadline.map_or(Duration::MAX, |at| at.saturating_duration_since(looked));
+            if left.is_zero() {
+                return Err(Fault::Late);
+            }
+            self.exchange(left.clamp(Duration::from_millis(1), POLL_INTERVAL))?;
             // Time for which we ourselves were stopped, as by a pause, does not count.
             let since = std::mem::replace(&mut looked, Instant::now());
             self.waited += (looked - since).min(2 * POLL_INTERVAL);
@@ -233,14 +243,31 @@ impl Child {
         }
     }
 
+    /// Ends the program's input, gives it a moment to exit, and kills what is left.
+    pub fn finish(&mut self) {
+        self.input = None;
+        self.await_exit();
+        self.kill();
+    }
+
     /// Kills the program and its descendants.
     pub fn kill(&mut self) {
         let Some(group) = self.group.take() else { return };
         let _ = killpg(group, Signal::SIGKILL);
         // The program itself may have left the group.
         let _ = self.process.kill();
-        let _ = (self.process.wait(), self.watchdog.as_mut().map(process::Child::wait));
+        let _ = self.process.wait();
+        let _ = self.watchdog.as_mut().map(process::Child::wait);
         let _ = self.logging.recv_timeout(EXIT_TIMEOUT);
+    }
+
+    pub fn is_killed(&self) -> bool {
+        self.group.is_none()
+    }
+
+    /// The status with which it has exited, if it has.
+    pub fn exit_code(&mut self) -> Option<i32> {
+        self.process.try_wait().ok()??.code()
     }
 
     /// The last lines of its standard error.
@@ -255,8 +282,6 @@ impl Child {
 
 impl Drop for Child {
     fn drop(&mut self) {
-        self.input = None;
-        self.await_exit();
-        self.kill();
+        self.finish();
     }
 }

@@ -2,7 +2,9 @@
 
 use slmem_objects::catalog::Kind;
 
-use super::{Command, CommandModel, CommandObject};
+use super::model::CommandModel;
+use super::object::CommandObject;
+use super::running::Command;
 use crate::explorer::Explorer;
 
 impl Explorer<CommandObject, CommandModel> {

@@ -4,7 +4,7 @@ use serde_json::Value;
 use slmem_objects::Object;
 use slmem_objects::catalog::Call;
 
-use super::Command;
+use super::running::Command;
 use crate::game::{Goal, Players, Solution};
 use crate::{Limits, Result};
 
@@ -50,9 +50,11 @@ impl Command {
         limits: Limits,
         progress: impl Fn(u64) + Send + Sync + 'static,
     ) -> Result<Solution> {
-        let (fresh, main) = (self.object(), Self::main(input));
-        let players =
-            Players::new(self.processes, async |memory| fresh.clone().execute(memory, &main).await);
+        let fresh = self.object();
+        let main = Self::main(input);
+        let players = Players::new(self.processes(), async |memory| {
+            fresh.clone().execute(memory, &main).await
+        });
         let players = players.limits(limits).on_progress(progress);
         let goal = match objective.counts_moves() {
             true => Goal::moves(),

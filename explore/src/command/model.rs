@@ -1,18 +1,21 @@
 //! The sequential type that a program implements.
 
 use std::hash::{Hash, Hasher};
+use std::time::Instant;
 
 use serde_json::Value;
 use slmem_check::Specification;
 use slmem_objects::catalog::{AnyModel, Call, Kind};
 use slmem_objects::types::Sequential;
 
-use super::Command;
+use super::running::Command;
+use crate::Error;
+use crate::process::reliance::Deadline;
 
 /// A state of a built-in sequential type, or of the one that a program's `apply` defines.
 ///
-/// If the program fails, operations change nothing and return null. So look at
-/// [`Command::failure`] before trusting a verdict.
+/// If the program fails, operations change nothing and return null. A search then ends
+/// with that failure. Any other user must look at [`Command::failure`].
 #[derive(Clone, Debug)]
 pub struct CommandModel {
     command: Command,
@@ -25,10 +28,15 @@ enum State {
     Own(Value),
 }
 
-impl CommandModel {
-    pub(super) fn new(command: &Command, kind: Option<Kind>) -> Self {
-        let built_in = |kind: Kind| State::BuiltIn(kind.model(command.processes));
-        Self { command: command.clone(), state: kind.map_or(State::Own(Value::Null), built_in) }
+impl Command {
+    /// The initial state of a built-in sequential type, or with `None` of the
+    /// program's own.
+    pub fn model(&self, kind: Option<Kind>) -> CommandModel {
+        let built_in = |kind: Kind| State::BuiltIn(kind.model(self.processes()));
+        CommandModel {
+            command: self.clone(),
+            state: kind.map_or(State::Own(Value::Null), built_in),
+        }
     }
 }
 
@@ -39,13 +47,17 @@ impl Sequential for CommandModel {
     fn apply(&mut self, process: usize, call: &Call) -> Value {
         match &mut self.state {
             State::BuiltIn(model) => model.apply(process, call),
-            State::Own(state) => {
-                let Ok((next, result)) = self.command.apply(state, process, call) else {
-                    return Value::Null;
-                };
-                *state = next;
-                result
-            }
+            State::Own(state) => match self.command.apply(state, process, call) {
+                Ok((next, result)) => {
+                    *state = next;
+                    result
+                }
+                Err(Error::Limit(_)) => {
+                    self.command.note_misled();
+                    Value::Null
+                }
+                Err(_) => Value::Null,
+            },
         }
     }
 }
@@ -73,8 +85,12 @@ impl Specification for Command {
     }
 
     fn apply(&mut self, state: &mut Value, process: u32, call: &Call) -> crate::Result<Value> {
-        let result;
-        (*state, result) = Command::apply(self, state, process as usize, call)?;
+        let (next, result) = self.apply_by(self.check_deadline, state, process as usize, call)?;
+        *state = next;
         Ok(result)
+    }
+
+    fn set_deadline(&mut self, deadline: Instant) {
+        self.check_deadline = Deadline::after(deadline.saturating_duration_since(Instant::now()));
     }
 }

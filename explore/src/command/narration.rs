@@ -10,9 +10,9 @@ use slmem_check::text::excerpt;
 use slmem_objects::catalog::Call;
 use slmem_objects::{Key, Object, Pipeline, Step, Trail};
 
-use super::Command;
+use super::message::Request;
 use super::object::Journal;
-use super::protocol::Request;
+use super::running::Command;
 use crate::Result;
 use crate::process::replay::{Halt, Reply, Scripted, poll_once};
 use crate::schedule::{Action, Move, Tree};
@@ -35,9 +35,14 @@ impl Command {
     /// Names the moves of a game by the program's own requests and calls, with their
     /// results. The tree is then for people, and no longer for replaying.
     pub fn narrate(&self, input: &Value, tree: &mut Tree) -> Result<()> {
-        let (steps, requests) = (vec![Vec::new(); self.processes], vec![None; self.processes]);
-        let (main, registers) = (&Self::main(input), FxHashMap::default());
-        Narrator { command: self, main, registers, steps, requests }.tell(tree)
+        let narrator = Narrator {
+            command: self,
+            main: &Self::main(input),
+            registers: FxHashMap::default(),
+            steps: vec![Vec::new(); self.processes()],
+            requests: vec![None; self.processes()],
+        };
+        narrator.tell(tree)
     }
 }
 
@@ -52,7 +57,8 @@ impl Narrator<'_> {
         let script: Vec<_> =
             self.steps[process].iter().map(|(step, reply)| (step, reply)).collect();
         let link = Scripted::new((process, self.steps.len()), &script, Trail::default(), false);
-        let (mut object, mut memory) = (self.command.object(), Pipeline::new(link));
+        let mut memory = Pipeline::new(link);
+        let mut object = self.command.object();
         object.journal = Some(Journal::new());
         let polled = poll_once(object.execute(&mut memory, self.main));
         let next = match memory.into_link().halt(polled, || "main".into(), |_, _| Ok((0, 0)))? {
@@ -111,7 +117,7 @@ impl Narrator<'_> {
         let Request::Call { object, call, .. } = request else {
             return matches!(request, Request::Write(..));
         };
-        let operations = self.command.uses[*object].spec.operations();
+        let operations = self.command.uses()[*object].spec.operations();
         operations.iter().any(|operation| operation.name == call.f && !operation.observes)
     }
 }

@@ -17,7 +17,7 @@ use slmem_objects::types::Sequential;
 use super::{Explored, Explorer};
 use crate::graph::Graph;
 use crate::process::plan::{Plan, Slot};
-use crate::process::reliance::confirmed;
+use crate::process::reliance::{Confirmation, Finding, confirmed};
 use crate::process::stop::Stop;
 use crate::program::{Item, Program};
 use crate::schedule::Tree;
@@ -61,6 +61,16 @@ impl<O: PartialEq> Decided<O> {
     }
 }
 
+impl<O> Finding for Decided<O> {
+    fn qualify(&mut self, confirmation: &Confirmation) {
+        self.explored.qualify(confirmation);
+        if confirmation.void.is_some() {
+            self.exhaustive = false;
+            self.programs.clear();
+        }
+    }
+}
+
 /// Turns a pause into `None`.
 fn unless_paused<T>(outcome: Result<T, Stop>) -> Result<Option<T>, Stop> {
     match outcome {
@@ -90,7 +100,7 @@ where
         &self,
         menus: &Program<O::Operation>,
     ) -> Result<Decided<O::Operation>> {
-        confirmed(|| self.decide_every_program(menus))
+        confirmed(self.settings.limits.time, || self.decide_every_program(menus))
     }
 
     fn decide_every_program(&self, menus: &Program<O::Operation>) -> Result<Decided<O::Operation>> {

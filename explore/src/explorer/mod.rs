@@ -17,7 +17,7 @@ use crate::graph::reductions::Reductions;
 use crate::graph::{Graph, Settings};
 use crate::process::code::Code;
 use crate::process::plan::Plan;
-use crate::process::reliance::confirmed;
+use crate::process::reliance::{Confirmation, Finding, Trust, confirmed};
 use crate::process::stop::Stop;
 use crate::process::typed::{Definition, Notation, Typed};
 use crate::program::Program;
@@ -56,11 +56,35 @@ pub struct Explored {
     pub witness: Option<Tree>,
     /// Why the verdict is unknown, or the witness missing.
     pub limit: Option<String>,
+    /// What the verdict takes on trust.
+    pub trust: Trust,
+    /// A likely mistake of a command's, if it is not linearizable.
+    pub hint: Option<String>,
 }
 
 impl Explored {
-    pub(crate) const UNKNOWN: Self =
-        Self { verdict: Verdict::Unknown, states: 0, witness: None, limit: None };
+    pub(crate) const UNKNOWN: Self = Self {
+        verdict: Verdict::Unknown,
+        states: 0,
+        witness: None,
+        limit: None,
+        trust: Trust::Nothing,
+        hint: None,
+    };
+}
+
+impl Finding for Explored {
+    fn qualify(&mut self, confirmation: &Confirmation) {
+        if let Some(limit) = &confirmation.void {
+            *self = Self { states: self.states, limit: Some(limit.to_string()), ..Self::UNKNOWN };
+        }
+        self.trust = self.trust.max(confirmation.trust);
+        match self.verdict {
+            Verdict::Unknown => confirmation.explain(&mut self.limit),
+            Verdict::NotLinearizable => self.hint.clone_from(&confirmation.hint),
+            Verdict::Strong | Verdict::Linearizable => {}
+        }
+    }
 }
 
 impl Explorer<AnyObject, AnyModel> {
@@ -157,7 +181,7 @@ where
     /// Searches every schedule. Code that is not deterministic is an error, and a
     /// state from which no schedule ends makes the verdict unknown.
     pub fn explore(&self, program: &Program<O::Operation>) -> Result<Explored> {
-        confirmed(|| self.decide_program(program))
+        confirmed(self.settings.limits.time, || self.decide_program(program))
     }
 
     fn decide_program(&self, program: &Program<O::Operation>) -> Result<Explored> {

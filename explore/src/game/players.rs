@@ -100,12 +100,16 @@ where
 
     /// Computes the adversary that makes the goal's expectation greatest.
     pub fn maximize(&self, goal: Goal<T>) -> Result<Solution> {
-        confirmed(|| self.solve(Aim { maximizes: true, score: goal.score.as_deref() }))
+        confirmed(self.settings.limits.time, || {
+            self.solve(Aim { maximizes: true, score: goal.score.as_deref() })
+        })
     }
 
     /// Computes the adversary that makes it least.
     pub fn minimize(&self, goal: Goal<T>) -> Result<Solution> {
-        confirmed(|| self.solve(Aim { maximizes: false, score: goal.score.as_deref() }))
+        confirmed(self.settings.limits.time, || {
+            self.solve(Aim { maximizes: false, score: goal.score.as_deref() })
+        })
     }
 
     fn solve(&self, aim: Aim) -> Result<Solution> {

@@ -9,6 +9,7 @@ use super::Adversary;
 use super::solve::Solved;
 use crate::graph::Graph;
 use crate::mdp::Mdp;
+use crate::process::reliance::{Confirmation, Finding, Trust};
 use crate::{Error, Result};
 
 /// An exact number. It prints as `13/120`, or as `75`.
@@ -48,6 +49,8 @@ pub struct Solution {
     pub states: u64,
     /// Why the bounds are more than a millionth apart, if they are.
     pub limit: Option<String>,
+    /// What the bounds take on trust.
+    pub trust: Trust,
     /// An adversary whose expectation is within the bounds.
     pub adversary: Adversary,
     mdp: Mdp,
@@ -61,7 +64,7 @@ impl Solution {
         };
         let Solved { mdp, lower, upper, optimal, limit, .. } = solved;
         let (optimal, states) = (optimal.map(Fraction), mdp.states().into());
-        Ok(Self { lower, upper, optimal, states, limit, adversary, mdp })
+        Ok(Self { lower, upper, optimal, states, limit, trust: Trust::Nothing, adversary, mdp })
     }
 
     /// Writes the decision process in Storm's explicit format, DRN.
@@ -70,5 +73,12 @@ impl Solution {
     /// `Rmax=? [F "done"]` or `Rmin`. Unexplored states have the label `frontier`.
     pub fn export(&self, out: &mut dyn io::Write) -> io::Result<()> {
         self.mdp.export(out)
+    }
+}
+
+impl Finding for Solution {
+    fn qualify(&mut self, confirmation: &Confirmation) {
+        self.trust = self.trust.max(confirmation.trust);
+        confirmation.explain(&mut self.limit);
     }
 }

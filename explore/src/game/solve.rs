@@ -67,7 +67,8 @@ pub fn solve(graph: &mut Graph, aim: Aim, limits: Limits) -> Result<Solved> {
                 Err(stop @ (Stop::Stale | Stop::Error(_))) => return Err(stop),
                 closed => closed.err(),
             };
-            Ok((decision_process(graph, aim.score, &mut scores)?, stopped))
+            let (mdp, unscored) = decision_process(graph, aim.score, &mut scores)?;
+            Ok((mdp, unscored.or(stopped)))
         });
         let (mdp, stopped) = match built {
             Ok(built) => built,
@@ -94,19 +95,27 @@ pub fn solve(graph: &mut Graph, aim: Aim, limits: Limits) -> Result<Solved> {
     }
 }
 
+/// A final state that there is no time to score is left unexplored. The stop says so.
 fn decision_process(
     graph: &mut Graph,
     score: Option<&Score>,
     scores: &mut FxHashMap<Vec<u32>, f64>,
-) -> Result<Mdp, Stop> {
+) -> Result<(Mdp, Option<Stop>), Stop> {
     let mut mdp = Mdp::default();
+    let mut unscored = None;
     for state in 0..graph.states() {
         let moves = graph.known_moves(state).or_else(|| graph.is_final(state).then_some(0..0));
         mdp.add_state(match (&moves, score) {
             (None, _) => Kind::Frontier,
             (Some(moves), _) if !moves.is_empty() => Kind::Open,
             (_, None) => Kind::Final(1.0),
-            (_, Some(score)) => Kind::Final(score_of(graph, state, score, scores)?),
+            (_, Some(score)) => match score_of(graph, state, score, scores) {
+                Err(stop @ Stop::Undecided(_)) => {
+                    unscored = Some(stop);
+                    Kind::Frontier
+                }
+                scored => Kind::Final(scored?),
+            },
         });
         for transition in moves.unwrap_or_default().map(|number| graph.transition(number)) {
             let label = graph.label(transition);
@@ -116,7 +125,7 @@ fn decision_process(
             mdp.add_target(transition.state, label.steps.into());
         }
     }
-    Ok(mdp)
+    Ok((mdp, unscored))
 }
 
 /// The score of a final state. If the state stands for every arrangement of its

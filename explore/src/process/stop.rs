@@ -27,6 +27,9 @@ impl Stop {
 
 impl From<Error> for Stop {
     fn from(error: Error) -> Self {
-        Self::Error(error)
+        match error {
+            Error::Limit(limit) => Self::Undecided(limit.to_string()),
+            other => Self::Error(other),
+        }
     }
 }

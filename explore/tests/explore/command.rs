@@ -47,7 +47,7 @@ fn refused(line: &CommandLine, text: &str, wanted: &[&str]) {
     assert!(wanted.iter().all(|words| cause.contains(words)), "wanted {wanted:?} in: {error}");
 }
 
-const WRITE: &str =
+pub const WRITE: &str =
     r#"*'"write"'*) ask "{\"write\": \"X\", \"value\": $v, \"note\": 1}" && ret null;;"#;
 
 #[test]
@@ -57,6 +57,33 @@ fn a_register_is_strong_and_one_that_reads_elsewhere_is_wrong() {
         let found = explore(&line, "register", &[], "write 1; read | write 2; restart; read");
         assert_eq!(found, Ok(verdict));
     }
+}
+
+#[test]
+fn fields_that_a_line_does_not_use_may_be_null() {
+    let nulls = r#""call": null, "f": null, "flip": null, "mark": null, "return": null"#;
+    let line = program(&format!(
+        r#"*'"write"'*) ask '{{"write": "X", "value": 1, "read": null, {nulls}}}' && say '{{{nulls}}}';;
+           *) ask '{{"read": "X", "write": null, "value": null, {nulls}}}' && ret "$v";;"#
+    ));
+    assert_eq!(explore(&line, "register", &[], "write 1 | read"), Ok(Verdict::Strong));
+}
+
+#[test]
+fn a_float_in_place_of_an_integer_gets_a_hint() {
+    for (result, has_hint) in [("0.0", true), ("1", false)] {
+        let command = Command::start(&program(&format!("*) ret {result};;")), 1, &[]).unwrap();
+        let explorer = Explorer::of_command(&command, Some(Kind::Counter));
+        let found = explorer.explore(&"read".parse().unwrap()).unwrap();
+        assert_eq!(found.verdict, Verdict::NotLinearizable);
+        assert_eq!(found.hint.is_some_and(|hint| hint.contains("is not the integer 0")), has_hint);
+    }
+}
+
+#[test]
+fn python_is_given_one_hash_seed() {
+    let line = program(r#"*) ret "$PYTHONHASHSEED";;"#);
+    assert_eq!(Command::start(&line, 1, &[]).unwrap().score("goal", &[]), Ok(0.0));
 }
 
 #[test]
@@ -141,7 +168,10 @@ fn each_way_to_break_the_protocol_is_named_above_the_end_of_the_log() {
         (r#"echo '{"read": 7}'; cat"#, "a key is a string"),
         (r#"echo '{"write": "X"}'; cat"#, "needs a `value`"),
         (r#"echo '{"flip": 0}'; cat"#, "1 to 1024 sides"),
-        (r#"echo '{"call": "d", "f": "inc"}'; cat"#, "Add --use d="),
+        (r#"echo '{"flip": 2.0}'; cat"#, "2.0 is not the integer 2"),
+        (r#"echo '{"call": "c", "f": "add", "value": 1.0}'; cat"#, "1.0 is not the integer 1"),
+        (r#"echo '{"read": "X", "return": 1}'; cat"#, "exactly one of"),
+        (r#"echo '{"call": "d", "f": "inc"}'; cat"#, "Give it `d=OBJECT` to use"),
         (r#"echo '{"call": "c", "f": "scan"}'; cat"#, "has no operation"),
         (r#"echo '{"return": 18446744073709551616}'; cat"#, "64 bits"),
         (r#"yes '{"read": "X"}'"#, "out of turn"),
@@ -151,8 +181,6 @@ fn each_way_to_break_the_protocol_is_named_above_the_end_of_the_log() {
         let script = script.replace("; cat", "; cat >/dev/null");
         refused(&line(&format!("echo last words >&2; {script}")), "read", &[wanted, "last words"]);
     }
-    let missing = Command::start(&"no-such-program".parse().unwrap(), 1, &[]).unwrap_err();
-    assert!(missing.to_string().contains("`no-such-program` was not found"), "{missing}");
 }
 
 #[test]

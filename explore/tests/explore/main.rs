@@ -1,6 +1,9 @@
 //! The explorer and the games, without a network.
 
 mod command;
+mod command_deadlines;
+mod command_launch;
+mod command_marks;
 mod confirmation;
 mod direct;
 mod every;

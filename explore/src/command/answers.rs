@@ -1,0 +1,50 @@
+//! What a program has said to `score` and `apply`, whose answers depend on nothing else.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use serde_json::Value;
+use slmem_check::text::excerpt;
+
+use super::conversation::Conversation;
+use super::fault::Fault;
+
+/// The first answers are each asked for twice, and compared.
+const REPEATED_QUESTIONS: usize = 256;
+/// Remembered answers are dropped when they take more bytes than this.
+const ANSWER_BYTES: usize = 128 << 20;
+
+#[derive(Default)]
+pub struct Answers {
+    by_question: FxHashMap<String, Arc<Value>>,
+    bytes: usize,
+}
+
+impl Answers {
+    pub fn known(&self, question: &str) -> Option<Arc<Value>> {
+        self.by_question.get(question).cloned()
+    }
+
+    /// Asks the program, and remembers its answer.
+    pub fn ask(&mut self, program: &mut Conversation, question: &str) -> Result<Arc<Value>, Fault> {
+        let answer = Arc::new(program.ask(question)?);
+        if self.by_question.len() < REPEATED_QUESTIONS
+            && let again = program.ask(question)?
+            && again != *answer
+        {
+            return Err(Fault::Broken(format!(
+                "is not deterministic: asked {}, it returned {} and then {}",
+                excerpt(question, 300),
+                excerpt(answer, 100),
+                excerpt(again, 100)
+            )));
+        }
+        // An answer is about as large as its question, and far larger as a tree.
+        self.bytes += 8 * question.len();
+        if self.bytes > ANSWER_BYTES {
+            *self = Self::default();
+        }
+        self.by_question.insert(question.into(), answer.clone());
+        Ok(answer)
+    }
+}

@@ -1,0 +1,213 @@
+//! A running program, with all that is known of it.
+
+use std::fmt;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use serde_json::{Value, json};
+use slmem_check::text::excerpt;
+use slmem_objects::catalog::Call;
+
+use super::answers::Answers;
+use super::conversation::Conversation;
+use super::fault::Fault;
+use super::line::CommandLine;
+use super::role::Use;
+use super::transitions::{Learner, growth, testing};
+use crate::process::reliance::{Confirmation, Deadline, Reliance, Trust, rely_on};
+use crate::{Error, Result};
+
+/// A running program. Clones share it, and it is ended when the last is dropped.
+///
+/// Its first failure is final: every later use gives the same [`Error::Input`], which
+/// names the cause and shows the end of the program's standard error. A search or a check
+/// waits for it no longer than its own time limit, and reaching that is no failure.
+#[derive(Clone)]
+pub struct Command {
+    processes: usize,
+    uses: Arc<[Use]>,
+    state: Arc<Mutex<State>>,
+    /// When the check that has this clone as its specification must end.
+    pub(super) check_deadline: Option<Deadline>,
+}
+
+pub(super) struct State {
+    pub conversation: Conversation,
+    pub learner: Learner,
+    answers: Answers,
+    failure: Option<Error>,
+    /// Whether the search that is running has been given a made-up answer, for want of time.
+    misled: bool,
+}
+
+impl Command {
+    /// Starts a program for so many processes, which may call the objects in `uses`.
+    pub fn start(line: &CommandLine, processes: usize, uses: &[Use]) -> Result<Self> {
+        Use::validate_all(uses)?;
+        let uses: Arc<[Use]> = uses.into();
+        let state = State {
+            conversation: Conversation::open(line, processes, uses.clone())
+                .map_err(|cause| Error::Input(format!("the command `{line}` {cause}")))?,
+            learner: Learner::new(processes),
+            answers: Answers::default(),
+            failure: None,
+            misled: false,
+        };
+        Ok(Self { processes, uses, state: Arc::new(Mutex::new(state)), check_deadline: None })
+    }
+
+    /// How many processes the program is told that there are.
+    pub fn processes(&self) -> usize {
+        self.processes
+    }
+
+    /// The objects that it may call.
+    pub fn uses(&self) -> &[Use] {
+        &self.uses
+    }
+
+    /// How far these outputs, one for each process, meet a goal: from 0 to 1.
+    pub fn score(&self, goal: &str, outputs: &[Value]) -> Result<f64> {
+        let question = json!({ "score": { "goal": goal, "outputs": outputs } }).to_string();
+        self.ask(&question, None, "a score is a number from 0 to 1", |answer| {
+            answer.as_f64().filter(|score| (0.0..=1.0).contains(score))
+        })
+    }
+
+    /// The next state and the result, by the program's own sequential type. Its first
+    /// state is null.
+    pub fn apply(&self, state: &Value, process: usize, call: &Call) -> Result<(Value, Value)> {
+        self.apply_by(None, state, process, call)
+    }
+
+    pub(super) fn apply_by(
+        &self,
+        deadline: Option<Deadline>,
+        state: &Value,
+        process: usize,
+        call: &Call,
+    ) -> Result<(Value, Value)> {
+        let Call { f, value } = call;
+        let fields = json!({ "state": state, "process": process, "f": f, "value": value });
+        let question = format!(r#"{{"apply":{fields}}}"#);
+        self.ask(&question, deadline, "`apply` returns [STATE, RESULT]", |answer| {
+            match answer.as_array()?.as_slice() {
+                [state, result] => Some((state.clone(), result.clone())),
+                _ => None,
+            }
+        })
+    }
+
+    /// Why the program has failed, if it has.
+    pub fn failure(&self) -> Option<Error> {
+        self.state.lock().failure.clone()
+    }
+
+    /// Gives the program's failure, if it has one. Otherwise it tests the marks and the
+    /// determinism of everything that has been explored, by replaying other histories.
+    /// Every search ends by doing so.
+    pub fn confirm(&self) -> Result<()> {
+        self.attempt(State::test)
+    }
+
+    /// Notes that a search goes on with an answer that the program has not given.
+    pub(super) fn note_misled(&self) {
+        self.state.lock().misled = true;
+    }
+
+    /// Does something with the program, by the deadline of the search that is running.
+    /// A failure ends the program, and is kept.
+    pub(super) fn attempt<T>(
+        &self,
+        action: impl FnOnce(&mut State) -> Result<T, Fault>,
+    ) -> Result<T> {
+        self.attempt_by(None, action)
+    }
+
+    fn attempt_by<T>(
+        &self,
+        deadline: Option<Deadline>,
+        action: impl FnOnce(&mut State) -> Result<T, Fault>,
+    ) -> Result<T> {
+        let of_search = rely_on(self, |other| Arc::ptr_eq(&self.state, &other.state));
+        let deadline = deadline.or(of_search);
+        let state = &mut *self.state.lock();
+        if let Some(failure) = &state.failure {
+            return Err(failure.clone());
+        }
+        state.conversation.deadline = deadline.map(|deadline| deadline.at);
+        action(state).map_err(|fault| match fault {
+            Fault::Late => {
+                // The child still owes an answer, which would be taken for the next.
+                state.conversation.close();
+                state.learner.interrupt();
+                Error::Limit(deadline.expect("only a deadline makes it late").limit())
+            }
+            Fault::Broken(cause) => {
+                state.failure.insert(Error::Input(state.conversation.abort(&cause))).clone()
+            }
+        })
+    }
+
+    /// Asks a question whose answer must follow `rule`.
+    fn ask<T>(
+        &self,
+        question: &str,
+        deadline: Option<Deadline>,
+        rule: &str,
+        read: impl Fn(&Value) -> Option<T>,
+    ) -> Result<T> {
+        self.attempt_by(deadline, |state| {
+            let answer = state.answer(question)?;
+            read(&answer).ok_or_else(|| {
+                let answer = excerpt(answer, 100);
+                let question = excerpt(question, 300);
+                format!("returned {answer}, but {rule}. It was asked {question}").into()
+            })
+        })
+    }
+}
+
+impl State {
+    fn answer(&mut self, question: &str) -> Result<Arc<Value>, Fault> {
+        if let Some(known) = self.answers.known(question) {
+            return Ok(known);
+        }
+        self.learner.interrupt();
+        self.answers.ask(&mut self.conversation, question)
+    }
+
+    fn test(&mut self) -> Result<(), Fault> {
+        testing::test(&mut self.learner, &mut self.conversation)
+    }
+}
+
+impl Reliance for Command {
+    fn confirm(&self, deadline: Option<Deadline>) -> Result<Confirmation> {
+        let unfinished = match self.attempt_by(deadline, State::test) {
+            Ok(()) => None,
+            Err(Error::Limit(limit)) => Some(limit),
+            Err(failure) => return Err(failure),
+        };
+        let state = &mut *self.state.lock();
+        let table = state.learner.table();
+        let trust = match unfinished {
+            _ if !table.has_written_marks() => Trust::Nothing,
+            None => Trust::TestedMarks,
+            Some(_) => Trust::UntestedMarks,
+        };
+        let misled = std::mem::take(&mut state.misled);
+        Ok(Confirmation {
+            trust,
+            void: deadline.filter(|_| misled).map(Deadline::limit),
+            growth: growth::describe(table, state.conversation.unmarked()),
+            hint: table.float_hint(),
+        })
+    }
+}
+
+impl fmt::Debug for Command {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Command").field("uses", &self.uses).finish_non_exhaustive()
+    }
+}

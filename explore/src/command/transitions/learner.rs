@@ -1,0 +1,170 @@
+//! Learns each transition once, by replaying a history that leads to its node.
+
+use std::sync::Arc;
+
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::diagnosis::{Difference, diagnose};
+use super::table::{History, Table};
+use crate::command::conversation::{Conversation, Wanted};
+use crate::command::fault::Fault;
+use crate::command::message::{Input, Request};
+
+/// How far a history that has just reached a known, hand-written mark is followed beyond it.
+const CONTINUATION: usize = 8;
+/// A history that ends in a return is replayed at once if it is no longer than this. A
+/// longer history is replayed with probability `RECHECKED / length`.
+const RECHECKED: usize = 32;
+
+pub struct Learner {
+    table: Table,
+    /// What the child has been through since its last `start`. Empty if that is unknown.
+    current: History,
+    random: ChaCha8Rng,
+}
+
+impl Learner {
+    pub fn new(processes: usize) -> Self {
+        Self {
+            table: Table::new(processes),
+            current: History::new(),
+            random: ChaCha8Rng::seed_from_u64(0),
+        }
+    }
+
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    /// Notes that the child is about to be used for something else.
+    pub fn interrupt(&mut self) {
+        self.current.clear();
+    }
+
+    /// Where a node goes on an input, and what the process asks for there.
+    pub fn follow(
+        &mut self,
+        program: &mut Conversation,
+        from: usize,
+        input: Input,
+    ) -> Result<(usize, Arc<Request>), Fault> {
+        let key = (from, input);
+        let edge = match self.table.find(&key) {
+            Some(edge) => edge,
+            None => self.learn(program, from, key.1)?,
+        };
+        Ok((self.table.target(edge), self.table.answer(edge).request.clone()))
+    }
+
+    fn learn(
+        &mut self,
+        program: &mut Conversation,
+        from: usize,
+        input: Input,
+    ) -> Result<usize, Fault> {
+        let process = self.table.nodes()[from].process;
+        let mut history = self.table.own_history(from);
+        self.return_to(program, process, &history)?;
+        let heard = program.exchange(&input).map_err(|fault| {
+            fault.followed_by(|| self.table.circumstances(process, &history, &input))
+        })?;
+        let edge = self.table.add(from, input, &heard);
+        history.push(edge);
+        self.current.push(edge);
+
+        if !heard.agrees_with(self.table.answer(edge)) {
+            return Err(diagnose(&self.table, program, &Difference { history, heard }));
+        }
+        if self.table.merges(edge) {
+            if heard.marks.written.is_some() {
+                self.wander(&mut history, self.table.target(edge), CONTINUATION);
+                self.check(program, process, &history)?;
+            }
+        } else if matches!(*heard.request, Request::Return(_))
+            && self.random.random_range(0..history.len()) < RECHECKED
+        {
+            // No later replay need pass this way and notice another result.
+            self.interrupt();
+            self.check(program, process, &history)?;
+        }
+        Ok(edge)
+    }
+
+    /// Takes the child through a node's own history. If the program has offered to keep
+    /// quiet, only its last answer is heard and compared, which is many times faster.
+    fn return_to(
+        &mut self,
+        program: &mut Conversation,
+        process: usize,
+        history: &[usize],
+    ) -> Result<(), Fault> {
+        if let [quiet @ .., _] = history
+            && program.offers_quiet()
+            && !self.is_on_the_way(history)
+        {
+            program.start(process, Wanted::QuietFor(quiet.len()))?;
+            for &edge in quiet {
+                program.tell(self.table.input(edge));
+            }
+            self.current = quiet.to_vec();
+            return self.finish(program, history);
+        }
+        self.check(program, process, history)
+    }
+
+    /// Takes the child through a history, and compares all its answers with the table.
+    pub fn check(
+        &mut self,
+        program: &mut Conversation,
+        process: usize,
+        history: &[usize],
+    ) -> Result<(), Fault> {
+        if !self.is_on_the_way(history) {
+            self.current.clear();
+            program.start(process, Wanted::Everything)?;
+        }
+        self.finish(program, history)
+    }
+
+    fn is_on_the_way(&self, history: &[usize]) -> bool {
+        !self.current.is_empty() && history.starts_with(&self.current)
+    }
+
+    /// Sends all the rest of a history at once, since each input is known before the
+    /// answer that precedes it.
+    fn finish(&mut self, program: &mut Conversation, history: &[usize]) -> Result<(), Fault> {
+        let rest = &history[self.current.len()..];
+        for &edge in rest {
+            program.tell(self.table.input(edge));
+        }
+        for &edge in rest {
+            self.current.push(edge);
+            let heard = program.hear().map_err(|fault| {
+                fault.followed_by(|| self.table.circumstances_of(&self.current))
+            })?;
+            if !heard.agrees_with(self.table.answer(edge)) {
+                let difference = Difference { history: self.current.clone(), heard };
+                return Err(diagnose(&self.table, program, &difference));
+            }
+        }
+        program.expect_silence(None)
+    }
+
+    /// Extends a history from `node` by known edges at random, and mostly avoids dead ends.
+    pub fn wander(&mut self, history: &mut History, mut node: usize, length: usize) {
+        let Self { table, random, .. } = self;
+        for _ in 0..length {
+            let avoids_ends = random.random_bool(0.9);
+            let weight = |&edge: &usize| match table.nodes()[table.target(edge)].departures[..] {
+                [] if avoids_ends => 1,
+                _ => 1000_u64,
+            };
+            let departures = &table.nodes()[node].departures;
+            let Ok(&edge) = departures.choose_weighted(random, weight) else { return };
+            history.push(edge);
+            node = table.target(edge);
+        }
+    }
+}
