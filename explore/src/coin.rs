@@ -24,6 +24,7 @@ pub async fn flip(memory: &mut impl Memory, sides: u32) -> Result<u32> {
 }
 
 /// How many sides the coin has, if a read of `key` is a flip.
+#[doc(hidden)]
 pub fn sides(key: &str) -> Option<u32> {
     key.strip_prefix(PREFIX)?.parse().ok().filter(|sides| (1..=SIDES).contains(sides))
 }

@@ -28,7 +28,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | `structures` | Numbered values, components and paths |
-//! | `coin`, `program`, `schedule` | What processes do, and in which order. A schedule's file also names a `command::Role`, which uses only `program` |
+//! | `coin`, `program`, `schedule` | What processes do, on which object, and in which order |
 //! | `process` | Runs the code against scripted replies, and learns it as an automaton |
 //! | `graph` | Puts the automata and the registers together, and keeps the states and their moves |
 //! | `solvers` | Decides linearizability and progress on the graph, and says why not |
@@ -49,9 +49,10 @@ pub mod schedule;
 mod solvers;
 mod structures;
 
-pub use explorer::every::Decided;
-pub use explorer::{Explored, Explorer};
+pub use explorer::Explorer;
+pub use explorer::findings::{Decided, Explored, SearchError};
 pub use graph::reductions::Reductions;
 pub use process::reliance::Trust;
-pub use slmem_check::{Error, Limits, Result, Verdict};
+pub use slmem_check::{Error, Limit, Limits, Result, Verdict};
+pub use solvers::liveness::Liveness;
 pub use solvers::progress::Progress;

@@ -1,19 +1,22 @@
 //! `game --command`: the best adversary of a user's own program.
 
+use std::cmp::Ordering;
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::{ArgGroup, Args};
 use serde_json::{Value, json};
-use slmem_lab::explore::command::{Command, CommandLine, Objective, Use};
+use slmem_lab::explore::command::{
+    Command, CommandLine, GameSetup, Implementation, NamedGoal, Role, Use,
+};
 use slmem_lab::game::{CommandGame, PlayedOn, Solution, Tally};
 use slmem_lab::report::Page;
 use slmem_lab::run::Testbed;
 use slmem_lab::{Limits, text};
-use slmem_objects::catalog::Spec;
 
-use super::Game;
+use super::options::{Options, page, solve};
 use crate::exit::{Failure, Finding, Outcome};
+use crate::explore::save_failure;
 use crate::flags::OwnProgram;
 use crate::output::{Progress, add_trust, say};
 
@@ -45,55 +48,14 @@ pub struct OwnGame {
     /// Write the decision process in Storm's explicit format
     #[arg(long, value_name = "FILE.drn", requires = "command")]
     export: Option<PathBuf>,
-}
-
-/// What is asked.
-#[derive(Clone)]
-struct Question {
-    line: CommandLine,
-    processes: usize,
-    input: Value,
-    uses: Vec<Use>,
-    objective: Objective,
-}
-
-impl Question {
-    async fn solve(&self, limits: Limits) -> Outcome<(Command, Solution)> {
-        let (Self { line, processes, input, uses, objective }, progress) =
-            (self.clone(), Progress::new("states", None));
-        let solving = tokio::task::spawn_blocking(move || {
-            let command = Command::start(&line, processes, &uses)?;
-            let solved =
-                command.solve(&input, &objective, limits, move |states| progress.set(states));
-            solved.map(|solution| (command, solution))
-        });
-        Ok(solving.await.map_err(Failure::service)??)
-    }
-
-    /// The same game on atomic objects, if that is another, and is solved soon. Numbers
-    /// of moves would not be comparable.
-    async fn solve_on_atomic(&self, mut limits: Limits) -> Outcome<Option<Solution>> {
-        let mut ideal = self.clone();
-        for used in &mut ideal.uses {
-            used.spec = Spec::new(used.spec.kind(), Some("atomic"))?;
-        }
-        if ideal.uses == self.uses || self.objective.counts_moves() {
-            return Ok(None);
-        }
-        limits.time = limits.time.min(COMPARISON_TIME);
-        Ok(Some(ideal.solve(limits).await?.1).filter(|solution| solution.limit.is_none()))
-    }
-
-    /// Such as "greatest disagree".
-    fn title(&self) -> String {
-        let Objective { goal, maximizes, .. } = &self.objective;
-        format!("{} {}", if *maximizes { "greatest" } else { "least" }, text::excerpt(goal, 60))
-    }
+    /// If the program fails, save the schedule that leads to that, for `slmem run --schedule`
+    #[arg(long, value_name = "FILE", requires = "command")]
+    witness: Option<PathBuf>,
 }
 
 /// What was found.
 struct Answer {
-    question: Question,
+    setup: GameSetup,
     solution: Solution,
     on_atomic: Option<Solution>,
     objects: Option<PlayedOn>,
@@ -101,69 +63,77 @@ struct Answer {
 }
 
 impl OwnGame {
-    fn question(&self, line: CommandLine) -> Outcome<Question> {
-        let objective = (self.maximize.as_ref().map(Objective::maximize))
-            .or(self.minimize.as_ref().map(Objective::minimize))
+    fn setup(&self, line: CommandLine) -> Outcome<GameSetup> {
+        let goal = (self.maximize.as_ref().map(NamedGoal::maximize))
+            .or(self.minimize.as_ref().map(NamedGoal::minimize))
             .ok_or_else(|| Failure::input("give a goal, as --maximize GOAL or --minimize GOAL"))?;
         let processes =
             self.processes.ok_or_else(|| Failure::input("say how many --processes play"))?;
-        let (input, uses) = (self.input.clone().unwrap_or_default(), self.program.uses.clone());
-        Ok(Question { line, processes: processes.into(), input, uses, objective })
+        let mut setup = GameSetup::new(line, processes.into(), goal);
+        setup.input = self.input.clone().unwrap_or_default();
+        setup.uses.clone_from(&self.program.uses);
+        Ok(setup)
     }
 
-    pub async fn run(&self, line: CommandLine, game: &Game) -> Outcome {
-        let (question, limits) = (self.question(line)?, game.limits());
-        let objects = PlayedOn::new(&question.uses, self.play_on.as_deref())?;
-        let topology = game.machines.topology_with(Some(&question.line))?;
-        let (command, solution) = question.solve(limits).await?;
+    async fn solve(&self, setup: &GameSetup, limits: Limits) -> Outcome<(Command, Solution)> {
+        let implementation = Implementation::Command(Role::new(None, setup.uses.clone())?);
+        let setup = setup.clone();
+        let solved = solve("states".into(), move |progress| setup.solve(limits, progress)).await?;
+        solved.map_err(|failed| save_failure(failed, &implementation, self.witness.as_deref()))
+    }
+
+    pub async fn run(&self, line: CommandLine, options: &Options) -> Outcome {
+        let started = Instant::now();
+        let setup = self.setup(line)?;
+        let mut limits = options.limits();
+        let objects = PlayedOn::new(&setup.uses, self.play_on.as_deref())?;
+        let topology = options.machines.topology_with(Some(&setup.line))?;
+        let (command, solution) = self.solve(&setup, limits).await?;
         if let Some(path) = &self.export {
             text::save(path, |file| solution.export(file))?;
         }
-        let is_read = !game.json || game.report.is_some();
-        let on_atomic = if is_read { question.solve_on_atomic(limits).await? } else { None };
-        let mut answer = Answer { question, solution, on_atomic, objects, tally: Tally::default() };
-        if !game.json {
-            answer.computed().iter().for_each(|row| say!("{:<22} {}", row[0], row[1]));
+        let mut on_atomic = None;
+        if !options.json || options.report.is_some() {
+            limits.time = limits.time.saturating_sub(started.elapsed()).min(COMPARISON_TIME);
+            let setup = setup.clone();
+            on_atomic =
+                solve("states".into(), move |progress| setup.solve_on_atomic(limits, progress))
+                    .await??;
+        }
+        let mut answer = Answer { setup, solution, on_atomic, objects, tally: Tally::default() };
+        if !options.json {
+            for [label, value] in answer.computed() {
+                say!("{label:<22} {value}");
+            }
         }
 
         let Answer {
-            question: Question { input, objective, .. }, solution, objects, tally, ..
+            setup: GameSetup { input, goal: objective, .. },
+            solution,
+            objects,
+            tally,
+            ..
         } = &mut answer;
         if let Some(objects) =
-            objects.as_ref().filter(|_| game.trials > 0 && solution.upper.is_finite())
+            objects.as_ref().filter(|_| options.trials > 0 && solution.upper.is_finite())
         {
             let testbed = Testbed::set_up(&topology, true).await?;
-            let progress = Progress::new("trials", Some(game.trials.into()));
+            let progress = Progress::new("trials", Some(options.trials.into()));
             let live = CommandGame { command: &command, input, objective, solution };
-            *tally =
-                live.play(&testbed, objects, game.trials, |done| progress.set(done.into())).await?;
+            *tally = live
+                .play(&testbed, objects, options.trials, |done| progress.set(done.into()))
+                .await?;
         }
-        if game.json {
+        if options.json {
             say!("{}", answer.in_json());
-        } else if game.trials > 0 {
+        } else if options.trials > 0 {
             let [label, measured] = answer.measured();
             say!("{label:<22} {measured}");
         }
-        if let Some(path) = &game.report {
+        if let Some(path) = &options.report {
             answer.page(&command)?.save(path)?;
         }
         Ok(if answer.solution.limit.is_some() { Finding::Undecided } else { Finding::Holds })
-    }
-}
-
-/// A number to six decimals, without trailing zeros.
-fn decimal(number: f64, round: fn(f64) -> f64) -> String {
-    if number.is_finite() { (round(number * 1e6) / 1e6).to_string() } else { "infinite".into() }
-}
-
-/// A game's value: exact, or its bounds, which are rounded outwards.
-fn value(solution: &Solution) -> String {
-    let (lower, upper) = (decimal(solution.lower, f64::floor), decimal(solution.upper, f64::ceil));
-    match &solution.optimal {
-        Some(exact) if exact.value().fract() == 0.0 => exact.to_string(),
-        Some(exact) => format!("{exact} ({})", decimal(exact.value(), f64::round)),
-        None if lower == upper => lower,
-        None => format!("from {lower} to {upper}"),
     }
 }
 
@@ -176,8 +146,16 @@ impl Answer {
     fn computed(&self) -> Vec<[String; 2]> {
         let Solution { states, limit, .. } = &self.solution;
         let limit = limit.as_ref().map(|limit| format!(", when {limit}")).unwrap_or_default();
-        let mut rows = vec![[self.question.title(), value(&self.solution)]];
-        rows.extend(self.on_atomic.iter().map(|ideal| ["on atomic objects".into(), value(ideal)]));
+        let NamedGoal { goal, maximizes, .. } = &self.setup.goal;
+        let title = format!(
+            "{} {}",
+            if *maximizes { "greatest" } else { "least" },
+            text::excerpt(goal, 60)
+        );
+        let mut rows = vec![[title, self.solution.to_string()]];
+        rows.extend(
+            self.on_atomic.iter().map(|ideal| ["on atomic objects".into(), ideal.to_string()]),
+        );
         rows.push(["states".into(), format!("{states}{limit}")]);
         rows.extend(self.solution.trust.words().map(|words| ["trusts".into(), words.into()]));
         rows
@@ -223,25 +201,22 @@ impl Answer {
 
     /// What the adversary owes to the implementation of the objects.
     fn gain(&self) -> Option<String> {
-        let (real, ideal) = (&self.solution, self.on_atomic.as_ref()?);
-        if real.lower > ideal.upper || real.upper < ideal.lower {
-            return Some(format!(
-                "On atomic objects the best adversary gets {}. Here it gets {}, because it can leave an \
+        let real = &self.solution;
+        let ideal = self.on_atomic.as_ref()?;
+        Some(match real.compare(ideal)? {
+            Ordering::Equal => "The best adversary gets the same on atomic objects, so it gains nothing from their implementation.".into(),
+            Ordering::Less | Ordering::Greater => format!(
+                "On atomic objects the best adversary gets {ideal}. Here it gets {real}, because it can leave an \
                  operation half done, watch a coin, and only then settle where that operation took effect, \
                  or keep it from ever ending. Look below for an operation that is open at a flip, \
-                 and goes on differently in its branches.",
-                value(ideal),
-                value(real)
-            ));
-        }
-        real.limit.is_none().then(|| {
-            "The best adversary gets the same on atomic objects, so it gains nothing from their implementation.".into()
+                 and goes on differently in its branches."
+            ),
         })
     }
 
     fn page(&self, command: &Command) -> Outcome<Page> {
-        let Question { line, processes, input, uses, .. } = &self.question;
-        let mut page = super::page(format!("The best adversary of {line}"));
+        let GameSetup { line, processes, input, uses, .. } = &self.setup;
+        let mut page = page(format!("The best adversary of {line}"));
         page.paragraph(&format!(
             "{}, with the input {}, on {}. The adversary picks which process \
              moves next, and sees a coin once it is flipped.",
@@ -255,7 +230,9 @@ impl Answer {
             self.objects.iter().filter(|objects| self.tally.trials > 0 && objects.uses() != uses);
         rows.extend(played.map(|objects| ["played on".into(), list(objects.uses())]));
         page.facts(&rows);
-        self.gain().iter().for_each(|gain| _ = page.paragraph(gain));
+        if let Some(gain) = self.gain() {
+            page.paragraph(&gain);
+        }
         let mut tree = self.solution.adversary.tree(BRANCHES);
         command.narrate(input, &mut tree)?;
         page.heading("What the adversary does")

@@ -15,6 +15,7 @@ mod histories;
 mod languages;
 mod library;
 mod limits;
+mod liveness;
 mod objects;
 mod own_games;
 mod pages;

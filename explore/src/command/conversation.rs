@@ -11,7 +11,7 @@ use super::fault::Fault;
 use super::launch;
 use super::line::CommandLine;
 use super::message::{Answer, Content, Input, Marks, Message, Request};
-use super::role::Use;
+use crate::program::role::Use;
 
 /// The most marks before one request.
 const MARKS: usize = 10_000;

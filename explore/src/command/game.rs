@@ -2,23 +2,33 @@
 
 use serde_json::Value;
 use slmem_objects::Object;
-use slmem_objects::catalog::Call;
+use slmem_objects::catalog::{Call, Spec};
 
+use super::line::CommandLine;
 use super::running::Command;
+use crate::explorer::findings::SearchError;
 use crate::game::{Goal, Players, Solution};
+use crate::mdp::Direction;
+use crate::process::stop::Failure;
+use crate::program::Program;
+use crate::program::role::Use;
 use crate::{Limits, Result};
 
-/// What the adversary of a program wants.
+/// A [`Goal`] of a program's, by its name, and which way the adversary wants it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Objective {
+pub struct NamedGoal {
     /// A goal that the program scores, or `moves`, which is built in.
     pub goal: String,
     /// Whether it wants that as great as can be, or else as small.
     pub maximizes: bool,
 }
 
-impl Objective {
+/// The old name of [`NamedGoal`].
+#[deprecated(since = "0.1.2", note = "use `NamedGoal`")]
+pub type Objective = NamedGoal;
+
+impl NamedGoal {
     /// The greatest expectation of a goal.
     pub fn maximize(goal: impl Into<String>) -> Self {
         Self { goal: goal.into(), maximizes: true }
@@ -46,20 +56,85 @@ impl Command {
     pub fn solve(
         &self,
         input: &Value,
-        objective: &Objective,
+        goal: &NamedGoal,
         limits: Limits,
         progress: impl Fn(u64) + Send + Sync + 'static,
     ) -> Result<Solution> {
+        Ok(self.solve_game(input, goal, limits, progress)?)
+    }
+
+    fn solve_game(
+        &self,
+        input: &Value,
+        goal: &NamedGoal,
+        limits: Limits,
+        progress: impl Fn(u64) + Send + Sync + 'static,
+    ) -> Result<Solution, Failure> {
         let fresh = self.object();
         let main = Self::main(input);
         let players = Players::new(self.processes(), async |memory| {
             fresh.clone().execute(memory, &main).await
         });
-        let players = players.limits(limits).on_progress(progress);
-        let goal = match objective.counts_moves() {
+        let scored = match goal.counts_moves() {
             true => Goal::moves(),
-            false => Goal::try_score(|outputs| self.score(&objective.goal, outputs)),
+            false => Goal::try_score(|outputs| self.score(&goal.goal, outputs)),
         };
-        if objective.maximizes { players.maximize(goal) } else { players.minimize(goal) }
+        let direction = if goal.maximizes { Direction::Maximize } else { Direction::Minimize };
+        players.limits(limits).on_progress(progress).solve(direction, &scored)
+    }
+}
+
+/// All that makes a user's program a game.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct GameSetup {
+    /// The program.
+    pub line: CommandLine,
+    /// How many processes run it.
+    pub processes: usize,
+    /// What each of them is given.
+    pub input: Value,
+    /// The objects that they may call.
+    pub uses: Vec<Use>,
+    /// What the adversary wants.
+    pub goal: NamedGoal,
+}
+
+impl GameSetup {
+    /// A game with the input null, on registers alone.
+    pub fn new(line: CommandLine, processes: usize, goal: NamedGoal) -> Self {
+        Self { line, processes, input: Value::Null, uses: Vec::new(), goal }
+    }
+
+    /// Starts the program and solves its game. The command can then score trials, and narrate.
+    pub fn solve(
+        &self,
+        limits: Limits,
+        progress: impl Fn(u64) + Send + Sync + 'static,
+    ) -> Result<(Command, Solution), SearchError<Call>> {
+        let command = Command::start(&self.line, self.processes, &self.uses)?;
+        let program = |_: &_| Program::of(vec![[Command::main(&self.input)]; self.processes]);
+        let solved = command.solve_game(&self.input, &self.goal, limits, progress);
+        Ok((command, solved.map_err(|failure| SearchError::new(failure, program))?))
+    }
+
+    /// Solves the same game on atomic objects, to [compare](Solution::compare) it with.
+    ///
+    /// It gives nothing if that is this very game, or reaches a limit, or if the goal counts
+    /// moves, which would not be comparable.
+    pub fn solve_on_atomic(
+        &self,
+        limits: Limits,
+        progress: impl Fn(u64) + Send + Sync + 'static,
+    ) -> Result<Option<Solution>> {
+        let mut ideal = self.clone();
+        for used in &mut ideal.uses {
+            used.spec = Spec::new(used.spec.kind(), Some("atomic"))?;
+        }
+        if ideal.uses == self.uses || self.goal.counts_moves() {
+            return Ok(None);
+        }
+        let (_, solution) = ideal.solve(limits, progress)?;
+        Ok(Some(solution).filter(|solution| solution.reached.is_none()))
     }
 }

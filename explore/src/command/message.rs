@@ -10,8 +10,8 @@ use slmem_objects::Key;
 use slmem_objects::catalog::Call;
 use slmem_objects::memory::{REGISTER_LIMIT, RESERVED_KEY};
 
-use super::role::Use;
 use crate::coin;
+use crate::program::role::Use;
 
 /// The most bytes in a key. A server takes 256, and some keys get a prefix.
 const KEY_BYTES: usize = 240;

@@ -10,7 +10,7 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `line`, `role`, `implementation` | What to run, what it implements, and the objects that it may call |
+//! | `line` | What to run |
 //! | `fault`, `launch` | Why there is no answer, and why a program does not start |
 //! | `child` | The OS process: lines in and out, limits, its log and its end |
 //! | `message`, `conversation` | The protocol's messages, and their order |
@@ -28,23 +28,23 @@ mod conversation;
 mod explorer;
 mod fault;
 mod game;
-mod implementation;
 mod launch;
 mod line;
 mod message;
 mod model;
 mod narration;
 mod object;
-mod role;
 mod running;
 mod steering;
 mod transitions;
 
+pub use crate::program::implementation::Implementation;
+pub use crate::program::role::{Role, Use};
+#[allow(deprecated)]
 pub use game::Objective;
-pub use implementation::Implementation;
+pub use game::{GameSetup, NamedGoal};
 pub use line::CommandLine;
 pub use model::CommandModel;
 pub use object::CommandObject;
-pub use role::{Role, Use};
 pub use running::Command;
 pub use steering::{Revealed, Steering};

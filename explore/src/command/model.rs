@@ -25,7 +25,8 @@ pub struct CommandModel {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 enum State {
     BuiltIn(AnyModel),
-    Own(Value),
+    /// The value, and its JSON text, which tells `0.0` from `-0.0` as a program can.
+    Own(Value, String),
 }
 
 impl Command {
@@ -35,7 +36,7 @@ impl Command {
         let built_in = |kind: Kind| State::BuiltIn(kind.model(self.processes()));
         CommandModel {
             command: self.clone(),
-            state: kind.map_or(State::Own(Value::Null), built_in),
+            state: kind.map_or(State::Own(Value::Null, "null".into()), built_in),
         }
     }
 }
@@ -47,8 +48,9 @@ impl Sequential for CommandModel {
     fn apply(&mut self, process: usize, call: &Call) -> Value {
         match &mut self.state {
             State::BuiltIn(model) => model.apply(process, call),
-            State::Own(state) => match self.command.apply(state, process, call) {
+            State::Own(state, text) => match self.command.apply(state, process, call) {
                 Ok((next, result)) => {
+                    *text = next.to_string();
                     *state = next;
                     result
                 }

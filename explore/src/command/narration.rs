@@ -56,7 +56,7 @@ impl Narrator<'_> {
     fn replay(&self, process: usize) -> Result<(Option<Step>, Journal)> {
         let script: Vec<_> =
             self.steps[process].iter().map(|(step, reply)| (step, reply)).collect();
-        let link = Scripted::new((process, self.steps.len()), &script, Trail::default(), false);
+        let link = Scripted::new(process, self.steps.len(), &script, Trail::default(), false);
         let mut memory = Pipeline::new(link);
         let mut object = self.command.object();
         object.journal = Some(Journal::new());
@@ -109,6 +109,7 @@ impl Narrator<'_> {
         one.returns =
             result.into_iter().chain(output).reduce(|result, output| result + "; " + &output);
         one.is_mere_ending = false;
+        one.value = None;
         Ok(())
     }
 

@@ -12,9 +12,9 @@ use super::answers::Answers;
 use super::conversation::Conversation;
 use super::fault::Fault;
 use super::line::CommandLine;
-use super::role::Use;
 use super::transitions::{Learner, growth, testing};
 use crate::process::reliance::{Confirmation, Deadline, Reliance, Trust, rely_on};
+use crate::program::role::Use;
 use crate::{Error, Result};
 
 /// A running program. Clones share it, and it is ended when the last is dropped.
@@ -24,6 +24,7 @@ use crate::{Error, Result};
 /// waits for it no longer than its own time limit, and reaching that is no failure.
 #[derive(Clone)]
 pub struct Command {
+    pub(super) line: Arc<CommandLine>,
     processes: usize,
     uses: Arc<[Use]>,
     state: Arc<Mutex<State>>,
@@ -53,7 +54,13 @@ impl Command {
             failure: None,
             misled: false,
         };
-        Ok(Self { processes, uses, state: Arc::new(Mutex::new(state)), check_deadline: None })
+        Ok(Self {
+            line: Arc::new(line.clone()),
+            processes,
+            uses,
+            state: Arc::new(Mutex::new(state)),
+            check_deadline: None,
+        })
     }
 
     /// How many processes the program is told that there are.
@@ -124,7 +131,7 @@ impl Command {
         self.attempt_by(None, action)
     }
 
-    fn attempt_by<T>(
+    pub(super) fn attempt_by<T>(
         &self,
         deadline: Option<Deadline>,
         action: impl FnOnce(&mut State) -> Result<T, Fault>,
@@ -183,6 +190,10 @@ impl State {
 }
 
 impl Reliance for Command {
+    fn failure(&self) -> Option<Error> {
+        Command::failure(self)
+    }
+
     fn confirm(&self, deadline: Option<Deadline>) -> Result<Confirmation> {
         let unfinished = match self.attempt_by(deadline, State::test) {
             Ok(()) => None,
@@ -201,7 +212,7 @@ impl Reliance for Command {
             trust,
             void: deadline.filter(|_| misled).map(Deadline::limit),
             growth: growth::describe(table, state.conversation.unmarked()),
-            hint: table.float_hint(),
+            advice: table.float_hint(),
         })
     }
 }

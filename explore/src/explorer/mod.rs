@@ -1,11 +1,22 @@
-//! The explorer's settings, and its verdict on one program.
+//! The explorer and its settings.
+//!
+//! Only this file is generic in the object, and it does no more than number operations.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `findings` | What a search gives |
+//! | `one`, `every` | The verdict on one program, and on every program over some menus |
 
-pub mod every;
+mod every;
+pub mod findings;
+mod one;
 
 use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::Value;
 use slmem_check::budget::Budget;
@@ -16,23 +27,22 @@ use slmem_objects::types::Sequential;
 use crate::graph::reductions::Reductions;
 use crate::graph::{Graph, Settings};
 use crate::process::code::Code;
-use crate::process::plan::Plan;
-use crate::process::reliance::{Confirmation, Finding, Trust, confirmed};
-use crate::process::stop::Stop;
+use crate::process::plan::{Plan, number_menus};
+use crate::process::reliance::confirmed;
+use crate::process::stop::{Failure, Stop};
 use crate::process::typed::{Definition, Notation, Typed};
-use crate::program::Program;
-use crate::schedule::Tree;
-use crate::solvers::orders::Orders;
-use crate::solvers::strong::Solver;
-use crate::solvers::{progress, witness};
-use crate::{Limits, Result, Verdict};
+use crate::program::{Item, Menus, Program};
+use crate::{Limits, Result};
+use findings::{Decided, Explored, SearchError};
 
 /// An object, and the sequential type that it should be.
 pub struct Explorer<O: Object, S> {
     definition: Definition<O, S>,
-    pub(crate) settings: Settings,
+    settings: Settings,
     crashes: u32,
     resends: bool,
+    max_steps: Option<u32>,
+    pub(crate) vet: Vet,
     /// Chosen by the constructor, so that slmem's own objects are compiled for replay
     /// once, with this crate's optimization, and not again in each crate that explores.
     erase: Erase<O, S>,
@@ -44,48 +54,9 @@ type Erase<O, S> = for<'a> fn(
     usize,
 ) -> Box<dyn Code + 'a>;
 
-/// What the explorer found.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Explored {
-    /// The verdict.
-    pub verdict: Verdict,
-    /// How many states were visited.
-    pub states: u64,
-    /// Why it is not strong, or not linearizable.
-    pub witness: Option<Tree>,
-    /// Why the verdict is unknown, or the witness missing.
-    pub limit: Option<String>,
-    /// What the verdict takes on trust.
-    pub trust: Trust,
-    /// A likely mistake of a command's, if it is not linearizable.
-    pub hint: Option<String>,
-}
-
-impl Explored {
-    pub(crate) const UNKNOWN: Self = Self {
-        verdict: Verdict::Unknown,
-        states: 0,
-        witness: None,
-        limit: None,
-        trust: Trust::Nothing,
-        hint: None,
-    };
-}
-
-impl Finding for Explored {
-    fn qualify(&mut self, confirmation: &Confirmation) {
-        if let Some(limit) = &confirmation.void {
-            *self = Self { states: self.states, limit: Some(limit.to_string()), ..Self::UNKNOWN };
-        }
-        self.trust = self.trust.max(confirmation.trust);
-        match self.verdict {
-            Verdict::Unknown => confirmation.explain(&mut self.limit),
-            Verdict::NotLinearizable => self.hint.clone_from(&confirmation.hint),
-            Verdict::Strong | Verdict::Linearizable => {}
-        }
-    }
-}
+/// Refuses a reserved word of a program, if it may have been meant as an operation. It is
+/// given the time limit.
+type Vet = Box<dyn Fn(&str, Duration) -> Result<()> + Send + Sync>;
 
 impl Explorer<AnyObject, AnyModel> {
     /// An explorer of one of slmem's objects, for as many processes as the program has.
@@ -104,15 +75,8 @@ where
 {
     /// As [`new`](Self::new), for an object that is spoken to in JSON.
     pub(crate) fn of_calls(object: O, model: S) -> Self {
-        let notation = Notation::<O> {
-            operation: ToString::to_string,
-            response: ToString::to_string,
-            output: Value::clone,
-            // The null of a read says that nothing was there.
-            is_mere_ending: |call, result| result.is_null() && !matches!(&*call.f, "read" | "get"),
-        };
         let mut explorer = Self::new(object, model);
-        explorer.definition.notation = notation;
+        explorer.definition.notation = Notation::json();
         explorer
     }
 }
@@ -125,18 +89,20 @@ where
     /// Each process starts with a clone of `object`, whose `Hash` must cover all its
     /// locals. `model` is the type's initial state.
     pub fn new(object: O, model: S) -> Self {
-        let notation = Notation::<O> {
-            operation: |operation| format!("{operation:?}"),
-            response: |response| format!("{response:?}"),
-            output: |response| format!("{response:?}").into(),
-            is_mere_ending: |_, _| false,
-        };
         let settings = Settings::default();
         let erase: Erase<O, S> = |definition, operations, processes| {
             Box::new(Typed::new(definition, operations, processes))
         };
-        let definition = Definition { object, model, notation, marks: true };
-        Self { definition, settings, crashes: 0, resends: true, erase }
+        let definition = Definition { object, model, notation: Notation::debug(), marks: true };
+        Self {
+            definition,
+            settings,
+            crashes: 0,
+            resends: true,
+            max_steps: None,
+            vet: Box::new(|_, _| Ok(())),
+            erase,
+        }
     }
 
     /// Sets when to give up.
@@ -154,6 +120,16 @@ where
     #[must_use]
     pub fn crashes(self, crashes: u32) -> Self {
         Self { crashes, ..self }
+    }
+
+    /// Stops a process for ever once one of its operations has taken this many steps, or
+    /// one step if this is 0. A loop that counts for ever then has finitely many states.
+    ///
+    /// What such a search refutes is false without the bound too. What it proves holds
+    /// only up to the bound, and is not [exhaustive](Explored::exhaustive).
+    #[must_use]
+    pub fn max_steps(self, steps: u32) -> Self {
+        Self { max_steps: Some(steps), ..self }
     }
 
     /// Ignores the algorithm's [marks](slmem_objects::Memory::mark). That is slower,
@@ -178,61 +154,99 @@ where
         self
     }
 
-    /// Searches every schedule. Code that is not deterministic is an error, and a
-    /// state from which no schedule ends makes the verdict unknown.
+    /// Searches every schedule. Code that fails, or is not deterministic, is an error.
     pub fn explore(&self, program: &Program<O::Operation>) -> Result<Explored> {
-        confirmed(self.settings.limits.time, || self.decide_program(program))
+        Ok(self.decide(program)?)
     }
 
-    fn decide_program(&self, program: &Program<O::Operation>) -> Result<Explored> {
+    fn decide(&self, program: &Program<O::Operation>) -> Result<Explored, Failure> {
         let (plan, operations) = Plan::of(program)?;
         let budget = RefCell::new(Budget::new(self.settings.limits));
-        let mut explored = Explored::UNKNOWN;
-        let searched = self.graph(plan, &operations, &budget).and_then(|mut graph| {
-            let decided = graph.search(|graph| decide(graph, &mut explored));
-            explored.states = graph.states().into();
-            decided
-        });
-        explored.limit = searched.err().map(Stop::limit).transpose()?;
-        Ok(explored)
+        let words: BTreeSet<_> =
+            program.0.iter().flatten().filter_map(Item::reserved_word).collect();
+        let time = self.settings.limits.time;
+        words.into_iter().try_for_each(|word| (self.vet)(word, time))?;
+        confirmed(time, || one::decide(&|plan| self.graph(plan, &operations, &budget), plan))
     }
 
-    pub(crate) fn graph<'a>(
+    fn graph<'a>(
         &'a self,
         plan: Plan,
         operations: &'a [&'a O::Operation],
         budget: &'a RefCell<Budget>,
     ) -> Result<Graph<'a>, Stop> {
         let code = (self.erase)(&self.definition, operations, plan.processes());
-        let plan = Plan { crashes: self.crashes, resends: self.resends, ..plan };
+        let plan = Plan {
+            crashes: self.crashes,
+            resends: self.resends,
+            max_steps: self.max_steps,
+            ..plan
+        };
         Graph::new(code, plan, &self.settings, budget)
     }
 }
 
-fn decide(graph: &mut Graph, explored: &mut Explored) -> Result<(), Stop> {
-    *explored = Explored::UNKNOWN;
-    let mut solver = Solver::new(graph);
-    if solver.is_strong()? {
-        if solver.met_a_cycle() {
-            progress::check_can_finish(solver.graph)?;
-        }
-        explored.verdict = Verdict::Strong;
-        return Ok(());
+impl<O, S> Explorer<O, S>
+where
+    O: Object<Operation: Clone + Debug, Response: Debug + Eq + Hash> + Clone + Hash,
+    S: Sequential<Operation = O::Operation, Response = O::Response>,
+{
+    /// As [`explore`](Self::explore), but an error keeps the schedule that leads to it.
+    pub fn explore_program(
+        &self,
+        program: &Program<O::Operation>,
+    ) -> Result<Explored, SearchError<O::Operation>> {
+        self.decide(program).map_err(|failure| SearchError::new(failure, |_| program.clone()))
     }
-    let violation =
-        solver.shortest_violation(Graph::START, &[Orders::EMPTY]).map_err(|stop| match stop {
-            Stop::Undecided(limit) => Stop::Undecided(format!(
-                "it is not strong, but before it was known to be linearizable, {limit}"
-            )),
-            other => other,
-        })?;
-    if let Some(path) = violation {
-        explored.verdict = Verdict::NotLinearizable;
-        explored.witness = Some(witness::violation(&mut solver, &path)?);
-    } else {
-        progress::check_can_finish(solver.graph)?;
-        explored.verdict = Verdict::Linearizable;
-        explored.witness = Some(witness::refutation(&mut solver)?);
+
+    /// Decides every program in which each process calls only operations that it has
+    /// in `menus`, in any order and any number of times.
+    ///
+    /// ```
+    /// use slmem_explore::{Explorer, Progress, Verdict};
+    ///
+    /// let menus = "write 1; write 2 | read".parse()?;
+    /// let decided = Explorer::of(&"aba".parse()?, &menus)?.explore_every_program(&menus)?;
+    /// assert_eq!(decided.explored.verdict, Verdict::Strong);
+    /// assert_eq!(decided.progress, Some(Progress::LockFree));
+    /// # Ok::<(), slmem_explore::Error>(())
+    /// ```
+    pub fn explore_every_program(
+        &self,
+        menus: &Program<O::Operation>,
+    ) -> Result<Decided<O::Operation>> {
+        Ok(self.explore_menus(&menus.try_into()?)?)
     }
-    Ok(())
+
+    /// As [`explore_every_program`](Self::explore_every_program), but an item may be a
+    /// sequence of operations, and an error keeps the schedule that leads to it.
+    pub fn explore_menus(
+        &self,
+        menus: &Menus<O::Operation>,
+    ) -> Result<Decided<O::Operation>, SearchError<O::Operation>> {
+        let (menus, operations) = number_menus(menus)?;
+        let spell_out = |numbered: Program<u32>| {
+            let operation = |item| match item {
+                Item::Call(call) => Some(operations[call as usize].clone()),
+                _ => None,
+            };
+            Program::of(numbered.0.into_iter().map(|items| items.into_iter().filter_map(operation)))
+        };
+        let limits = self.settings.limits;
+        let budget = RefCell::new(Budget::new(limits));
+        let build = |plan| self.graph(plan, &operations, &budget);
+        let decided = confirmed(limits.time, || every::decide(&build, &menus, limits)).map_err(
+            |failure| {
+                SearchError::new(failure, |tree| spell_out(every::program_of(tree, menus.len())))
+            },
+        )?;
+        Ok(Decided {
+            explored: decided.explored,
+            exhaustive: decided.exhaustive,
+            programs: decided.programs.into_iter().map(spell_out).collect(),
+            progress: decided.progress,
+            starvation: decided.starvation.map(|(program, tree)| (spell_out(program), tree)),
+            deadlocked_program: decided.deadlocked_program.map(spell_out),
+        })
+    }
 }

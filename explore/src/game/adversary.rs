@@ -6,9 +6,10 @@ use std::ops::Range;
 use slmem_check::text::counted;
 use smallvec::SmallVec;
 
-use super::solve::Solved;
+use super::digits::digits;
+use super::value::Valued;
 use crate::graph::Graph;
-use crate::mdp::Kind;
+use crate::mdp::{Direction, Kind, Mdp};
 use crate::process::stop::Stop;
 use crate::schedule::{Action, Move, Tree};
 use crate::structures::{Components, Numbered};
@@ -52,43 +53,98 @@ struct Outcome {
 }
 
 /// The numbers of the graph's moves that make up one choice of the decision process.
-pub(super) fn moves_of(graph: &Graph, solved: &Solved, (state, choice): (u32, u32)) -> Range<u32> {
-    let sides = |choice| solved.mdp.targets(choice).len() as u32;
-    let skipped: u32 = (solved.mdp.choices(state).start..choice).map(sides).sum();
+fn moves_of(graph: &Graph, mdp: &Mdp, state: u32, choice: u32) -> Range<u32> {
+    let sides = |choice| mdp.targets(choice).len() as u32;
+    let skipped: u32 = (mdp.choices(state).start..choice).map(sides).sum();
     let first = graph.known_moves(state).unwrap_or_default().start + skipped;
     first..first + sides(choice)
 }
 
+/// The moves of a best choice. It stays with the `last` process to move while that costs
+/// nothing, which is easier to read.
+///
+/// A choice that is as good by the values could still go round in a circle. So the
+/// policy's choice gives way only to one that leaves the state's component.
+fn best_moves(
+    graph: &Graph,
+    valued: &Valued,
+    components: &Components,
+    state: u32,
+    last: usize,
+) -> Range<u32> {
+    let Valued { mdp, direction, counts_moves, bounds, .. } = valued;
+    let values = valued.assured();
+    let is_as_good = |&choice: &u32| {
+        let worth = mdp.worth(choice, *counts_moves, values, 0.0);
+        !direction.prefers(&values[state as usize], &worth)
+            && mdp.targets(choice).iter().all(|&to| components.of(to) != components.of(state))
+    };
+    let as_good =
+        mdp.choices(state).filter(is_as_good).map(|choice| moves_of(graph, mdp, state, choice));
+    as_good
+        .min_by_key(|moves| graph.label(graph.transition(moves.start)).process() != last)
+        .unwrap_or_else(|| moves_of(graph, mdp, state, bounds.policy[state as usize]))
+}
+
+impl Turn {
+    /// The turn of a state, with no outcomes yet.
+    fn new(valued: &Valued, state: u32) -> Self {
+        let Valued { mdp, direction, counts_moves, .. } = valued;
+        let kind = mdp.kind(state);
+        let value = valued.assured()[state as usize];
+        let worths = mdp
+            .choices(state)
+            .map(|choice| mdp.worth(choice, *counts_moves, valued.assured(), 0.0));
+        let worst =
+            worths.fold(value, if *direction == Direction::Maximize { f64::min } else { f64::max });
+        Self { kind, value, worst, outcomes: Vec::new(), can_end: kind != Kind::Open }
+    }
+}
+
 impl Adversary {
-    pub(super) fn new(graph: &mut Graph, solved: &Solved) -> Result<Self, Stop> {
-        let Solved { mdp, question, bounds, .. } = solved;
-        let values = if question.maximizes { &bounds.lower } else { &bounds.upper };
-        let (mut states, mut runs, mut turns) =
-            (Numbered::default(), Numbered::default(), Vec::new());
+    pub(super) fn new(graph: &mut Graph, valued: &Valued) -> Result<Self, Stop> {
+        let components = valued.mdp.components(|_| true);
+        let mut states = Numbered::default();
         states.number(Graph::START);
+        // For each of those, the place of the process that moved on the first way there.
+        let mut movers = vec![0];
+        let mut runs = Numbered::default();
+        let mut turns = Vec::new();
         while turns.len() < states.len() {
             let state = states[turns.len() as u32];
-            let (kind, value, mut outcomes) = (mdp.kind(state), values[state as usize], Vec::new());
-            let worths = mdp
-                .choices(state)
-                .map(|choice| mdp.worth(choice, question.counts_moves, values, 0.0));
-            let worst = worths.fold(value, if question.maximizes { f64::min } else { f64::max });
-            if kind == Kind::Open {
-                for number in moves_of(graph, solved, (state, bounds.policy[state as usize])) {
-                    let (steps, world) = graph.describe(state, number)?;
-                    let mut places: SmallVec<_> = (0..world.nodes.len() as u8).collect();
-                    if graph.system.symmetry.is_some() {
-                        places.sort_by_key(|&place| world.nodes[usize::from(place)]);
-                    }
-                    let turn = states.number(graph.transition(number).state);
-                    outcomes.push(Outcome { run: runs.number(steps), turn, places });
+            let mut turn = Turn::new(valued, state);
+            let moves = match turn.kind {
+                Kind::Open => best_moves(graph, valued, &components, state, movers[turns.len()]),
+                _ => 0..0,
+            };
+            for number in moves {
+                let (steps, world) = graph.describe(state, number)?;
+                let places = match graph.system.symmetry {
+                    Some(_) => world.sorted_places(),
+                    None => (0..world.nodes.len() as u8).collect(),
+                };
+                let next = states.number(graph.transition(number).state);
+                if next as usize == movers.len() {
+                    movers.extend(
+                        places.iter().position(|&place| usize::from(place) == steps[0].process),
+                    );
                 }
+                turn.outcomes.push(Outcome { run: runs.number(steps), turn: next, places });
             }
-            turns.push(Turn { kind, value, worst, outcomes, can_end: kind != Kind::Open });
+            turns.push(turn);
         }
         mark_endings(&mut turns);
-        let (processes, counts_moves) = (graph.processes(), question.counts_moves);
-        Ok(Self { processes, counts_moves, turns, runs: runs.into_vec() })
+        let mut runs = runs.into_vec();
+        for run in &mut runs {
+            graph.system.show_values(run);
+        }
+        Ok(Self { processes: graph.processes(), counts_moves: valued.counts_moves, turns, runs })
+    }
+
+    /// The adversary of a game whose start has not been explored.
+    pub(super) fn unexplored(processes: usize, valued: &Valued) -> Self {
+        let turns = vec![Turn::new(valued, Graph::START)];
+        Self { processes, counts_moves: valued.counts_moves, turns, runs: Vec::new() }
     }
 
     /// Begins a game.
@@ -108,11 +164,13 @@ impl Adversary {
     }
 
     fn part(&self, mut play: Play, title: String, branches: usize) -> Tree {
-        let (mut tree, mut remarks) = (Tree { title, ..Tree::default() }, Vec::new());
+        let mut tree = Tree { title, ..Tree::default() };
+        let mut remarks = Vec::new();
         let mut stakes: Option<(f64, String)> = None;
         let flip = loop {
-            let (value, worst, is_choosing) =
-                (play.value(), play.value_after_worst_move(), play.ahead.is_empty());
+            let value = play.value();
+            let worst = play.value_after_worst_move();
+            let is_choosing = play.ahead.is_empty();
             let Some(next) = play.next_move().filter(|_| tree.moves.len() < PART_MOVES) else {
                 break None;
             };
@@ -156,8 +214,8 @@ impl Adversary {
             flip.filter(|&(_, sides)| (2..=branches).contains(&(sides as usize)))
         {
             for side in 0..sides {
-                let (mut play, title) =
-                    (play.clone(), format!("If process {process}'s coin shows {side}:"));
+                let mut play = play.clone();
+                let title = format!("If process {process}'s coin shows {side}:");
                 let flipped = play.flipped(side);
                 let mut branch = self.part(play, title, branches / sides as usize);
                 branch.moves.splice(..0, flipped);
@@ -176,17 +234,14 @@ fn mark_endings(turns: &mut [Turn]) {
         let mut reached =
             members.iter().flat_map(|&turn| next(&turns[turn as usize])).chain([members[0]]);
         let can_end = reached.any(|turn| turns[turn as usize].can_end);
-        members.iter().for_each(|&turn| turns[turn as usize].can_end = can_end);
+        for &turn in members {
+            turns[turn as usize].can_end = can_end;
+        }
     }
 }
 
-/// A value to four decimals, without trailing zeros.
 fn shown(value: f64) -> String {
-    if value.is_finite() {
-        ((value * 1e4).round() / 1e4).to_string()
-    } else {
-        "infinitely many".into()
-    }
+    if value.is_finite() { digits(value, 4, f64::round) } else { "infinitely many".into() }
 }
 
 /// One game against an [`Adversary`].
@@ -226,8 +281,10 @@ impl Play<'_> {
                 let first = &self.adversary.runs[outcome.run as usize][0];
                 self.ahead.is_empty() && matches!(first.action(), Some(Action::Flip { .. }))
             });
-        outcome.into_iter().for_each(|outcome| self.take(outcome));
-        let flip = outcome.and_then(|_| self.ahead.pop_front());
+        let flip = outcome.and_then(|outcome| {
+            self.take(outcome);
+            self.ahead.pop_front()
+        });
         flip.ok_or_else(|| {
             Error::Input(format!("the strategy expects no coin that shows {side} here"))
         })

@@ -35,11 +35,14 @@
 
 mod adversary;
 mod builtin;
+mod digits;
 mod named;
 mod one_coin;
 mod players;
+mod scores;
 mod solution;
 mod solve;
+mod value;
 
 pub use adversary::{Adversary, Play};
 pub use builtin::Game;

@@ -1,22 +1,26 @@
-//! The best adversary of a game with one coin, as a schedule with two branches.
+//! A built-in game's solution, and the view of it as a schedule with two branches.
 
-use std::cell::RefCell;
 use std::fmt;
+use std::sync::Arc;
 
 use serde_json::Value;
-use slmem_check::budget::Budget;
-use slmem_objects::catalog::Spec;
+use slmem_objects::catalog::{AnyObject, Call, Spec};
+use slmem_objects::{Memory, Object};
 
-use super::Game;
-use super::adversary::moves_of;
-use super::solve::{Aim, Solved, solve};
-use crate::graph::Graph;
-use crate::mdp::Kind;
+use super::adversary::{Adversary, Play};
+use super::builtin::Game;
+use super::solution::Solution;
+use super::solve::GameSolver;
+use crate::graph::Settings;
+use crate::mdp::Direction;
 use crate::process::plan::Plan;
-use crate::process::stop::Stop;
-use crate::program::Item;
-use crate::schedule::{Action, Schedule, Tree};
-use crate::{Explorer, Limits, Result};
+use crate::process::typed::{Definition, Notation, Typed};
+use crate::program::{Item, Program};
+use crate::schedule::{Action, Move, Schedule, Tree};
+use crate::{Limit, Limits, Result, coin};
+
+/// The operation that stands for a program's `flip`.
+const FLIP: &str = "flip";
 
 /// A chance of winning. With one coin it is a number of halves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -39,7 +43,7 @@ impl fmt::Display for Chance {
     }
 }
 
-/// How the best adversary plays one implementation.
+/// How the best adversary plays one implementation: a view of the game's [`Solution`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Strategy {
@@ -51,86 +55,130 @@ pub struct Strategy {
     pub schedule: Schedule,
 }
 
+/// An object with one more operation, which flips a [coin](crate::coin) and returns its side.
+#[derive(Clone, Hash)]
+struct WithCoin(AnyObject);
+
+impl Object for WithCoin {
+    type Operation = Call;
+    type Response = Value;
+
+    async fn execute(
+        &mut self,
+        memory: &mut impl Memory,
+        call: &Call,
+    ) -> slmem_objects::Result<Value> {
+        if call.f == FLIP {
+            return Ok(coin::flip(memory, 2).await?.into());
+        }
+        self.0.execute(memory, call).await
+    }
+}
+
+/// The process that flips, and the place of the flip among its items.
+fn find_flip(program: &Program) -> (usize, usize) {
+    let place = |items: &Vec<Item>| items.iter().position(|item| *item == Item::Flip);
+    let flip =
+        program.0.iter().enumerate().find_map(|(process, items)| Some((process, place(items)?)));
+    flip.expect("every game has a flip")
+}
+
 impl Game {
-    /// Computes the best adversary, or names the limit that was reached.
+    /// Solves the game on one implementation, as any other game is solved. `progress` is
+    /// told the number of states now and then.
+    pub fn solution(
+        &self,
+        spec: &Spec,
+        limits: Limits,
+        progress: impl Fn(u64) + Send + Sync + 'static,
+    ) -> Result<Solution> {
+        self.solve_with(
+            spec,
+            &Settings { limits, progress: Arc::new(progress), ..Settings::default() },
+        )
+    }
+
+    fn solve_with(&self, spec: &Spec, settings: &Settings) -> Result<Solution> {
+        let mut program = self.parsed()?;
+        program.validate(spec)?;
+        let processes = program.0.len();
+        let (flipper, place) = find_flip(&program);
+        program.0[flipper][place] = Item::Call(Call::bare(FLIP));
+        let (mut plan, operations) = Plan::of(&program)?;
+        plan.resends = spec.resends();
+        plan.scored =
+            Some((0..processes).map(|process| [flipper, self.judged].contains(&process)).collect());
+
+        let definition = Definition {
+            object: WithCoin(spec.build(processes)),
+            model: spec.kind().model(processes),
+            notation: Notation::json(),
+            marks: true,
+        };
+        let score = |outputs: &[Vec<Value>]| {
+            let coin = outputs[flipper][place] == 1;
+            Ok(self.suits_all(coin, outputs[self.judged].iter().map(Some)).into())
+        };
+        let solver = GameSolver {
+            settings,
+            direction: Direction::Maximize,
+            score: Some(&score),
+            needs_whole_graph: true,
+        };
+        Ok(solver.solve(Box::new(Typed::new(&definition, &operations, processes)), plan)?)
+    }
+
+    /// The [solution](Self::solution) as a schedule, or the limit that was reached.
+    pub fn strategy(
+        &self,
+        spec: &Spec,
+        limits: Limits,
+        progress: impl Fn(u64) + Send + Sync + 'static,
+    ) -> Result<Result<Strategy, Limit>> {
+        let solution = self.solution(spec, limits, progress)?;
+        if let Some(limit) = solution.reached {
+            return Ok(Err(limit));
+        }
+        let program = self.parsed()?;
+        let tree = both_sides(&solution.adversary, find_flip(&program).0)?;
+        let schedule = Schedule::new(spec.clone(), program, tree);
+        Ok(Ok(Strategy { game: *self, optimal: Chance::nearest(solution.lower), schedule }))
+    }
+
+    /// As [`strategy`](Self::strategy), with the limit in words.
     pub fn solve(
         &self,
         spec: &Spec,
         limits: Limits,
         progress: impl Fn(u64) + Send + Sync + 'static,
     ) -> Result<Result<Strategy, String>> {
-        let program = self.parsed()?;
-        let explorer = Explorer::of(spec, &program)?.limits(limits).on_progress(progress);
-        let flipper = program.0.iter().position(|items| items.contains(&Item::Flip)).unwrap_or(0);
-        let score = |outputs: &[Vec<Value>]| {
-            Ok(self
-                .suits_all(outputs[flipper] == [1], outputs[self.judged].iter().map(Some))
-                .into())
-        };
-        let (mut plan, operations) = Plan::of(&program)?;
-        plan.scored = Some((0..plan.processes()).map(|process| process == self.judged).collect());
-        let budget = RefCell::new(Budget::new(limits));
-
-        let planned = explorer.graph(plan, &operations, &budget).and_then(|mut graph| {
-            // Its strategy must be whole, so bounds that have met are not enough.
-            graph.search(Graph::close)?;
-            let solved = solve(&mut graph, Aim { maximizes: true, score: Some(&score) }, limits)?;
-            Ok((Chance::nearest(solved.lower), branches(&mut graph, &solved, flipper)?))
-        });
-        Ok(match planned {
-            Ok((optimal, tree)) => {
-                let schedule = Schedule::new(spec.clone(), program.clone(), tree);
-                Ok(Strategy { game: *self, optimal, schedule })
-            }
-            Err(stop) => Err(stop.limit()?),
-        })
+        Ok(self.strategy(spec, limits, progress)?.map_err(|limit| limit.to_string()))
     }
 }
 
-fn branches(graph: &mut Graph, solved: &Solved, flipper: usize) -> Result<Tree, Stop> {
+/// The adversary's moves for each side of the coin. In a schedule, a program's `flip` is no move.
+fn both_sides(adversary: &Adversary, flipper: usize) -> Result<Tree> {
+    let mut play = adversary.play();
     let mut tree = Tree {
         title: "Before the flip:".into(),
         remark: format!("Process {flipper} flips the coin."),
-        ..Tree::default()
+        ..Tree::of(moves_until_flip(&mut play))
     };
-    let (state, sides) = play_best(graph, solved, Graph::START, &mut tree)?;
-    for (coin, number) in sides.into_iter().enumerate() {
-        let (steps, after) = graph.describe_path(state, &[number])?;
-        let mut branch = Tree { title: format!("If c = {coin}:"), ..Tree::of(steps[1..].to_vec()) };
-        let (end, _) = play_best(graph, solved, after, &mut branch)?;
-        let won = solved.mdp.kind(end) == Kind::Final(1.0);
-        branch.remark = format!("The adversary {}.", if won { "wins" } else { "loses" });
-        tree.branches.push(branch);
+    for side in 0..2 {
+        let mut play = play.clone();
+        play.flipped(side)?;
+        let moves = moves_until_flip(&mut play);
+        let outcome = if play.value() == 1.0 { "wins" } else { "loses" };
+        tree.branches.push(Tree {
+            title: format!("If c = {side}:"),
+            remark: format!("The adversary {outcome}."),
+            ..Tree::of(moves)
+        });
     }
     Ok(tree)
 }
 
-/// Makes best moves up to the flip or the end, and gives that state and the moves of
-/// the flip. It stays with one process while that costs nothing, which is easier to read.
-fn play_best(
-    graph: &mut Graph,
-    solved: &Solved,
-    mut state: u32,
-    tree: &mut Tree,
-) -> Result<(u32, Vec<u32>), Stop> {
-    let (Solved { mdp, bounds, .. }, mut last) = (solved, 0);
-    let chance = |states: &[u32]| {
-        let sum: f64 = states.iter().map(|&state| bounds.lower[state as usize]).sum();
-        Chance::nearest(sum / states.len() as f64)
-    };
-    loop {
-        let best =
-            mdp.choices(state).filter(|&choice| chance(mdp.targets(choice)) == chance(&[state]));
-        let mover = |number| graph.label(graph.transition(number)).process();
-        let moves = best.map(|choice| moves_of(graph, solved, (state, choice)));
-        let Some(moves) = moves.min_by_key(|moves| mover(moves.start) != last) else {
-            return Ok((state, Vec::new()));
-        };
-        let (steps, next) = graph.describe_path(state, &[moves.start])?;
-        if matches!(steps[0].action(), Some(Action::Flip { .. })) {
-            return Ok((state, moves.collect()));
-        }
-        (last, state) = (steps[0].process, next);
-        tree.moves.extend(steps);
-    }
+fn moves_until_flip(play: &mut Play) -> Vec<Move> {
+    let moves = std::iter::from_fn(|| play.can_end().then(|| play.next_move())?);
+    moves.take_while(|one| !matches!(one.action(), Some(Action::Flip { .. }))).collect()
 }

@@ -1,24 +1,27 @@
 //! What the processes of a game do, and what the adversary wants of them.
 
-use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::sync::Arc;
+use std::task::Poll;
 
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use slmem_check::budget::Budget;
 use slmem_objects::{Pipeline, Trail};
 
-use super::Solution;
-use super::solve::{Aim, Score, solve};
-use crate::graph::{Graph, Settings};
+use super::scores::Score;
+use super::solution::Solution;
+use super::solve::GameSolver;
+use crate::graph::Settings;
+use crate::graph::reductions::Reductions;
+use crate::mdp::Direction;
 use crate::process::code::Code;
-use crate::process::plan::{Plan, Slot};
-use crate::process::reliance::confirmed;
+use crate::process::plan::Plan;
 use crate::process::replay::{Halt, Script, Scripted, poll_once};
-use crate::structures::Numbered;
-use crate::{Error, Limits, Reductions, Result};
+use crate::process::stop::Failure;
+use crate::{Error, Limits, Result};
 
 /// The most processes in a game.
 const PROCESSES: usize = 16;
@@ -100,67 +103,71 @@ where
 
     /// Computes the adversary that makes the goal's expectation greatest.
     pub fn maximize(&self, goal: Goal<T>) -> Result<Solution> {
-        confirmed(self.settings.limits.time, || {
-            self.solve(Aim { maximizes: true, score: goal.score.as_deref() })
-        })
+        Ok(self.solve(Direction::Maximize, &goal)?)
     }
 
     /// Computes the adversary that makes it least.
     pub fn minimize(&self, goal: Goal<T>) -> Result<Solution> {
-        confirmed(self.settings.limits.time, || {
-            self.solve(Aim { maximizes: false, score: goal.score.as_deref() })
-        })
+        Ok(self.solve(Direction::Minimize, &goal)?)
     }
 
-    fn solve(&self, aim: Aim) -> Result<Solution> {
-        Error::check_count("processes in a game", self.processes, PROCESSES)?;
-        if self.processes == 0 {
-            return Err(Error::input("a game needs at least one process"));
-        }
-        let plan = Plan {
-            scored: Some(vec![aim.score.is_some(); self.processes]),
-            ..Plan::new(vec![vec![Slot::Call(vec![0])]; self.processes])
+    pub(crate) fn solve(&self, direction: Direction, goal: &Goal<T>) -> Result<Solution, Failure> {
+        let run = |memory: &mut Player<'_>| {
+            poll_once(async {
+                let output = (self.main)(memory).await?;
+                memory.finish().await.map(|()| serde_json::to_value(output))
+            })
         };
-        let limits = self.settings.limits;
-        let budget = RefCell::new(Budget::new(limits));
-        let code = Main { players: self, outputs: Numbered::default() };
-        let mut graph = match Graph::new(Box::new(code), plan, &self.settings, &budget) {
-            Ok(graph) => graph,
-            Err(stop) => return Err(Error::Input(stop.limit()?)),
+        let solver = GameSolver {
+            settings: &self.settings,
+            direction,
+            score: goal.score.as_deref(),
+            needs_whole_graph: false,
         };
-        let solved = solve(&mut graph, aim, limits)?;
-        Solution::new(&mut graph, solved)
+        solve_main(&solver, self.processes, &run)
     }
+}
+
+/// Runs the function of a game until it returns or waits. Its types end here.
+type Run<'a> =
+    dyn Fn(&mut Player<'_>) -> Poll<slmem_objects::Result<serde_json::Result<Value>>> + 'a;
+
+fn solve_main(solver: &GameSolver, processes: usize, run: &Run) -> Result<Solution, Failure> {
+    Error::check_count("processes in a game", processes, PROCESSES)?;
+    if processes == 0 {
+        return Err(Error::input("a game needs at least one process").into());
+    }
+    let plan = Plan {
+        scored: Some(vec![solver.score.is_some(); processes]),
+        ..Plan::of_one_call(processes)
+    };
+    solver.solve(Box::new(Main { processes, run, outputs: IndexMap::default() }), plan)
 }
 
 /// The function that each process runs, as its only operation.
-struct Main<'a, F> {
-    players: &'a Players<F>,
-    outputs: Numbered<Value>,
+struct Main<'a> {
+    processes: usize,
+    run: &'a Run<'a>,
+    /// By their text, since `0.0` and `-0.0` are equal as values, and a score can tell them apart.
+    outputs: IndexMap<String, Value, FxBuildHasher>,
 }
 
-impl<F, T> Code for Main<'_, F>
-where
-    F: AsyncFn(&mut Player<'_>) -> slmem_objects::Result<T>,
-    T: Serialize,
-{
+impl Code for Main<'_> {
     fn fresh(&mut self, _restarted: bool) -> u32 {
         0
     }
 
     fn replay(&mut self, process: usize, _locals: u32, _call: u32, script: Script) -> Result<Halt> {
-        let Players { processes, main, .. } = self.players;
-        let mut memory =
-            Pipeline::new(Scripted::new((process, *processes), script, Trail::default(), true));
-        let polled = poll_once(async {
-            let output = main(&mut memory).await?;
-            memory.finish().await.map(|()| output)
-        });
+        let link = Scripted::new(process, self.processes, script, Trail::default(), true);
+        let mut memory = Pipeline::new(link);
+        let polled = (self.run)(&mut memory);
         memory.into_link().halt(
             polled,
             || "main".into(),
-            |output, _| match serde_json::to_value(output) {
-                Ok(output) => Ok((self.outputs.number(output), 0)),
+            |output, _| match output {
+                Ok(output) => {
+                    Ok((self.outputs.insert_full(output.to_string(), output).0 as u32, 0))
+                }
                 Err(cause) => Err(Error::Input(format!("an output is not JSON: {cause}"))),
             },
         )
@@ -175,14 +182,14 @@ where
     }
 
     fn show_response(&self, response: u32) -> String {
-        self.outputs[response].to_string()
+        self.outputs[response as usize].to_string()
     }
 
     fn output(&self, response: u32) -> Value {
-        self.outputs[response].clone()
+        self.outputs[response as usize].clone()
     }
 
     fn is_mere_ending(&self, _call: u32, response: u32) -> bool {
-        self.outputs[response].is_null()
+        self.outputs[response as usize].is_null()
     }
 }

@@ -1,16 +1,20 @@
 //! A game's value, and the adversary that achieves it.
 
+use std::cmp::Ordering;
 use std::{fmt, io};
 
 use dashu_ratio::RBig;
 use serde::{Serialize, Serializer};
 
-use super::Adversary;
-use super::solve::Solved;
-use crate::graph::Graph;
+use super::adversary::Adversary;
+use super::digits::{chance, digits};
+use super::value::Valued;
+use crate::Limit;
 use crate::mdp::Mdp;
 use crate::process::reliance::{Confirmation, Finding, Trust};
-use crate::{Error, Result};
+
+/// The decimals to which a value is shown.
+const DECIMALS: i32 = 6;
 
 /// An exact number. It prints as `13/120`, or as `75`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,6 +40,9 @@ impl Serialize for Fraction {
 }
 
 /// What the best adversary achieves.
+///
+/// It prints as its value, such as `13/120 (0.108333)`, or as bounds that are rounded
+/// outwards, such as `from 2.98e-8 to 2.99e-8`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Solution {
@@ -48,6 +55,8 @@ pub struct Solution {
     /// How many states were visited.
     pub states: u64,
     /// Why the bounds are more than a millionth apart, if they are.
+    pub reached: Option<Limit>,
+    /// The same in words, with what was known by then.
     pub limit: Option<String>,
     /// What the bounds take on trust.
     pub trust: Trust,
@@ -57,14 +66,30 @@ pub struct Solution {
 }
 
 impl Solution {
-    pub(super) fn new(graph: &mut Graph, solved: Solved) -> Result<Self> {
-        let adversary = match Adversary::new(graph, &solved) {
-            Ok(adversary) => adversary,
-            Err(stop) => return Err(Error::Input(stop.limit()?)),
-        };
-        let Solved { mdp, lower, upper, optimal, limit, .. } = solved;
-        let (optimal, states) = (optimal.map(Fraction), mdp.states().into());
-        Ok(Self { lower, upper, optimal, states, limit, trust: Trust::Nothing, adversary, mdp })
+    pub(super) fn new(adversary: Adversary, valued: Valued, reached: Option<Limit>) -> Self {
+        let Valued { mdp, lower, upper, optimal, .. } = valued;
+        Self {
+            lower,
+            upper,
+            optimal: optimal.map(Fraction),
+            states: mdp.states().into(),
+            limit: reached.as_ref().map(Limit::to_string),
+            reached,
+            trust: Trust::Nothing,
+            adversary,
+            mdp,
+        }
+    }
+
+    /// How this game's value compares with another's, unless the bounds leave that open.
+    /// Two solved games whose bounds overlap count as equal.
+    pub fn compare(&self, other: &Self) -> Option<Ordering> {
+        match (&self.optimal, &other.optimal) {
+            (Some(own), Some(other)) => Some(own.cmp(other)),
+            _ if self.lower > other.upper => Some(Ordering::Greater),
+            _ if self.upper < other.lower => Some(Ordering::Less),
+            _ => (self.reached.is_none() && other.reached.is_none()).then_some(Ordering::Equal),
+        }
     }
 
     /// Writes the decision process in Storm's explicit format, DRN.
@@ -80,5 +105,22 @@ impl Finding for Solution {
     fn qualify(&mut self, confirmation: &Confirmation) {
         self.trust = self.trust.max(confirmation.trust);
         confirmation.explain(&mut self.limit);
+    }
+}
+
+impl fmt::Display for Solution {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let lower = digits(self.lower, DECIMALS, f64::floor);
+        let upper = digits(self.upper, DECIMALS, f64::ceil);
+        f.pad(&match &self.optimal {
+            Some(exact) if exact.0.is_int() => exact.to_string(),
+            Some(exact) if exact.0 < RBig::ONE => {
+                let complement = Fraction(RBig::ONE - &exact.0);
+                format!("{exact} ({})", chance(exact.value(), complement.value(), DECIMALS))
+            }
+            Some(exact) => format!("{exact} ({})", digits(exact.value(), DECIMALS, f64::round)),
+            None if lower == upper => lower,
+            None => format!("from {lower} to {upper}"),
+        })
     }
 }

@@ -4,29 +4,34 @@
 //! |---|---|
 //! | `reductions`, `symmetry` | Ways to shrink the graph that change no answer |
 //! | `system` | Puts the automata and the registers together, and makes one move |
+//! | `trace` | The schedule that leads to a failure of the code |
+//! | `sample` | Random schedules, from which the reductions guess what they may assume |
 
 pub mod reductions;
+mod sample;
 mod symmetry;
 pub mod system;
+mod trace;
 
 use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::Arc;
 
-use slmem_check::budget::{Budget, Spent};
-use slmem_check::text::counted;
+use slmem_check::budget::Budget;
 use smallvec::SmallVec;
 
-use crate::Limits;
 use crate::graph::reductions::Reductions;
-use crate::graph::system::{Choice, Label, System, World};
+use crate::graph::system::{Choice, Label, MOVE_STEPS, System, World};
+use crate::graph::trace::Trace;
 use crate::process::automata::Automata;
 use crate::process::code::Code;
 use crate::process::node::Next;
 use crate::process::plan::Plan;
+use crate::process::reliance;
 use crate::process::stop::Stop;
 use crate::schedule::Move;
-use crate::structures::{Numbered, Rows};
+use crate::structures::{Numbered, Rows, path_to};
+use crate::{Limit, Limits};
 
 /// How many new states pass between two reports of progress.
 const PROGRESS_EVERY: u32 = 1 << 14;
@@ -34,6 +39,11 @@ const PROGRESS_EVERY: u32 = 1 << 14;
 const RESTARTS: u32 = 64;
 /// Edges are numbered in 32 bits.
 const EDGES: usize = u32::MAX as usize - (1 << 24);
+/// After a limit, what is known is still searched for cycles, with one part in this many
+/// of the time limit,
+const GRACE: u32 = 50;
+/// and only if it has at most this many states.
+const GRACE_STATES: u32 = 1 << 20;
 const UNEXPANDED: Range<u32> = Range { start: u32::MAX, end: u32::MAX };
 
 /// How to search.
@@ -65,14 +75,11 @@ pub struct Transition {
 pub struct Graph<'a> {
     pub system: System<'a>,
     settings: &'a Settings,
-    budget: &'a RefCell<Budget>,
     /// With more states than this, the search is [paused](Stop::Paused).
     pub allowance: u32,
     /// So it is once the code has been replayed for this many steps.
     pub replay_allowance: u64,
     restarts: u32,
-    /// What to add when naming a limit of the budget.
-    remark: &'static str,
 
     memories: Numbered<Box<[u32]>>,
     /// Each is the number of its memory, the crashes left, and each process's node.
@@ -98,14 +105,17 @@ impl<'a> Graph<'a> {
     ) -> Result<Self, Stop> {
         let mut reductions = settings.reductions;
         reductions.symmetry &= plan.scored.is_some();
+        let mut system = System::new(Automata::new(code, plan, budget));
+        if let Err(stop) = system.start_processes() {
+            return Err(Trace::default().explain(&mut system, stop));
+        }
+        sample::prepare(&mut system, reductions)?;
         let mut graph = Self {
-            system: System::new(Automata::new(code, plan), reductions, &mut budget.borrow_mut())?,
+            system,
             settings,
-            budget,
             allowance: u32::MAX,
             replay_allowance: u64::MAX,
             restarts: 0,
-            remark: "",
             memories: Numbered::default(),
             states: Rows::new(0),
             moves: Vec::new(),
@@ -120,8 +130,11 @@ impl<'a> Graph<'a> {
 
     /// Forgets every state but the first. What the automata have learned is kept.
     fn clear(&mut self) {
-        (self.memories, self.states) = (Numbered::default(), Rows::new(self.processes() + 2));
-        (self.moves, self.transitions, self.closed) = (Vec::new(), Vec::new(), 0);
+        self.memories = Numbered::default();
+        self.states = Rows::new(self.processes() + 2);
+        self.moves = Vec::new();
+        self.transitions = Vec::new();
+        self.closed = 0;
         let start = self.system.start();
         self.intern(start, None);
     }
@@ -144,22 +157,28 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// Makes the search stop at half of the limits on time and memory.
-    pub fn halve_limits(&mut self) {
-        let mut limits = self.settings.limits;
-        (limits.time, limits.memory) = (limits.time / 2, limits.memory / 2);
-        self.budget.replace(Budget::new(limits));
-        self.remark = " (exploring gets half of each limit, and solving the rest)";
-    }
-
     /// Counts one step of work against the limits on time and memory.
     #[inline]
-    pub fn tick(&self) -> Result<(), Stop> {
-        self.budget.borrow_mut().tick().map_err(|spent| self.undecided(spent))
+    pub fn spend(&self) -> Result<(), Stop> {
+        Ok(self.system.automata.budget.borrow_mut().step()?)
     }
 
-    fn undecided(&self, Spent(limit): Spent) -> Stop {
-        Stop::Undecided(limit + self.remark)
+    /// Allows a little more time after a limit, and says whether that is worth using.
+    pub fn grant_grace(&self) -> bool {
+        let mut limits = self.settings.limits;
+        limits.time /= GRACE;
+        let is_small = self.states() <= GRACE_STATES;
+        if is_small {
+            self.system.automata.budget.replace(Budget::new(limits));
+        }
+        is_small
+    }
+
+    /// The sequential type's next state and response. A type may be slow, or fail.
+    pub fn apply(&mut self, state: u32, process: usize, call: u32) -> Result<(u32, u32), Stop> {
+        let applied = self.system.automata.code.apply(state, process, call);
+        self.system.automata.budget.borrow_mut().check()?;
+        reliance::failure().map_or(Ok(applied), |error| Err(error.into()))
     }
 
     pub fn processes(&self) -> usize {
@@ -170,13 +189,14 @@ impl<'a> Graph<'a> {
         self.states.len()
     }
 
-    pub fn code(&mut self) -> &mut (dyn Code + 'a) {
-        &mut *self.system.automata.code
+    pub fn code(&self) -> &(dyn Code + 'a) {
+        &*self.system.automata.code
     }
 
     pub fn world(&self, state: u32) -> World {
         let row = self.states.get(state);
-        let (memory, nodes) = (&self.memories[row[0]], &row[2..]);
+        let memory = &self.memories[row[0]];
+        let nodes = &row[2..];
         World {
             memory: SmallVec::from_slice(memory),
             crashes: row[1],
@@ -212,26 +232,24 @@ impl<'a> Graph<'a> {
         if let Some(moves) = self.known_moves(state) {
             return Ok(moves);
         }
-        self.tick()?;
+        self.spend()?;
         if self.states() >= self.settings.limits.states || self.transitions.len() >= EDGES {
-            let limit = counted(self.settings.limits.states.min(self.states()), "state");
-            return Err(Stop::Undecided(format!("the limit of {limit} was reached")));
+            return Err(Limit::States(self.settings.limits.states.min(self.states())).into());
         }
         if self.states() > self.allowance || self.system.automata.replayed > self.replay_allowance {
             return Err(Stop::Paused);
         }
-        let (from, first) = (self.world(state), self.transitions.len() as u32);
-        let (memory, mut choices) = (self.states.get(state)[0], std::mem::take(&mut self.choices));
-        self.system.choices(&from, &mut choices)?;
+        let from = self.world(state);
+        let first = self.transitions.len() as u32;
+        let memory = self.states.get(state)[0];
+        let mut choices = std::mem::take(&mut self.choices);
+        self.system.choices(&from, &mut choices).map_err(|stop| self.explain(state, None, stop))?;
         for &choice in &choices {
-            let (mut world, replayed) = (from.clone(), self.system.automata.replayed);
-            let label = self.system.make(&mut world, choice, None)?;
-            // Running the code can take far longer than the step of a search.
-            if self.system.automata.replayed != replayed {
-                self.budget.borrow_mut().look().map_err(|spent| self.undecided(spent))?;
-            }
-            let (state, label) = (self.intern(world, Some(memory)), self.labels.number(label));
-            self.transitions.push(Transition { state, label });
+            let mut world = from.clone();
+            let made = self.system.make(&mut world, choice, None);
+            let label = made.map_err(|stop| self.explain(state, Some(choice), stop))?;
+            let state = self.intern(world, Some(memory));
+            self.transitions.push(Transition { state, label: self.labels.number(label) });
         }
         self.choices = choices;
         self.moves[state as usize] = first..self.transitions.len() as u32;
@@ -265,9 +283,91 @@ impl<'a> Graph<'a> {
         self.closed == self.states()
     }
 
+    /// Whether it has every state of the plan, with no operation stopped at a bound.
+    pub fn is_complete(&self) -> bool {
+        self.is_closed() && !self.system.automata.has_stopped_some
+    }
+
+    /// The number and the target of each `allowed` move of a state, as far as they are known.
+    pub fn edges(
+        &self,
+        state: u32,
+        allowed: impl Fn(Label) -> bool,
+    ) -> impl Iterator<Item = (u32, u32)> {
+        self.known_moves(state).unwrap_or_default().filter_map(move |number| {
+            let transition = self.transition(number);
+            allowed(self.label(transition)).then_some((number, transition.state))
+        })
+    }
+
+    /// The fewest `allowed` moves from a state to a `goal`, and that goal.
+    pub fn shortest_path(
+        &self,
+        from: u32,
+        goal: impl Fn(u32) -> bool,
+        allowed: impl Fn(Label) -> bool,
+    ) -> Option<(Vec<u32>, u32)> {
+        let mut visited = Numbered::default();
+        visited.number(from);
+        let mut parents = vec![(0, 0)];
+        let mut index = 0;
+        while (index as usize) < parents.len() {
+            let state = visited[index];
+            if goal(state) {
+                return Some((path_to(index, &parents), state));
+            }
+            for (number, next) in self.edges(state, &allowed) {
+                if visited.number(next) as usize == parents.len() {
+                    parents.push((index, number));
+                }
+            }
+            index += 1;
+        }
+        None
+    }
+
+    /// Gives its schedule to a failure that happened at a state, perhaps in a `last` move.
+    #[cold]
+    pub fn explain(&mut self, state: u32, last: Option<Choice>, stop: Stop) -> Stop {
+        if !matches!(stop, Stop::Failed(_)) {
+            return stop;
+        }
+        let Some((path, _)) = self.shortest_path(Self::START, |other| other == state, |_| true)
+        else {
+            return stop;
+        };
+        // With symmetry a move names a place among the sorted nodes, and not a process.
+        let mut processes: Vec<u8> = (0..self.processes() as u8).collect();
+        let real = |choice: Choice, processes: &[u8]| Choice {
+            process: processes[usize::from(choice.process)],
+            ..choice
+        };
+        let mut trace = Trace::default();
+        let mut at = Self::START;
+        for number in path {
+            let transition = self.transition(number);
+            let label = self.label(transition);
+            trace.add(real(label.choice, &processes), label.steps);
+            if self.system.symmetry.is_some() {
+                let Ok((_, world)) = self.describe(at, number) else { return stop };
+                processes = world
+                    .sorted_places()
+                    .iter()
+                    .map(|&place| processes[usize::from(place)])
+                    .collect();
+            }
+            at = transition.state;
+        }
+        if let Some(choice) = last {
+            trace.add(real(choice, &processes), MOVE_STEPS);
+        }
+        trace.explain(&mut self.system, stop)
+    }
+
     /// The steps of one of a state's moves, and the world after them, not yet sorted.
     pub fn describe(&mut self, state: u32, number: u32) -> Result<(Vec<Move>, World), Stop> {
-        let (mut world, mut steps) = (self.world(state), Vec::new());
+        let mut world = self.world(state);
+        let mut steps = Vec::new();
         let choice = self.label(self.transition(number)).choice;
         self.system.make(&mut world, choice, Some(&mut steps))?;
         Ok((steps, world))
@@ -284,10 +384,7 @@ impl<'a> Graph<'a> {
             steps.extend(self.describe(state, number)?.0);
             state = self.transition(number).state;
         }
-        let code = self.code();
-        for step in &mut steps {
-            step.show_value(|key, bytes| code.show_value(key, bytes));
-        }
+        self.system.show_values(&mut steps);
         Ok((steps, state))
     }
 }

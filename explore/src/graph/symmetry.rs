@@ -47,6 +47,7 @@ impl Symmetry {
 }
 
 fn alike(automata: &Automata, node: u32, twin: u32) -> bool {
-    let (node, twin) = (automata.node(node), automata.node(twin));
-    (node.next, node.outputs) == (twin.next, twin.outputs)
+    let node = automata.node(node);
+    let twin = automata.node(twin);
+    node.next == twin.next && node.outputs == twin.outputs
 }

@@ -1,8 +1,5 @@
 //! The registers and the processes together, and what one move does to them.
 
-use rand::rngs::SmallRng;
-use rand::{Rng, SeedableRng};
-use slmem_check::budget::Budget;
 use smallvec::SmallVec;
 
 use super::reductions::Reductions;
@@ -16,15 +13,7 @@ use crate::process::stop::Stop;
 use crate::schedule::{Action, Move};
 
 /// The most steps in one move. A process may spin for ever on steps that commute.
-const MOVE_STEPS: u16 = 64;
-/// The random schedules that come before a search end when this many in a row have
-/// taught nothing,
-const QUIET_SCHEDULES: u32 = 64;
-/// or at this cost. Each node that is learned costs the length of its schedule, since a
-/// command is replayed from its start.
-const SAMPLE_COST: usize = 100_000;
-/// The most moves in one of them. Each process has a quarter of it if its plan repeats.
-const SAMPLE_MOVES: usize = 200;
+pub const MOVE_STEPS: u16 = 64;
 
 /// One state, unpacked.
 #[derive(Clone, Default)]
@@ -69,85 +58,41 @@ impl Label {
 
 pub struct System<'a> {
     pub automata: Automata<'a>,
+    /// The reductions that are in use. There are none at first.
     pub reductions: Reductions,
     pub symmetry: Option<Symmetry>,
     /// The node at which each process begins.
-    starts: Vec<u32>,
+    pub starts: Vec<u32>,
     /// Whether a read's reply takes a move of its own, so that a cut can come between.
     late_replies: bool,
 }
 
 impl<'a> System<'a> {
-    /// A system that has learned from random schedules what its reductions may assume.
-    pub fn new(
-        mut automata: Automata<'a>,
-        reductions: Reductions,
-        budget: &mut Budget,
-    ) -> Result<Self, Stop> {
-        let starts = (0..automata.plan.processes()).map(|process| automata.start(process));
-        let (starts, late_replies) = (starts.collect::<Result<_, _>>()?, automata.plan.has_cut());
-        let mut system =
-            Self { automata, reductions: Reductions::NONE, symmetry: None, starts, late_replies };
-        if !late_replies && reductions != Reductions::NONE {
-            if reductions.symmetry {
-                system.symmetry = Symmetry::suppose(&system.automata, &system.starts);
-            }
-            system.sample(budget)?;
-            system.reductions = reductions;
-            system.automata.footprints.relied_on =
-                reductions.confluence || reductions.dead_registers;
+    /// A system whose processes have not been [started](Self::start_processes) yet.
+    pub fn new(automata: Automata<'a>) -> Self {
+        let late_replies = automata.plan.has_cut();
+        Self {
+            automata,
+            reductions: Reductions::NONE,
+            symmetry: None,
+            starts: Vec::new(),
+            late_replies,
         }
-        Ok(system)
     }
 
-    fn sample(&mut self, budget: &mut Budget) -> Result<(), Stop> {
-        let (mut random, mut quiet, mut cost) = (SmallRng::seed_from_u64(0), 0, 0);
-        // The search itself reports a limit that has been reached.
-        while quiet < QUIET_SCHEDULES && cost < SAMPLE_COST && budget.look().is_ok() {
-            let growths = self.automata.footprints.growths;
-            match self.run_at_random(&mut random, &mut cost) {
-                Ok(()) | Err(Stop::Stale) => {}
-                Err(stop) => return Err(stop),
-            }
-            quiet = if self.automata.footprints.growths == growths { quiet + 1 } else { 0 };
-        }
-        Ok(())
-    }
-
-    /// Runs one schedule, in bursts, since most of an algorithm's rarer paths need one
-    /// process to stall while another goes on.
-    fn run_at_random(&mut self, random: &mut SmallRng, cost: &mut usize) -> Result<(), Stop> {
-        let (mut world, mut choices, mut last) = (self.start(), Vec::new(), 0);
-        let switching = random.random_range(0.05..0.5);
-        let moves = if self.automata.plan.repeats {
-            SAMPLE_MOVES / 4 * world.nodes.len()
-        } else {
-            SAMPLE_MOVES
-        };
-        for length in 1..=moves.min(SAMPLE_MOVES) {
-            let known = self.automata.nodes();
-            self.choices(&world, &mut choices)?;
-            let crashing = random.random_bool(0.05);
-            choices.retain(|choice| crashing || !choice.crashes);
-            if !random.random_bool(switching) && choices.iter().any(|choice| choice.process == last)
-            {
-                choices.retain(|choice| choice.process == last);
-            }
-            if choices.is_empty() {
-                break;
-            }
-            let choice = choices[random.random_range(0..choices.len())];
-            self.make(&mut world, choice, None)?;
-            last = choice.process;
-            *cost += length * (self.automata.nodes() - known);
-        }
+    /// Finds the node at which each process begins.
+    pub fn start_processes(&mut self) -> Result<(), Stop> {
+        let starts =
+            (0..self.automata.plan.processes()).map(|process| self.automata.start(process));
+        self.starts = starts.collect::<Result<_, _>>()?;
         Ok(())
     }
 
     /// The state in which nobody has moved.
     pub fn start(&self) -> World {
         let node = |&own: &u32| if self.symmetry.is_some() { self.starts[0] } else { own };
-        let (nodes, crashes) = (self.starts.iter().map(node).collect(), self.automata.plan.crashes);
+        let nodes = self.starts.iter().map(node).collect();
+        let crashes = self.automata.plan.crashes;
         World { nodes, crashes, ..World::default() }
     }
 
@@ -172,8 +117,8 @@ impl<'a> System<'a> {
             }
             let choice = Choice { process: process as u8, ..Choice::default() };
             let mut add = |option: u32, next: Next| {
-                let (option, sides) =
-                    (option as u16, if let Next::Flip(sides) = next { sides } else { 1 });
+                let option = option as u16;
+                let sides = if let Next::Flip(sides) = next { sides } else { 1 };
                 choices.extend((0..sides as u16).map(|side| Choice { option, side, ..choice }));
             };
             match self.automata.node(node).next {
@@ -193,13 +138,14 @@ impl<'a> System<'a> {
         Ok(())
     }
 
-    /// A crash with nothing to lose, or nothing to do afterwards, adds no behaviour.
+    /// A crash with nothing to lose adds no behaviour. One in a last operation does, since
+    /// others may then wait for ever.
     fn is_worth_crashing(&mut self, node: u32) -> Result<bool, Stop> {
         if matches!(self.automata.node(node).next, Next::Cut | Next::Deliver { .. }) {
             return Ok(false);
         }
         let after = self.follow(node, CRASH)?.node;
-        Ok(after != node && self.automata.node(after).next != Next::Finished)
+        Ok(after != node)
     }
 
     /// Makes one move: a step, and the confluent steps after it. Each is told to `log`.
@@ -224,14 +170,19 @@ impl<'a> System<'a> {
             });
         loop {
             let described = log.is_some().then(|| self.describe(world, &label));
-            label.response = self.step(world, choice)?;
-            label.steps += 1;
+            let stepped = self.step(world, choice);
+            // A step after which the code fails has still been taken.
             if let (Some(log), Some(described)) = (&mut log, described) {
-                log.push(self.complete(described, label.response));
+                log.push(self.complete(described, stepped.as_ref().ok().copied().flatten()));
             }
+            label.response = stepped?;
+            label.steps += 1;
             if label.steps == MOVE_STEPS || !self.is_confluent(world, process, others) {
                 break;
             }
+        }
+        if label.response.is_some() {
+            world.nodes[process] = self.automata.representative(world.nodes[process])?;
         }
         if self.reductions.dead_registers {
             let all = others | self.automata.footprints.future(world.nodes[process]);
@@ -330,9 +281,17 @@ impl<'a> System<'a> {
             described.bytes.clone_from(value);
         }
         if action == Action::Cut {
-            (described.returns, described.is_mere_ending) = (Some("null".into()), true);
+            described.returns = Some("null".into());
+            described.is_mere_ending = true;
         }
         described
+    }
+
+    /// Puts what these steps read and write in words.
+    pub fn show_values(&self, steps: &mut [Move]) {
+        for step in steps {
+            step.show_value(|key, bytes| self.automata.code.show_value(key, bytes));
+        }
     }
 
     fn complete(&self, mut described: Move, response: Option<u32>) -> Move {
@@ -345,6 +304,13 @@ impl<'a> System<'a> {
 }
 
 impl World {
+    /// For each place among the sorted nodes, the process that has that node now.
+    pub fn sorted_places(&self) -> SmallVec<[u8; 16]> {
+        let mut places: SmallVec<_> = (0..self.nodes.len() as u8).collect();
+        places.sort_by_key(|&place| self.nodes[usize::from(place)]);
+        places
+    }
+
     fn read(&self, key: u32) -> u32 {
         self.memory.get(key as usize).copied().unwrap_or(UNSET)
     }

@@ -7,10 +7,14 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Mdp, NONE, Problem};
+use super::{Allowance, Direction, Mdp, NONE, Problem};
 
 /// How far apart the bounds on a score may be left.
 const GAP: f64 = 2e-7;
+/// Those on a small score are also brought within this share of it,
+const RELATIVE_GAP: f64 = 1e-4;
+/// unless it is less than this.
+const NEGLIGIBLE: f64 = 1e-30;
 /// A count of moves is taken to have converged when a sweep adds less than this.
 const INCREASE: f64 = 1e-10;
 
@@ -20,6 +24,11 @@ pub struct Bounds {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
     pub policy: Vec<u32>,
+}
+
+/// Whether these bounds fix the leading digits of a value, or show it to be negligible.
+pub fn has_leading_digits(lower: f64, upper: f64) -> bool {
+    upper - lower <= RELATIVE_GAP * upper || upper < NEGLIGIBLE
 }
 
 /// How a sum of so many terms is scaled to their mean, allowing for all its roundings.
@@ -38,27 +47,56 @@ impl Mdp {
                 for &target in targets {
                     sum += values[target as usize];
                 }
-                sum * mean(targets.len(), direction)
+                match sum * mean(targets.len(), direction) {
+                    // Rounding errors are no longer relative down here.
+                    tiny if tiny < f64::MIN_POSITIVE && sum > 0.0 && direction > 0.0 => {
+                        f64::MIN_POSITIVE
+                    }
+                    tiny if tiny < f64::MIN_POSITIVE => 0.0,
+                    worth => worth,
+                }
             }
         }
     }
 }
 
 impl Problem<'_> {
-    /// Iterates until the bounds are close, or `goes_on` says to stop. No component is
-    /// given more than so many sweeps.
-    pub fn bounds(&self, sweeps: usize, mut goes_on: impl FnMut() -> bool) -> Bounds {
-        let ceiling = if self.question.counts_moves { f64::INFINITY } else { 1.0 };
+    /// Bounds after at most so many sweeps of each component.
+    pub fn rough_bounds(&self, sweeps: usize, allowance: &mut Allowance) -> Bounds {
+        self.iterate(sweeps, GAP, allowance)
+    }
+
+    /// Iterates until the bounds are close, or the allowance is spent.
+    pub fn bounds(&self, allowance: &mut Allowance) -> Bounds {
+        let mut gap = GAP;
+        let mut bounds = self.iterate(usize::MAX, gap, allowance);
+        while !self.counts_moves
+            && !has_leading_digits(bounds.lower[0], bounds.upper[0])
+            && bounds.upper[0] - bounds.lower[0] <= 2.0 * gap
+        {
+            gap = bounds.upper[0] * RELATIVE_GAP / 4.0;
+            let finer = self.iterate(usize::MAX, gap, allowance);
+            if allowance.reached.is_some() {
+                break;
+            }
+            bounds = finer;
+        }
+        bounds
+    }
+
+    fn iterate(&self, sweeps: usize, gap: f64, allowance: &mut Allowance) -> Bounds {
+        let ceiling = if self.counts_moves { f64::INFINITY } else { 1.0 };
         // A score stands for a fraction that rounds to it.
         let start = |unknown: f64, widen: fn(f64) -> f64| {
             let widen =
                 move |value: f64| if value > 0.0 && value < 1.0 { widen(value) } else { value };
             self.settled.iter().map(|settled| settled.map_or(unknown, widen)).collect()
         };
-        let (lower, upper) = (start(0.0, f64::next_down), start(ceiling, f64::next_up));
+        let lower = start(0.0, f64::next_down);
+        let upper = start(ceiling, f64::next_up);
         let mut bounds = Bounds { lower, upper, policy: self.policy.clone() };
 
-        let components = self.mdp.components(&self.enabled);
+        let components = self.mdp.components(|choice| self.enabled[choice as usize]);
         let cyclic = components.iter().filter(|members| self.is_cyclic(members)).count();
         for members in
             components.iter().filter(|members| self.settled[members[0] as usize].is_none())
@@ -73,12 +111,14 @@ impl Problem<'_> {
                 .map(|target| bounds.upper[target as usize] - bounds.lower[target as usize])
                 .fold(0.0, f64::max);
             for _ in 0..sweeps {
-                if !goes_on() || self.sweep(members, &mut bounds, inherited + GAP / cyclic as f64) {
+                if !allowance.remains()
+                    || self.sweep(members, &mut bounds, inherited + gap / cyclic as f64)
+                {
                     break;
                 }
             }
         }
-        if self.question.counts_moves {
+        if self.counts_moves {
             self.bound_moves_from_above(&mut bounds);
         }
         bounds
@@ -101,8 +141,8 @@ impl Problem<'_> {
     fn best(&self, state: u32, values: &[f64], direction: f64) -> (u32, f64) {
         let mut best = (NONE, 0.0);
         for choice in self.open_choices(state) {
-            let worth = self.mdp.worth(choice, self.question.counts_moves, values, direction);
-            if best.0 == NONE || self.question.prefers(&worth, &best.1) {
+            let worth = self.mdp.worth(choice, self.counts_moves, values, direction);
+            if best.0 == NONE || self.direction.prefers(&worth, &best.1) {
                 best = (choice, worth);
             }
         }
@@ -114,14 +154,15 @@ impl Problem<'_> {
     /// The policy changes only with a strict improvement. One that took any best choice
     /// could circle for ever among states of equal value.
     fn update(&self, state: u32, bounds: &mut Bounds) -> f64 {
-        let (at, mut change) = (state as usize, 0.0);
-        let follows_upper = !self.question.maximizes && !self.question.counts_moves;
+        let at = state as usize;
+        let mut change = 0.0;
+        let follows_upper = self.direction == Direction::Minimize && !self.counts_moves;
         let (choice, lower) = self.best(state, &bounds.lower, -1.0);
         if lower > bounds.lower[at] {
             change += lower - std::mem::replace(&mut bounds.lower[at], lower);
             bounds.policy[at] = if follows_upper { bounds.policy[at] } else { choice };
         }
-        if !self.question.counts_moves
+        if !self.counts_moves
             && let (choice, upper) = self.best(state, &bounds.upper, 1.0)
             && upper < bounds.upper[at]
         {
@@ -137,7 +178,7 @@ impl Problem<'_> {
         for &state in members {
             change = change.max(self.update(state, bounds));
         }
-        if self.question.counts_moves {
+        if self.counts_moves {
             return change < INCREASE;
         }
         let deflated = !self.end_components.is_empty() && self.deflate(members, &mut bounds.upper);
@@ -182,9 +223,9 @@ impl Problem<'_> {
         }
         if residual < 0.5 {
             let scale = (1.0 + 8.0 * f64::EPSILON) / (1.0 - residual);
-            open().for_each(|state| {
-                bounds.upper[state as usize] = bounds.lower[state as usize] * scale
-            });
+            for state in open() {
+                bounds.upper[state as usize] = bounds.lower[state as usize] * scale;
+            }
         } else {
             // Values this rough may favour a policy that never ends.
             bounds.policy.clone_from(&self.policy);

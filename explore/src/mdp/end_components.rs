@@ -1,9 +1,13 @@
 //! What follows from the shape of the graph alone.
 //!
+//! Whether a score's expectation is 0 or 1, and whether a count of moves is infinite, depends
+//! only on which states lead to which. Such values are settled here, exactly.
+//!
 //! Iteration from above does not converge while the adversary can stay for ever among
-//! some states, since any value is then a fixed point. Such sets are found here.
+//! some states, since any value is then a fixed point. Such sets, the *end components*,
+//! are found here too.
 
-use super::{Kind, Mdp, NONE, Problem, Question};
+use super::{Allowance, Direction, Kind, Mdp, NONE, Problem};
 
 /// The edges of a process, backwards.
 struct Predecessors {
@@ -17,11 +21,14 @@ struct Predecessors {
 impl Predecessors {
     fn new(mdp: &Mdp) -> Self {
         let mut firsts = vec![0; mdp.states() as usize + 1];
-        mdp.targets.iter().for_each(|&target| firsts[target as usize] += 1);
+        for &target in &mdp.targets {
+            firsts[target as usize] += 1;
+        }
         for state in 1..firsts.len() {
             firsts[state] += firsts[state - 1];
         }
-        let (mut choices, mut owners) = (vec![0; mdp.targets.len()], Vec::new());
+        let mut choices = vec![0; mdp.targets.len()];
+        let mut owners = Vec::new();
         for state in 0..mdp.states() {
             for choice in mdp.choices(state) {
                 owners.push(state);
@@ -42,15 +49,24 @@ impl Predecessors {
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(mdp: &'a Mdp, question: Question) -> Self {
+    /// A state that has not been explored has the value `frontier`. If the allowance runs
+    /// out, less is worked out, and bounds are still sound.
+    pub fn new(
+        mdp: &'a Mdp,
+        direction: Direction,
+        counts_moves: bool,
+        frontier: f64,
+        allowance: &mut Allowance,
+    ) -> Self {
         let settle = |kind: &Kind| match *kind {
             Kind::Open => None,
-            Kind::Final(score) => Some(if question.counts_moves { 0.0 } else { score }),
-            Kind::Frontier => Some(question.frontier),
+            Kind::Final(score) => Some(if counts_moves { 0.0 } else { score }),
+            Kind::Frontier => Some(frontier),
         };
         let mut problem = Self {
             mdp,
-            question,
+            direction,
+            counts_moves,
             settled: mdp.kinds.iter().map(settle).collect(),
             enabled: vec![true; mdp.moves.len()],
             policy: (0..mdp.states())
@@ -58,17 +74,37 @@ impl<'a> Problem<'a> {
                 .collect(),
             end_components: Vec::new(),
         };
-        let predecessors = Predecessors::new(mdp);
-        match (question.counts_moves, question.maximizes) {
-            (false, true) => problem.find_end_components(&predecessors),
-            (false, false) => problem.settle_trap(&predecessors, 0.0),
-            (true, true) => problem.settle_trap(&predecessors, f64::INFINITY),
-            (true, false) => problem.keep_sure_endings(&predecessors),
+        let back = Predecessors::new(mdp);
+        match (counts_moves, direction) {
+            (false, Direction::Maximize) => {
+                problem.settle_cut_off(&back, |value| value > 0.0, 0.0);
+                problem.settle_sure_wins(&back, allowance);
+                problem.disable_settled();
+                problem.find_end_components(&back, allowance);
+            }
+            (false, Direction::Minimize) => {
+                problem.settle_staying(&back, 0.0);
+                problem.settle_cut_off(&back, |value| value < 1.0, 1.0);
+            }
+            (true, Direction::Maximize) => {
+                problem.settle_staying(&back, f64::INFINITY);
+                // An infinite expectation needs only some chance of getting there.
+                let ways = problem.ways_to(&back, &problem.enabled, f64::is_infinite);
+                problem.settle_along(&ways, f64::INFINITY);
+            }
+            (true, Direction::Minimize) => problem.keep_sure_endings(&back, allowance),
         }
-        for state in (0..mdp.states()).filter(|&state| problem.settled[state as usize].is_some()) {
-            mdp.choices(state).for_each(|choice| problem.enabled[choice as usize] = false);
-        }
+        problem.disable_settled();
         problem
+    }
+
+    fn disable_settled(&mut self) {
+        for state in (0..self.mdp.states()).filter(|&state| self.settled[state as usize].is_some())
+        {
+            for choice in self.mdp.choices(state) {
+                self.enabled[choice as usize] = false;
+            }
+        }
     }
 
     /// Disables choices until those that are left lead only to states that have one
@@ -91,70 +127,114 @@ impl<'a> Problem<'a> {
     }
 
     /// Settles the states from which the adversary can be sure of the value that a run
-    /// has if it never ends. An infinite value needs only a chance of that.
-    fn settle_trap(&mut self, back: &Predecessors, value: f64) {
+    /// has if it never ends.
+    fn settle_staying(&mut self, back: &Predecessors, value: f64) {
         let mut staying = self.enabled.clone();
         self.keep_staying(back, &mut staying, |state| self.settled[state as usize] == Some(value));
         for (choice, &owner) in
             back.owners.iter().enumerate().rev().filter(|(choice, _)| staying[*choice])
         {
-            (self.settled[owner as usize], self.policy[owner as usize]) =
-                (Some(value), choice as u32);
-        }
-        if value.is_infinite() {
-            for (state, reaches) in self.reaching(back, value).into_iter().enumerate() {
-                self.settled[state] = if reaches { Some(value) } else { self.settled[state] };
-            }
+            self.settled[owner as usize] = Some(value);
+            self.policy[owner as usize] = choice as u32;
         }
     }
 
-    /// Which states have a way to one that is settled with this value. Their policy is
-    /// set to follow it.
-    fn reaching(&mut self, back: &Predecessors, value: f64) -> Vec<bool> {
-        let mut reaches: Vec<_> =
-            self.settled.iter().map(|&settled| settled == Some(value)).collect();
+    /// For each state that is not a target, the choice that begins a shortest way to one,
+    /// or `NONE`. The targets are the states that are settled with a `wanted` value.
+    fn ways_to(
+        &self,
+        back: &Predecessors,
+        usable: &[bool],
+        wanted: impl Fn(f64) -> bool,
+    ) -> Vec<u32> {
+        let mut seen: Vec<_> =
+            self.settled.iter().map(|settled| settled.is_some_and(&wanted)).collect();
         let mut found: Vec<_> =
-            (0..self.mdp.states()).filter(|&state| reaches[state as usize]).collect();
+            (0..self.mdp.states()).filter(|&state| seen[state as usize]).collect();
+        let mut ways = vec![NONE; seen.len()];
         let mut index = 0;
         while let Some(&state) = found.get(index) {
             index += 1;
-            for (choice, owner) in back.of(state).filter(|&(choice, _)| self.enabled[choice]) {
-                if !std::mem::replace(&mut reaches[owner as usize], true) {
-                    self.policy[owner as usize] = choice as u32;
+            for (choice, owner) in back.of(state).filter(|&(choice, _)| usable[choice]) {
+                if !std::mem::replace(&mut seen[owner as usize], true) {
+                    ways[owner as usize] = choice as u32;
                     found.push(owner);
                 }
             }
         }
-        reaches
+        ways
+    }
+
+    /// Settles the states that have one of these ways, and makes their policy follow it.
+    fn settle_along(&mut self, ways: &[u32], value: f64) {
+        for (state, &way) in ways.iter().enumerate().filter(|&(_, &way)| way != NONE) {
+            self.settled[state] = Some(value);
+            self.policy[state] = way;
+        }
+    }
+
+    /// Settles the states that have no way to any `other` value.
+    fn settle_cut_off(&mut self, back: &Predecessors, other: impl Fn(f64) -> bool, value: f64) {
+        let ways = self.ways_to(back, &self.enabled, other);
+        for (settled, _) in self.settled.iter_mut().zip(ways).filter(|&(_, way)| way == NONE) {
+            settled.get_or_insert(value);
+        }
+    }
+
+    /// The choices after which a state of this value can still be reached with probability 1,
+    /// and the ways to one that use only those choices.
+    fn almost_surely(
+        &self,
+        back: &Predecessors,
+        value: f64,
+        allowance: &mut Allowance,
+    ) -> Option<(Vec<bool>, Vec<u32>)> {
+        let mut kept = self.enabled.clone();
+        while allowance.remains() {
+            self.keep_staying(back, &mut kept, |state| self.settled[state as usize] == Some(value));
+            let ways = self.ways_to(back, &kept, |other| other == value);
+            let mut changed = false;
+            for (is_kept, &owner) in kept.iter_mut().zip(&back.owners) {
+                changed |= ways[owner as usize] == NONE && std::mem::take(is_kept);
+            }
+            if !changed {
+                return Some((kept, ways));
+            }
+        }
+        None
+    }
+
+    fn settle_sure_wins(&mut self, back: &Predecessors, allowance: &mut Allowance) {
+        if let Some((_, ways)) = self.almost_surely(back, 1.0, allowance) {
+            self.settle_along(&ways, 1.0);
+        }
     }
 
     /// Keeps the choices after which the run can still be made to end for certain.
     /// Every other takes infinitely many moves on average.
-    fn keep_sure_endings(&mut self, back: &Predecessors) {
-        loop {
-            let (ends, mut changed) = (self.reaching(back, 0.0), false);
-            for state in (0..self.mdp.states()).filter(|&state| !ends[state as usize]) {
-                self.settled[state as usize] = Some(f64::INFINITY);
-                for (choice, _) in back.of(state) {
-                    changed |= std::mem::take(&mut self.enabled[choice]);
-                }
-            }
-            if !changed {
-                return;
+    fn keep_sure_endings(&mut self, back: &Predecessors, allowance: &mut Allowance) {
+        let Some((kept, ways)) = self.almost_surely(back, 0.0, allowance) else { return };
+        self.enabled = kept;
+        for (state, way) in ways.into_iter().enumerate() {
+            if way == NONE {
+                self.settled[state].get_or_insert(f64::INFINITY);
+            } else {
+                self.policy[state] = way;
             }
         }
     }
 
     /// Finds the maximal end components: sets of states that the adversary can keep a
     /// run in, and within which it can get anywhere.
-    fn find_end_components(&mut self, back: &Predecessors) {
+    fn find_end_components(&mut self, back: &Predecessors, allowance: &mut Allowance) {
         let mut staying = self.enabled.clone();
-        loop {
+        while allowance.remains() {
             self.keep_staying(back, &mut staying, |_| false);
             if !staying.contains(&true) {
                 return;
             }
-            let (components, mut changed) = (self.mdp.components(&staying), false);
+            let components = self.mdp.components(|choice| staying[choice as usize]);
+            let mut changed = false;
             for ((choice, stays), &owner) in (0..).zip(&mut staying).zip(&back.owners) {
                 let leaves = |&target: &u32| components.of(target) != components.of(owner);
                 if self.mdp.targets(choice).iter().any(leaves) {

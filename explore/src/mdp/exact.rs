@@ -9,15 +9,21 @@ use std::collections::BinaryHeap;
 use dashu_ratio::RBig;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Bounds, Problem};
+use super::{Allowance, Bounds, Problem};
 use crate::structures::Components;
 
 /// The most policies that are evaluated.
 const POLICIES: usize = 64;
+/// A step on a fraction of more words than this takes longer than a look at the clock.
+const EXPENSIVE_WORDS: usize = 4;
 
 /// What a score stands for: itself if it has at most 12 decimals, and otherwise the
 /// simplest fraction that rounds to it. So 0.1 is 1/10, and 1.0 / 3.0 is 1/3.
 pub fn fraction(score: f64) -> RBig {
+    // Most states that are settled have one of these values.
+    if score == 0.0 || score == 1.0 {
+        return RBig::from(score as u8);
+    }
     const SCALE: f64 = 1e12;
     let digits = (score * SCALE).round();
     if score.is_finite() && digits / SCALE == score {
@@ -37,16 +43,24 @@ fn enclose(value: &RBig) -> (f64, f64) {
 }
 
 /// How much more arithmetic may be done.
-struct Effort<F> {
+struct Effort<'a> {
     left: u64,
-    goes_on: F,
+    allowance: &'a mut Allowance,
 }
 
-impl<F: FnMut() -> bool> Effort<F> {
+impl Effort<'_> {
+    /// Counts a step of an elimination that gave this number.
     fn spend(&mut self, number: &RBig) -> Option<()> {
         let words = number.denominator().as_words().len() as u64;
         self.left = self.left.checked_sub(words + words * words / 16)?;
-        (self.goes_on)().then_some(())
+        self.watch(number)
+    }
+
+    /// Says whether there is still time, after a step that gave this number.
+    fn watch(&mut self, number: &RBig) -> Option<()> {
+        let is_expensive = number.denominator().as_words().len() > EXPENSIVE_WORDS;
+        if is_expensive { self.allowance.remains() } else { self.allowance.remains_after_step() }
+            .then_some(())
     }
 }
 
@@ -75,17 +89,23 @@ impl Problem<'_> {
         &self,
         bounds: &mut Bounds,
         effort: u64,
-        goes_on: impl FnMut() -> bool,
+        allowance: &mut Allowance,
     ) -> Option<RBig> {
-        let (mut effort, mut trial) = (Effort { left: effort, goes_on }, bounds.policy.clone());
+        let mut effort = Effort { left: effort, allowance };
+        let mut trial = bounds.policy.clone();
         for _ in 0..POLICIES {
-            let (mut values, mut improved) = (self.evaluate(&trial, &mut effort)?, false);
+            let mut values = self.evaluate(&trial, &mut effort)?;
+            let mut improved = false;
             for state in 0..self.mdp.states() {
-                let (mut best, current) = (values[state as usize].clone(), trial[state as usize]);
+                let mut best = values[state as usize].clone();
+                let current = trial[state as usize];
                 for choice in self.open_choices(state).filter(|&choice| choice != current) {
                     let worth = self.exact_worth(choice, &values);
-                    if self.question.prefers(&worth, &best) {
-                        (best, trial[state as usize], improved) = (worth, choice, true);
+                    effort.watch(&worth)?;
+                    if self.direction.prefers(&worth, &best) {
+                        best = worth;
+                        trial[state as usize] = choice;
+                        improved = true;
                     }
                 }
             }
@@ -103,11 +123,11 @@ impl Problem<'_> {
     }
 
     fn moves(&self, choice: u32) -> RBig {
-        if self.question.counts_moves { self.mdp.moves[choice as usize].into() } else { RBig::ZERO }
+        if self.counts_moves { self.mdp.moves[choice as usize].into() } else { RBig::ZERO }
     }
 
     fn exact_worth(&self, choice: u32, values: &[RBig]) -> RBig {
-        match (self.mdp.targets(choice), self.question.counts_moves) {
+        match (self.mdp.targets(choice), self.counts_moves) {
             (&[target], false) => values[target as usize].clone(),
             (targets, _) => {
                 let sum =
@@ -118,11 +138,7 @@ impl Problem<'_> {
     }
 
     /// The values of the Markov chain that a policy makes, one component at a time.
-    fn evaluate(
-        &self,
-        policy: &[u32],
-        effort: &mut Effort<impl FnMut() -> bool>,
-    ) -> Option<Vec<RBig>> {
+    fn evaluate(&self, policy: &[u32], effort: &mut Effort) -> Option<Vec<RBig>> {
         let targets = |state: u32| match self.settled[state as usize] {
             Some(_) => &[],
             None => self.mdp.targets(policy[state as usize]),
@@ -135,15 +151,14 @@ impl Problem<'_> {
             if let Some(value) = self.settled[first as usize] {
                 values[first as usize] = fraction(value);
             } else if !targets(first).iter().any(stays) {
-                (effort.goes_on)().then_some(())?;
                 values[first as usize] = self.exact_worth(policy[first as usize], &values);
+                effort.watch(&values[first as usize])?;
             } else if !members.iter().flat_map(|&state| targets(state)).all(stays) {
                 let solved = solve(self.equations(members, policy, &values), effort)?;
-                members
-                    .iter()
-                    .zip(solved)
-                    .for_each(|(&state, value)| values[state as usize] = value);
-            } else if self.question.counts_moves {
+                for (&state, value) in members.iter().zip(solved) {
+                    values[state as usize] = value;
+                }
+            } else if self.counts_moves {
                 // The run never leaves. That scores 0, but has no count of moves.
                 return None;
             }
@@ -172,10 +187,7 @@ impl Problem<'_> {
 }
 
 /// Gaussian elimination, of the cheapest unknown first so that the equations stay sparse.
-fn solve(
-    mut equations: Vec<Equation>,
-    effort: &mut Effort<impl FnMut() -> bool>,
-) -> Option<Vec<RBig>> {
+fn solve(mut equations: Vec<Equation>, effort: &mut Effort) -> Option<Vec<RBig>> {
     let mut queue: BinaryHeap<_> =
         equations.iter().map(Equation::cost).zip(0..).map(Reverse).collect();
     let mut order = Vec::new();
@@ -188,7 +200,9 @@ fn solve(
         pivot.users.remove(&unknown);
         if let Some(own) = pivot.terms.remove(&unknown) {
             let scale = RBig::ONE / (RBig::ONE - own);
-            pivot.terms.values_mut().chain([&mut pivot.constant]).for_each(|term| *term *= &scale);
+            for term in pivot.terms.values_mut().chain([&mut pivot.constant]) {
+                *term *= &scale;
+            }
         }
         for &user in &pivot.users {
             let weight = equations[user].terms.remove(&unknown)?;
@@ -215,6 +229,7 @@ fn solve(
         let Equation { constant, terms, .. } = std::mem::take(&mut equations[unknown]);
         values[unknown] =
             terms.iter().fold(constant, |sum, (&other, factor)| sum + factor * &values[other]);
+        effort.watch(&values[unknown])?;
     }
     Some(values)
 }

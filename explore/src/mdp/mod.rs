@@ -16,8 +16,12 @@ mod tests;
 
 use std::ops::Range;
 
+use slmem_check::budget::Budget;
+
 use crate::structures::Components;
-pub use bounds::Bounds;
+use crate::{Limit, Limits};
+pub use bounds::{Bounds, has_leading_digits};
+pub use exact::fraction;
 
 /// No choice, or no component.
 pub const NONE: u32 = u32::MAX;
@@ -92,35 +96,59 @@ impl Mdp {
     }
 
     /// The components of the graph of these choices.
-    fn components(&self, enabled: &[bool]) -> Components {
+    pub fn components(&self, enabled: impl Fn(u32) -> bool) -> Components {
         Components::new(self.states(), |state| {
-            let choices = self.choices(state).filter(|&choice| enabled[choice as usize]);
+            let choices = self.choices(state).filter(|&choice| enabled(choice));
             choices.flat_map(|choice| self.targets(choice).iter().copied())
         })
     }
 }
 
-/// What is asked of a process.
-#[derive(Clone, Copy, Debug)]
-pub struct Question {
-    pub maximizes: bool,
-    /// Whether the value is the number of moves until a final state. If not it is that
-    /// state's score, or 0 for a run that never gets to one.
-    pub counts_moves: bool,
-    /// The value of a frontier state.
-    pub frontier: f64,
+/// Whether the adversary wants a goal's expectation to be great or small.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Maximize,
+    Minimize,
 }
 
-impl Question {
-    fn prefers<T: PartialOrd>(self, one: &T, other: &T) -> bool {
-        if self.maximizes { one > other } else { one < other }
+impl Direction {
+    /// Whether the adversary would rather have one value than the other.
+    pub fn prefers<T: PartialOrd>(self, one: &T, other: &T) -> bool {
+        if self == Self::Maximize { one > other } else { one < other }
     }
 }
 
-/// A question, after all that needs no arithmetic has been worked out.
+/// The time and memory that solving may take. Once they are spent, they stay so.
+pub struct Allowance {
+    budget: Budget,
+    pub reached: Option<Limit>,
+}
+
+impl Allowance {
+    pub fn new(limits: Limits) -> Self {
+        Self { budget: Budget::new(limits), reached: None }
+    }
+
+    /// Whether there is some left.
+    pub fn remains(&mut self) -> bool {
+        self.reached = self.reached.take().or_else(|| self.budget.check().err());
+        self.reached.is_none()
+    }
+
+    /// The same after a small piece of work, which is not worth a look at the clock.
+    fn remains_after_step(&mut self) -> bool {
+        self.reached = self.reached.take().or_else(|| self.budget.step().err());
+        self.reached.is_none()
+    }
+}
+
+/// A process and what is asked of it, after all that needs no arithmetic has been worked out.
 pub struct Problem<'a> {
     mdp: &'a Mdp,
-    question: Question,
+    direction: Direction,
+    /// Whether the value is the number of moves until a final state. If not it is that
+    /// state's score, or 0 for a run that never gets to one.
+    counts_moves: bool,
     /// For each state, its value if that is known already.
     settled: Vec<Option<f64>>,
     /// For each choice, whether it is worth considering. A settled state has none.
@@ -130,4 +158,11 @@ pub struct Problem<'a> {
     /// If the adversary could stay for ever among some states but would rather not:
     /// for each choice that stays, the number of its end component.
     end_components: Vec<u32>,
+}
+
+impl Problem<'_> {
+    /// The value of the start, if that follows from the shape of the graph.
+    pub fn settled_value(&self) -> Option<f64> {
+        self.settled[0]
+    }
 }

@@ -3,10 +3,12 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Kind, Mdp, Problem, Question};
+use super::{Allowance, Direction, Kind, Mdp, Problem};
+use crate::Limits;
 
 fn random_process(random: &mut ChaCha8Rng) -> Mdp {
-    let (mut mdp, open) = (Mdp::default(), random.random_range(1..=4));
+    let mut mdp = Mdp::default();
+    let open = random.random_range(1..=4);
     for _ in 0..open {
         mdp.add_state(Kind::Open);
         for _ in 0..random.random_range(1..=3) {
@@ -18,19 +20,24 @@ fn random_process(random: &mut ChaCha8Rng) -> Mdp {
             }
         }
     }
-    [0.0, 0.3, 1.0].into_iter().for_each(|score| mdp.add_state(Kind::Final(score)));
+    for score in [0.0, 0.3, 1.0] {
+        mdp.add_state(Kind::Final(score));
+    }
     mdp
 }
 
 /// The value of one policy, from 2^40 steps of its chain by repeated squaring.
 fn value_of(mdp: &Mdp, policy: &[u32], counts_moves: bool) -> f64 {
     let size = mdp.states() as usize;
-    let (mut chain, mut moves) = (vec![vec![0.0; size]; size], vec![0.0; size]);
+    let mut chain = vec![vec![0.0; size]; size];
+    let mut moves = vec![0.0; size];
     for state in 0..size {
         let own = [state as u32];
         let choice = (mdp.kind(state as u32) == Kind::Open).then(|| policy[state]);
         let targets = choice.map_or(&own[..], |choice| mdp.targets(choice));
-        targets.iter().for_each(|&to| chain[state][to as usize] += 1.0 / targets.len() as f64);
+        for &to in targets {
+            chain[state][to as usize] += 1.0 / targets.len() as f64;
+        }
         moves[state] =
             choice.map_or(0.0, |choice| mdp.moves[choice as usize].into()) / targets.len() as f64;
     }
@@ -55,8 +62,10 @@ fn value_of(mdp: &Mdp, policy: &[u32], counts_moves: bool) -> f64 {
 #[test]
 fn bounds_fractions_and_policies_agree_with_trying_every_policy() {
     let mut random = ChaCha8Rng::seed_from_u64(1);
-    let (mut infinite, mut with_end_components) = (0, 0);
-    for _ in 0..200 {
+    let mut infinite = 0;
+    let mut with_end_components = 0;
+    let mut extremes = 0;
+    for _ in 0..400 {
         let mdp = random_process(&mut random);
         let mut policies = vec![Vec::new()];
         for state in (0..mdp.states()).filter(|&state| mdp.kind(state) == Kind::Open) {
@@ -74,22 +83,38 @@ fn bounds_fractions_and_policies_agree_with_trying_every_policy() {
             let best = values.reduce(if maximizes { f64::max } else { f64::min }).unwrap();
             let is_best = |value: f64| value == best || (value - best).abs() < 1e-6 * best.max(1.0);
 
-            let problem = Problem::new(&mdp, Question { maximizes, counts_moves, frontier: 0.0 });
-            let bounds = problem.bounds(usize::MAX, || true);
+            let direction = if maximizes { Direction::Maximize } else { Direction::Minimize };
+            let allowance = &mut Allowance::new(Limits::default());
+            let problem = Problem::new(&mdp, direction, counts_moves, 0.0, allowance);
+            let bounds = problem.bounds(allowance);
             let context =
                 format!("{mdp:?}, maximizes {maximizes}, counts moves {counts_moves}: {best}");
             assert!(is_best(bounds.lower[0]) && is_best(bounds.upper[0]), "{context}");
             assert!(is_best(value_of(&mdp, &bounds.policy, counts_moves)), "{context}");
             with_end_components += usize::from(!problem.end_components.is_empty());
+            if !counts_moves {
+                let extreme = [0.0, 1.0].into_iter().find(|&value| is_best(value));
+                assert_eq!(problem.settled_value(), extreme, "{context}");
+                extremes += usize::from(extreme.is_some());
+            }
+
+            let mut no_time = Limits::default();
+            no_time.time = std::time::Duration::ZERO;
+            let spent = &mut Allowance::new(no_time);
+            let hasty = Problem::new(&mdp, direction, counts_moves, 0.0, spent).bounds(spent);
+            assert!(
+                hasty.lower[0] <= bounds.upper[0] && bounds.lower[0] <= hasty.upper[0],
+                "{context}"
+            );
             if best.is_infinite() {
                 infinite += 1;
                 continue;
             }
 
             // The exact value must not depend on a good first policy.
-            let mut early = problem.bounds(2, || true);
+            let mut early = problem.rough_bounds(2, allowance);
             let brackets = [&early, &bounds].map(|bounds| bounds.lower[0]..=bounds.upper[0]);
-            let exact = problem.exact(&mut early, u64::MAX, || true).unwrap().to_f64().value();
+            let exact = problem.exact(&mut early, u64::MAX, allowance).unwrap().to_f64().value();
             assert!(
                 is_best(exact) && brackets.iter().all(|bracket| bracket.contains(&exact)),
                 "{context}"
@@ -98,4 +123,5 @@ fn bounds_fractions_and_policies_agree_with_trying_every_policy() {
         }
     }
     assert!(infinite > 20 && with_end_components > 20, "{infinite} {with_end_components}");
+    assert!(extremes > 20, "{extremes}");
 }

@@ -4,8 +4,11 @@
 //! once, by running the real code, and looked up ever after. The code is only ever
 //! given replies that some schedule gives it.
 
+use std::cell::RefCell;
+
 use bytes::Bytes;
 use rustc_hash::FxHashMap;
+use slmem_check::budget::Budget;
 use slmem_objects::{Key, Step, Trail};
 
 use crate::process::code::Code;
@@ -15,7 +18,7 @@ use crate::process::plan::{Plan, Slot};
 use crate::process::replay::{Halt, Reply};
 use crate::process::stop::Stop;
 use crate::structures::Numbered;
-use crate::{Error, coin};
+use crate::{Error, Limit, coin};
 
 /// An operation that takes more steps than this in a row is taken never to end.
 const OPERATION_STEPS: u32 = 4096;
@@ -25,13 +28,6 @@ pub const UNSET: u32 = 0;
 pub const LOST: u32 = 1;
 /// The input on which any node forgets its locals and gives up its operation.
 pub const CRASH: u32 = u32::MAX;
-
-/// Something that a game's score may depend on.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Output {
-    Response(u32),
-    Coin(u32),
-}
 
 /// The shortest known way to a node, for replays.
 #[derive(Clone, Copy)]
@@ -59,9 +55,17 @@ pub struct Edge {
     pub response: Option<u32>,
 }
 
+#[derive(Clone)]
+pub struct FailedEdge {
+    pub node: u32,
+    pub input: u32,
+    error: Error,
+}
+
 pub struct Automata<'a> {
     pub code: Box<dyn Code + 'a>,
     pub plan: Plan,
+    pub budget: &'a RefCell<Budget>,
     nodes: Vec<Node>,
     /// For each node: how to get there, and the step that it then takes.
     ways: Vec<(Way, Option<Step>)>,
@@ -69,20 +73,46 @@ pub struct Automata<'a> {
     edges: FxHashMap<(u32, u32), Edge>,
     pub keys: Numbered<Key>,
     pub replies: Numbered<Reply>,
-    pub outputs: Numbered<Vec<Output>>,
+    /// Lists of the responses that a game's score depends on.
+    pub outputs: Numbered<Vec<u32>>,
     pub footprints: Footprints,
     /// How many steps the code has been run for, in all.
     pub replayed: u64,
+    /// Whether some operation has been stopped at the plan's bound on steps.
+    pub has_stopped_some: bool,
+    /// The edge on which the code failed. Nothing is learned after that.
+    pub failed: Option<FailedEdge>,
+    /// For each node between two operations, its [representative](Self::representative),
+    representatives: FxHashMap<u32, u32>,
+    /// and for the nodes at which its operations begin, the first node that had those.
+    by_beginnings: FxHashMap<Vec<u32>, u32>,
 }
 
 impl<'a> Automata<'a> {
-    pub fn new(code: Box<dyn Code + 'a>, plan: Plan) -> Self {
-        let (mut replies, mut outputs) = (Numbered::default(), Numbered::default());
+    pub fn new(code: Box<dyn Code + 'a>, plan: Plan, budget: &'a RefCell<Budget>) -> Self {
+        let mut replies = Numbered::default();
         replies.number(Reply::Value(None));
         replies.number(Reply::Lost);
+        let mut outputs = Numbered::default();
         outputs.number(Vec::new());
-        let (nodes, ways, known, edges, keys, footprints, replayed) = Default::default();
-        Self { code, plan, nodes, ways, known, edges, keys, replies, outputs, footprints, replayed }
+        Self {
+            code,
+            plan,
+            budget,
+            nodes: Vec::new(),
+            ways: Vec::new(),
+            known: FxHashMap::default(),
+            edges: FxHashMap::default(),
+            keys: Numbered::default(),
+            replies,
+            outputs,
+            footprints: Footprints::default(),
+            replayed: 0,
+            has_stopped_some: false,
+            failed: None,
+            representatives: FxHashMap::default(),
+            by_beginnings: FxHashMap::default(),
+        }
     }
 
     pub fn node(&self, node: u32) -> &Node {
@@ -97,7 +127,7 @@ impl<'a> Automata<'a> {
     /// The node at which a process begins. In a game, one that takes no step makes no move.
     pub fn start(&mut self, process: usize) -> Result<u32, Stop> {
         let locals = self.code.fresh(false);
-        let start = self.enter(None, (process, 0), 0, locals);
+        let start = self.enter(None, process, 0, 0, locals);
         if self.plan.scored.is_some() && self.node(start).next == Next::Invoke(1) {
             let first = self.follow(start, 0)?.node;
             if self.node(first).next == Next::Local {
@@ -127,30 +157,29 @@ impl<'a> Automata<'a> {
         number
     }
 
-    /// The node before a slot. Restarts, and flips outside a game, take no move.
+    /// The node before a slot. A restart takes no move.
     fn enter(
         &mut self,
         from: Option<u32>,
-        (process, slot): (usize, usize),
+        process: usize,
+        slot: usize,
         outputs: u32,
         locals: u32,
     ) -> u32 {
-        let next = match self.plan.slots[process].get(slot) {
-            Some(Slot::Call(menu)) => Next::Invoke(menu.len() as u32),
-            Some(Slot::Flip) if self.plan.scored.is_some() => Next::Flip(2),
-            Some(Slot::Flip) => return self.enter(from, (process, slot + 1), outputs, locals),
-            Some(Slot::Restart) => {
+        let next = match &self.plan.slots[process][slot] {
+            Slot::Call(offers) => Next::Invoke(offers.len() as u32),
+            Slot::Restart => {
                 let locals = self.code.fresh(true);
-                return self.enter(from, (process, slot + 1), outputs, locals);
+                return self.enter(from, process, slot + 1, outputs, locals);
             }
-            Some(Slot::Cut) => Next::Cut,
-            None => Next::Finished,
+            Slot::Cut => Next::Cut,
+            Slot::End => Next::Finished,
         };
         let mut trail = Trail::default();
         if next != Next::Finished {
             trail.record(&locals);
         }
-        let node = Node { process, slot, call: None, next, outputs };
+        let node = Node { process, slot, call: None, next, steps: 0, outputs };
         self.intern(from, node, trail, (Way::Start { locals }, None))
     }
 
@@ -169,18 +198,51 @@ impl<'a> Automata<'a> {
         }
     }
 
+    /// The first node that is known to behave as this one does.
+    ///
+    /// Between two operations, a process may seem to remember what it will never use, such
+    /// as its last result. If each operation that it may call begins at the same node as
+    /// it does from an earlier node, then nothing can tell the two apart.
+    pub fn representative(&mut self, node: u32) -> Result<u32, Stop> {
+        let Next::Invoke(options) = self.node(node).next else { return Ok(node) };
+        if let Some(&known) = self.representatives.get(&node) {
+            return Ok(known);
+        }
+        let beginnings = (0..options).map(|option| Ok(self.follow(node, option)?.node));
+        let beginnings = beginnings.collect::<Result<_, Stop>>()?;
+        let first = *self.by_beginnings.entry(beginnings).or_insert(node);
+        self.representatives.insert(node, first);
+        Ok(first)
+    }
+
     #[cold]
     fn learn(&mut self, from: u32, input: u32) -> Result<Edge, Stop> {
-        let node @ Node { process, slot, call, next, outputs } = *self.node(from);
-        let after = (process, self.plan.after(process, slot));
-        let edge = match (call, next, self.ways[from as usize].0) {
+        if let Some(failed) = &self.failed {
+            let is_same = failed.node == from && failed.input == input;
+            return Err(if is_same { failed.error.clone().into() } else { Stop::Paused });
+        }
+        // Running the code can take far longer than a step of the search.
+        self.budget.borrow_mut().check()?;
+        let edge = self.find_edge(from, input).inspect_err(|stop| {
+            if let Stop::Failed(failure) = stop {
+                self.failed = Some(FailedEdge { node: from, input, error: failure.error.clone() });
+            }
+        })?;
+        self.edges.insert((from, input), edge);
+        if self.footprints.link(from, edge.node) { Ok(edge) } else { Err(Stop::Stale) }
+    }
+
+    fn find_edge(&mut self, from: u32, input: u32) -> Result<Edge, Stop> {
+        let node @ Node { process, slot, call, next, outputs, .. } = *self.node(from);
+        let after = self.plan.after(process, slot, call);
+        let to = match (call, next, self.ways[from as usize].0) {
             _ if input == CRASH => {
-                let (locals, at) = (self.code.fresh(true), call.map_or((process, slot), |_| after));
-                Edge { node: self.enter(Some(from), at, outputs, locals), response: None }
+                let locals = self.code.fresh(true);
+                let slot = if call.is_some() { after } else { slot };
+                self.enter(Some(from), process, slot, outputs, locals)
             }
             (None, Next::Invoke(_), way @ Way::Start { locals }) => {
-                let Slot::Call(menu) = &self.plan.slots[process][slot] else { unreachable!() };
-                let call = menu[input as usize];
+                let call = self.plan.offers(process, slot)[input as usize].call;
                 let (next, trail, step) = match self.code.replay(process, locals, call, &[])? {
                     Halt::Step(step, trail) => (self.next(&step), trail, Some(step)),
                     Halt::Returned { .. } => {
@@ -189,32 +251,29 @@ impl<'a> Automata<'a> {
                         (Next::Local, trail, None)
                     }
                 };
-                let node = Node { call: Some(call), next, ..node };
-                Edge { node: self.intern(Some(from), node, trail, (way, step)), response: None }
+                self.intern(Some(from), Node { call: Some(call), next, ..node }, trail, (way, step))
             }
             (None, _, Way::Start { locals }) => {
-                let coin = matches!(next, Next::Flip(_)).then_some(Output::Coin(input));
-                let outputs = self.record(outputs, coin);
-                Edge { node: self.enter(Some(from), after, outputs, locals), response: None }
+                self.enter(Some(from), process, after, outputs, locals)
             }
             (Some(call), Next::Flip(_), _) => {
                 let side = Reply::Value(Some(Bytes::copy_from_slice(&input.to_le_bytes())));
                 let reply = self.replies.number(side);
-                self.resume(from, call, reply)?
+                return self.resume(from, call, reply);
             }
-            (Some(call), ..) => self.resume(from, call, input)?,
+            (Some(call), ..) => return self.resume(from, call, input),
             (None, _, Way::After { .. }) => unreachable!("only operations take steps"),
         };
-        self.edges.insert((from, input), edge);
-        if self.footprints.link(from, edge.node) { Ok(edge) } else { Err(Stop::Stale) }
+        Ok(Edge { node: to, response: None })
     }
 
     /// Replays an operation up to a node, and on past this reply.
     fn resume(&mut self, from: u32, call: u32, reply: u32) -> Result<Edge, Stop> {
-        let node @ Node { process, slot, outputs, .. } = *self.node(from);
+        let node @ Node { process, slot, mut outputs, .. } = *self.node(from);
         let name =
             |code: &dyn Code| format!("`{}` of process {process}", code.show_operation(call));
-        let (mut script, mut at) = (Vec::new(), (from, reply));
+        let mut script = Vec::new();
+        let mut at = (from, reply);
         let locals = loop {
             let (way, step) = &self.ways[at.0 as usize];
             script.extend(step.as_ref().map(|step| (step, &self.replies[at.1])));
@@ -225,19 +284,31 @@ impl<'a> Automata<'a> {
         };
         script.reverse();
         self.replayed += script.len() as u64;
-        if script.len() > OPERATION_STEPS as usize {
+        if script.len() > OPERATION_STEPS as usize && self.plan.max_steps.is_none() {
             let name = name(&*self.code);
-            return Err(Stop::Undecided(format!(
-                "a schedule never ends: {name} took {OPERATION_STEPS} steps without returning. A loop that waits needs a mark"
-            )));
+            return Err(Stop::Undecided(Limit::Endless(format!(
+                "{name} took {OPERATION_STEPS} steps without returning. A loop that waits needs a mark"
+            ))));
         }
 
         match self.code.replay(process, locals, call, &script)? {
             Halt::Step(step, trail) => {
+                // An exclusive read and the step after it are one step of an ideal object.
+                let is_whole = !matches!(node.next, Next::Read { exclusive: true, .. });
+                let steps = node.steps + u32::from(is_whole && self.plan.max_steps.is_some());
+                if is_whole && self.plan.max_steps.is_some_and(|most| steps >= most) {
+                    self.has_stopped_some = true;
+                    let end = self.plan.end(process);
+                    let node = self.enter(Some(from), process, end, outputs, locals);
+                    return Ok(Edge { node, response: None });
+                }
                 let depth = self.ways[from as usize].0.depth() + 1;
-                let (next, way) = (self.next(&step), Way::After { node: from, reply, depth });
-                let node = self.intern(Some(from), Node { next, ..node }, trail, (way, Some(step)));
-                Ok(Edge { node, response: None })
+                let way = Way::After { node: from, reply, depth };
+                let node = Node { next: self.next(&step), steps, ..node };
+                Ok(Edge {
+                    node: self.intern(Some(from), node, trail, (way, Some(step))),
+                    response: None,
+                })
             }
             // No later replay would pass this way and notice another ending.
             returned if self.code.replay(process, locals, call, &script)? != returned => {
@@ -248,13 +319,13 @@ impl<'a> Automata<'a> {
                 .into())
             }
             Halt::Returned { response, locals } => {
-                let is_scored = self.plan.scored.as_ref().is_some_and(|scored| scored[process]);
-                let outputs = self.record(outputs, is_scored.then_some(Output::Response(response)));
-                let after = (process, self.plan.after(process, slot));
-                Ok(Edge {
-                    node: self.enter(Some(from), after, outputs, locals),
-                    response: Some(response),
-                })
+                if self.plan.scored.as_ref().is_some_and(|scored| scored[process]) {
+                    outputs =
+                        self.outputs.number([&self.outputs[outputs][..], &[response]].concat());
+                }
+                let after = self.plan.after(process, slot, Some(call));
+                let node = self.enter(Some(from), process, after, outputs, locals);
+                Ok(Edge { node, response: Some(response) })
             }
         }
     }
@@ -273,10 +344,5 @@ impl<'a> Automata<'a> {
                 value: self.replies.number(Reply::Value(value.clone())),
             },
         }
-    }
-
-    fn record(&mut self, outputs: u32, output: Option<Output>) -> u32 {
-        let Some(output) = output else { return outputs };
-        self.outputs.number([&self.outputs[outputs][..], &[output]].concat())
     }
 }

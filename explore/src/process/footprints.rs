@@ -87,7 +87,8 @@ impl Footprints {
 
     /// Takes note of an edge, and says whether all that was relied on still holds.
     pub fn link(&mut self, from: u32, to: u32) -> bool {
-        let (from, to) = (self.phase_of[from as usize], self.phase_of[to as usize]);
+        let from = self.phase_of[from as usize];
+        let to = self.phase_of[to as usize];
         if from != to && !self.predecessors[to as usize].contains(&from) {
             self.predecessors[to as usize].push(from);
             self.grow(from, self.future[to as usize]);

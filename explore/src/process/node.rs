@@ -35,6 +35,8 @@ pub struct Node {
     /// The operation that it is running.
     pub call: Option<u32>,
     pub next: Next,
+    /// How many steps that operation has taken, if the plan bounds them.
+    pub steps: u32,
     /// The number of its outputs so far.
     pub outputs: u32,
 }

@@ -11,7 +11,8 @@ use std::time::{Duration, Instant};
 
 use slmem_check::Limit;
 
-use crate::Result;
+use super::stop::Failure;
+use crate::{Error, Result};
 
 /// What a result takes on trust from a user's program.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -57,6 +58,9 @@ impl Deadline {
 
 /// Something whose answers a search believes until it has ended.
 pub trait Reliance: Any {
+    /// Why it has failed, if it has.
+    fn failure(&self) -> Option<Error>;
+
     /// Tests what was believed, until the deadline.
     fn confirm(&self, deadline: Option<Deadline>) -> Result<Confirmation>;
 }
@@ -69,7 +73,7 @@ pub struct Confirmation {
     /// What kept growing, in case the search has stopped at a limit.
     pub growth: Option<String>,
     /// A likely mistake, in case the search has found a wrong result.
-    pub hint: Option<String>,
+    pub advice: Option<String>,
 }
 
 impl Confirmation {
@@ -111,16 +115,27 @@ pub fn rely_on<R: Reliance + Clone>(
     })
 }
 
+/// The failure of anything that the running search has relied on.
+pub fn failure() -> Option<Error> {
+    SEARCHES.with_borrow(|searches| searches.last()?.relied_on.iter().find_map(|one| one.failure()))
+}
+
 /// Runs a search, and then tests all that it relied on, both within `time`. Every search
 /// goes through here.
-pub fn confirmed<T: Finding>(time: Duration, search: impl FnOnce() -> Result<T>) -> Result<T> {
+pub fn confirmed<T: Finding>(
+    time: Duration,
+    search: impl FnOnce() -> Result<T, Failure>,
+) -> Result<T, Failure> {
     let deadline = Deadline::after(time);
     let running = Running::begin(deadline);
     let mut found = search();
     for reliance in running.end() {
-        let confirmation = reliance.confirm(deadline)?;
-        if let Ok(found) = &mut found {
-            found.qualify(&confirmation);
+        match (reliance.confirm(deadline), &mut found) {
+            (Ok(confirmation), Ok(found)) => found.qualify(&confirmation),
+            (Ok(_), Err(_)) => {}
+            // The search has met this failure already, and knows its schedule.
+            (Err(error), Err(failure)) if error == failure.error => {}
+            (Err(error), _) => return Err(error.into()),
         }
     }
     found

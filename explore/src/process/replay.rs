@@ -55,14 +55,23 @@ pub(crate) fn poll_once<F: Future>(future: F) -> Poll<F::Output> {
 
 impl<'a> Scripted<'a> {
     pub(crate) fn new(
-        (process, processes): (usize, usize),
+        process: usize,
+        processes: usize,
         script: Script<'a>,
         trail: Trail,
         marks: bool,
     ) -> Self {
-        let (script, sent) = (script.iter(), VecDeque::new());
-        let (legend, stopped, strayed) = Default::default();
-        Self { process, processes, script, sent, trail, marks, legend, stopped, strayed }
+        Self {
+            process,
+            processes,
+            script: script.iter(),
+            sent: VecDeque::new(),
+            trail,
+            marks,
+            legend: None,
+            stopped: None,
+            strayed: false,
+        }
     }
 
     /// Notes in `legend` how the code describes its registers.
@@ -125,7 +134,8 @@ impl Link for Scripted<'_> {
                 }
             }
             other => {
-                (self.stopped, self.strayed) = (step, other.is_some());
+                self.stopped = step;
+                self.strayed = other.is_some();
                 std::future::pending().await
             }
         }

@@ -1,10 +1,12 @@
 //! An object and its sequential type, as code under test.
 
+use std::fmt::Debug;
 use std::hash::Hash;
 
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use serde_json::Value;
+use slmem_objects::catalog::Call;
 use slmem_objects::memory::show_bytes;
 use slmem_objects::types::Sequential;
 use slmem_objects::{Key, Link, Object, Process, Trail};
@@ -30,6 +32,31 @@ pub struct Notation<O: Object> {
     pub response: fn(&O::Response) -> String,
     pub output: fn(&O::Response) -> Value,
     pub is_mere_ending: fn(&O::Operation, &O::Response) -> bool,
+}
+
+impl<O: Object<Operation: Debug, Response: Debug>> Notation<O> {
+    /// For any object.
+    pub fn debug() -> Self {
+        Self {
+            operation: |operation| format!("{operation:?}"),
+            response: |response| format!("{response:?}"),
+            output: |response| format!("{response:?}").into(),
+            is_mere_ending: |_, _| false,
+        }
+    }
+}
+
+impl<O: Object<Operation = Call, Response = Value>> Notation<O> {
+    /// For an object that is spoken to in JSON.
+    pub fn json() -> Self {
+        Self {
+            operation: ToString::to_string,
+            response: ToString::to_string,
+            output: Value::clone,
+            // The null of a read says that nothing was there.
+            is_mere_ending: |call, result| result.is_null() && !matches!(&*call.f, "read" | "get"),
+        }
+    }
 }
 
 /// A [`Definition`], and the numbers that one search has given to its values.
@@ -95,7 +122,7 @@ where
         let operation = self.operations[call as usize];
         let (&trail, (object, restarted)) = self.locals.get_index(locals as usize).expect("kept");
         let mut legend = std::mem::take(&mut self.legend);
-        let link = Scripted::new((process, self.processes), script, trail, definition.marks)
+        let link = Scripted::new(process, self.processes, script, trail, definition.marks)
             .noting(&mut legend);
         let start = if *restarted { Process::rejoin } else { Process::new };
         let mut process = start(object.clone(), link);

@@ -1,5 +1,9 @@
 //! What each process does: `update 1; flip | update 1 | scan`.
 
+pub(crate) mod implementation;
+mod menus;
+pub(crate) mod role;
+
 use std::fmt;
 use std::str::FromStr;
 
@@ -9,10 +13,14 @@ use slmem_objects::json;
 use slmem_objects::memory::PROCESS_LIMIT;
 
 use crate::{Error, Result};
+pub use menus::Menus;
 use slmem_check::text::excerpt;
 
 /// The part of a process that does nothing.
 const IDLE: &str = "-";
+/// Alone, these words are items of their own. An operation of such a name is written
+/// with its value, as in `flip null`.
+const RESERVED: [&str; 3] = ["flip", "cut", "restart"];
 
 /// A list of items for each process.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,9 +52,29 @@ impl<O> Program<O> {
     }
 
     /// Whether some process has a [`Item::Cut`].
+    #[doc(hidden)]
     pub fn has_cut(&self) -> bool {
         self.0.iter().flatten().any(|item| matches!(item, Item::Cut))
     }
+}
+
+impl<O> Item<O> {
+    /// Its word, unless it is an operation.
+    pub(crate) fn reserved_word(&self) -> Option<&'static str> {
+        match self {
+            Self::Call(_) => None,
+            Self::Flip => Some("flip"),
+            Self::Cut => Some("cut"),
+            Self::Restart => Some("restart"),
+        }
+    }
+}
+
+/// The refusal of a reserved word, which may have been meant as an operation.
+pub(crate) fn refuse_reserved(word: &str, reason: &str) -> Error {
+    Error::Input(format!(
+        "`{word}` is a reserved word, and {reason}. To call an operation of that name, write `{word} null`"
+    ))
 }
 
 impl Program {
@@ -66,14 +94,18 @@ impl Program {
 
 /// A value as a person types it: JSON, or else a string. A number that cannot be
 /// kept exactly stays a string too, where [`json::parse_word`] refuses it.
+#[doc(hidden)]
 pub fn parse_value(text: &str) -> Value {
     json::parse(text).unwrap_or_else(|_| text.into())
 }
 
 /// Splits at the separators that are outside strings and brackets.
 fn split(text: &str, is_separator: impl Fn(char) -> bool) -> Result<Vec<&str>> {
-    let (mut parts, mut start) = (Vec::new(), 0);
-    let (mut depth, mut in_string, mut escaped) = (0_i32, false, false);
+    let mut parts = Vec::new();
+    let mut start = 0;
+    let mut depth = 0_i32;
+    let mut in_string = false;
+    let mut escaped = false;
     for (at, c) in text.char_indices() {
         match c {
             _ if escaped => escaped = false,
@@ -96,16 +128,20 @@ fn split(text: &str, is_separator: impl Fn(char) -> bool) -> Result<Vec<&str>> {
     Ok(parts)
 }
 
-fn parse_item(text: &str) -> Result<Item> {
+fn words(text: &str) -> Result<Vec<&str>> {
     let mut words = split(text, char::is_whitespace)?;
     words.retain(|word| !word.is_empty());
+    Ok(words)
+}
+
+fn parse_item(words: &[&str]) -> Result<Item> {
     let value = |word: &str| match json::parse_word(word)? {
         Value::String(_) if word.starts_with(['[', '{']) => {
             Err(Error::Input(format!("{} is not valid JSON", excerpt(word, 60))))
         }
         value => Ok(value),
     };
-    Ok(match words[..] {
+    Ok(match *words {
         ["flip"] => Item::Flip,
         ["cut"] => Item::Cut,
         ["restart"] => Item::Restart,
@@ -113,7 +149,7 @@ fn parse_item(text: &str) -> Result<Item> {
         [f, argument] => Item::Call(Call::new(f, value(argument)?)),
         ["put", key, argument] => Item::Call(Call::new("put", [value(key)?, value(argument)?])),
         _ => {
-            let text = excerpt(text, 60);
+            let text = excerpt(words.join(" "), 60);
             return Err(Error::Input(format!(
                 "`{text}` has too many words; is a `;` or `|` missing?"
             )));
@@ -121,45 +157,57 @@ fn parse_item(text: &str) -> Result<Item> {
     })
 }
 
+/// Parses a list for each process, of whatever `parse` makes of an item's words.
+fn parse_lists<T>(text: &str, parse: impl Fn(&[&str]) -> Result<T>) -> Result<Vec<Vec<T>>> {
+    let processes = split(text, |c| c == '|')?;
+    Error::check_count("processes", processes.len(), PROCESS_LIMIT)?;
+    let parse_list = |(process, text): (usize, &str)| {
+        if text == IDLE {
+            return Ok(Vec::new());
+        }
+        let items = split(text, |c| c == ';')?.into_iter().filter(|item| !item.is_empty());
+        match items.map(|item| parse(&words(item)?)).collect::<Result<Vec<_>>>()? {
+            items if items.is_empty() => Err(Error::Input(format!(
+                "process {process} has no operation; a program looks like `update 1; scan | scan`"
+            ))),
+            items => Ok(items),
+        }
+    };
+    processes.into_iter().enumerate().map(parse_list).collect()
+}
+
+fn show_lists<T>(lists: &[Vec<T>], show: impl Fn(&T) -> String) -> String {
+    let show_list = |items: &Vec<T>| match &items[..] {
+        [] => IDLE.into(),
+        _ => items.iter().map(&show).collect::<Vec<_>>().join("; "),
+    };
+    lists.iter().map(show_list).collect::<Vec<_>>().join(" | ")
+}
+
+fn show_call(call: &impl fmt::Display) -> String {
+    let text = call.to_string();
+    if RESERVED.contains(&&*text) { text + " null" } else { text }
+}
+
 impl FromStr for Program {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let processes = split(text, |c| c == '|')?;
-        Error::check_count("processes", processes.len(), PROCESS_LIMIT)?;
-        let parse = |(process, text): (usize, &str)| {
-            if text == IDLE {
-                return Ok(Vec::new());
-            }
-            let items = split(text, |c| c == ';')?.into_iter().filter(|item| !item.is_empty());
-            match items.map(parse_item).collect::<Result<Vec<_>>>()? {
-                items if items.is_empty() => Err(Error::Input(format!(
-                    "process {process} has no operation; a program looks like `update 1; scan | scan`"
-                ))),
-                items => Ok(items),
-            }
-        };
-        processes.into_iter().enumerate().map(parse).collect::<Result<_>>().map(Self)
+        parse_lists(text, parse_item).map(Self)
     }
 }
 
 impl<O: fmt::Display> fmt::Display for Item<O> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Call(call) => call.fmt(f),
-            Self::Flip => f.write_str("flip"),
-            Self::Cut => f.write_str("cut"),
-            Self::Restart => f.write_str("restart"),
+            Self::Call(call) => f.write_str(&show_call(call)),
+            _ => f.write_str(self.reserved_word().unwrap_or_default()),
         }
     }
 }
 
 impl<O: fmt::Display> fmt::Display for Program<O> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let process = |items: &Vec<Item<O>>| match &items[..] {
-            [] => IDLE.into(),
-            _ => items.iter().map(Item::to_string).collect::<Vec<_>>().join("; "),
-        };
-        f.write_str(&self.0.iter().map(process).collect::<Vec<_>>().join(" | "))
+        f.write_str(&show_lists(&self.0, Item::to_string))
     }
 }

@@ -7,8 +7,9 @@ use std::str::FromStr;
 use slmem_objects::catalog::Spec;
 
 use super::{Action, Move, Tree};
-use crate::command::{Implementation, Role, Use};
 use crate::program::Program;
+use crate::program::implementation::Implementation;
+use crate::program::role::{Role, Use};
 use crate::{Error, Result};
 use slmem_check::text::excerpt;
 

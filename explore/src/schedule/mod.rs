@@ -64,9 +64,17 @@ pub struct Move {
 impl Move {
     /// A move that belongs to `operation`, and neither begins nor ends it.
     pub fn new(process: usize, action: &Action, operation: impl ToString) -> Self {
-        let (step, operation) = (action.to_string(), operation.to_string());
-        let (invokes, returns, bytes, value, call, is_mere_ending) = Default::default();
-        Self { process, step, operation, invokes, returns, bytes, value, call, is_mere_ending }
+        Self {
+            process,
+            step: action.to_string(),
+            operation: operation.to_string(),
+            invokes: false,
+            returns: None,
+            bytes: None,
+            value: None,
+            call: None,
+            is_mere_ending: false,
+        }
     }
 
     /// What the process does. A schedule file may leave that out.
@@ -88,6 +96,7 @@ impl Move {
     }
 
     /// Its step for people, with the value if that is known.
+    #[doc(hidden)]
     pub fn step_with_value(&self) -> String {
         self.value
             .as_ref()
@@ -95,6 +104,7 @@ impl Move {
     }
 
     /// What its operation returned, for people, if it has.
+    #[doc(hidden)]
     pub fn outcome(&self) -> Option<&str> {
         let result = self.returns.as_deref()?;
         Some(if self.is_mere_ending { "done" } else { result })
@@ -111,6 +121,9 @@ pub struct Tree {
     pub moves: Vec<Move>,
     /// What those moves show, for people.
     pub remark: String,
+    /// If no order explains the result of the last move, the results that some order would.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub legal_results: Vec<Value>,
     /// The ways to go on.
     pub branches: Vec<Tree>,
 }
@@ -131,6 +144,7 @@ impl Tree {
     }
 
     /// The shared moves, in runs that belong to one operation.
+    #[doc(hidden)]
     pub fn runs(&self) -> impl Iterator<Item = &[Move]> {
         self.moves.chunk_by(|one, next| one.process == next.process && !next.invokes)
     }
@@ -167,7 +181,8 @@ impl Tree {
 
 /// Joins steps by commas, on lines that begin at column `indent`.
 fn fold(steps: &[String], indent: usize) -> String {
-    let (mut text, mut column) = (String::new(), indent);
+    let mut text = String::new();
+    let mut column = indent;
     for (index, step) in steps.iter().enumerate() {
         let length = step.chars().count() + ", ".len();
         if index > 0 && column + length > LINE_CHARACTERS {

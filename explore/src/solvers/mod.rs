@@ -5,8 +5,10 @@
 //! | `orders` | The ways in which the operations so far can have been ordered |
 //! | `strong`, `witness` | Decides linearizability, strong and plain, and says why not |
 //! | `progress` | Finds the cycles in which a process starves |
+//! | `liveness` | Finds deadlocks, and decides obstruction-freedom |
 //! | `shortest` | Finds a shortest program that breaks the object |
 
+pub mod liveness;
 pub mod orders;
 pub mod progress;
 pub mod shortest;

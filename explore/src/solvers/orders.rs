@@ -13,6 +13,7 @@ use smallvec::SmallVec;
 
 use crate::graph::system::Label;
 use crate::graph::{Graph, Transition};
+use crate::process::stop::Stop;
 use crate::structures::Numbered;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -58,14 +59,19 @@ impl Orders {
     }
 
     /// The configurations that may follow a move.
-    pub fn after(&mut self, graph: &mut Graph, transition: Transition, from: u32) -> Rc<[u32]> {
+    pub fn after(
+        &mut self,
+        graph: &mut Graph,
+        transition: Transition,
+        from: u32,
+    ) -> Result<Rc<[u32]>, Stop> {
         if let Some(known) = self.extended.get(&(from, transition.label)) {
-            return known.clone();
+            return Ok(known.clone());
         }
-        let extensions = self.extensions(graph, graph.label(transition), from);
+        let extensions = self.extensions(graph, graph.label(transition), from)?;
         let found: Rc<[u32]> = extensions.iter().map(|(to, _)| *to).collect();
         self.extended.insert((from, transition.label), found.clone());
-        found
+        Ok(found)
     }
 
     /// The same for a set of configurations.
@@ -74,14 +80,15 @@ impl Orders {
         graph: &mut Graph,
         transition: Transition,
         from: &[u32],
-    ) -> Vec<u32> {
+    ) -> Result<Vec<u32>, Stop> {
         let mut all = Vec::new();
         for &configuration in from {
-            all.extend(&*self.after(graph, transition, configuration));
+            graph.spend()?;
+            all.extend(&*self.after(graph, transition, configuration)?);
         }
         all.sort_unstable();
         all.dedup();
-        all
+        Ok(all)
     }
 
     /// Those configurations, each with the operations that it adds to the order.
@@ -90,70 +97,103 @@ impl Orders {
         graph: &mut Graph,
         label: Label,
         from: u32,
-    ) -> Vec<(u32, Vec<Placed>)> {
-        let (mover, mut start) = (label.process(), self.configurations[from].clone());
-        if let Some(call) = label.invokes {
-            start.pending[mover] = Pending::Unordered(call);
-        }
-        if label.choice.crashes
-            && let Pending::Unordered(call) =
-                std::mem::replace(&mut start.pending[mover], Pending::Nothing)
-        {
-            start.crashed.push((mover, call));
-            start.crashed.sort_unstable();
-        }
+    ) -> Result<Vec<(u32, Vec<Placed>)>, Stop> {
+        let start = self.configurations[from].during(label);
         let Some(response) = label.response else {
-            return vec![(self.configurations.number(start), Vec::new())];
+            return Ok(vec![(self.configurations.number(start), Vec::new())]);
         };
+        let endings = start.endings(graph, label.process())?.into_iter();
+        let fitting = endings.filter(|ending| ending.response == response);
+        Ok(fitting
+            .map(|ending| (self.configurations.number(ending.configuration), ending.added))
+            .collect())
+    }
 
-        // Breadth first, so that the orders which commit to least come first.
-        let (mut partial, mut orders, mut found) =
-            (Numbered::default(), vec![Vec::new()], Vec::new());
-        partial.number(start);
-        let mut index = 0;
-        while let Some(order) = orders.get(index).cloned() {
-            let mut configuration = partial[index as u32].clone();
-            index += 1;
-            if let Pending::Ordered(given) = configuration.pending[mover] {
-                if given == response {
-                    configuration.pending[mover] = Pending::Nothing;
-                    found.push((self.configurations.number(configuration), order));
-                }
-                continue;
-            }
-            for (next, placed) in configuration.successors(graph) {
-                if partial.number(next) as usize == orders.len() {
-                    orders.push([&order[..], &[placed]].concat());
-                }
-            }
-        }
-        found
+    /// The responses with which a move could have ended its operation.
+    pub fn legal_responses(
+        &self,
+        graph: &mut Graph,
+        label: Label,
+        from: u32,
+    ) -> Result<Vec<u32>, Stop> {
+        let endings = self.configurations[from].during(label).endings(graph, label.process())?;
+        Ok(endings.iter().map(|ending| ending.response).collect())
     }
 }
 
+/// A way for an operation to end.
+struct Ending {
+    response: u32,
+    configuration: Configuration,
+    /// The operations that this adds to the order.
+    added: Vec<Placed>,
+}
+
 impl Configuration {
+    /// This, once a move has invoked an operation or crashed.
+    fn during(&self, label: Label) -> Self {
+        let mover = label.process();
+        let mut next = self.clone();
+        if let Some(call) = label.invokes {
+            next.pending[mover] = Pending::Unordered(call);
+        }
+        if label.choice.crashes
+            && let Pending::Unordered(call) =
+                std::mem::replace(&mut next.pending[mover], Pending::Nothing)
+        {
+            next.crashed.push((mover, call));
+            next.crashed.sort_unstable();
+        }
+        next
+    }
+
+    /// Each way to extend the order until it has the operation of `process`, and to end
+    /// that operation. Those that commit to least come first.
+    fn endings(self, graph: &mut Graph, process: usize) -> Result<Vec<Ending>, Stop> {
+        let mut partial = Numbered::default();
+        partial.number(self);
+        let mut orders = vec![Vec::new()];
+        let mut endings = Vec::new();
+        let mut index = 0;
+        while let Some(added) = orders.get(index).cloned() {
+            let mut configuration = partial[index as u32].clone();
+            index += 1;
+            if let Pending::Ordered(response) = configuration.pending[process] {
+                configuration.pending[process] = Pending::Nothing;
+                endings.push(Ending { response, configuration, added });
+                continue;
+            }
+            for (next, placed) in configuration.successors(graph)? {
+                if partial.number(next) as usize == orders.len() {
+                    orders.push([&added[..], &[placed]].concat());
+                }
+            }
+        }
+        Ok(endings)
+    }
+
     /// Each way to put one more operation in the order.
-    fn successors(&self, graph: &mut Graph) -> Vec<(Self, Placed)> {
+    fn successors(&self, graph: &mut Graph) -> Result<Vec<(Self, Placed)>, Stop> {
         let mut place = |process, call| {
-            let (state, response) = graph.code().apply(self.state, process, call);
-            (Self { state, ..self.clone() }, Placed { process, call, response })
+            let (state, response) = graph.apply(self.state, process, call)?;
+            Ok::<_, Stop>((Self { state, ..self.clone() }, Placed { process, call, response }))
         };
         let mut successors = Vec::new();
         for (process, pending) in self.pending.iter().enumerate() {
             if let Pending::Unordered(call) = *pending {
-                let (mut next, placed) = place(process, call);
+                let (mut next, placed) = place(process, call)?;
                 next.pending[process] = Pending::Ordered(placed.response);
                 successors.push((next, placed));
             }
         }
         for (index, &(process, call)) in self.crashed.iter().enumerate() {
-            let (mut next, placed) = place(process, call);
+            let (mut next, placed) = place(process, call)?;
             next.crashed.remove(index);
             // Nobody sees its response, so it is needed only for its effect.
             if next.state != self.state {
                 successors.push((next, placed));
             }
         }
-        successors
+        Ok(successors)
     }
 }

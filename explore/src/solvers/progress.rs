@@ -7,8 +7,8 @@ use serde::{Serialize, Serializer};
 use crate::graph::Graph;
 use crate::graph::system::Label;
 use crate::process::stop::Stop;
-use crate::schedule::{Move, Tree};
-use crate::structures::{Components, Numbered, path_to};
+use crate::schedule::Tree;
+use crate::structures::Components;
 
 /// What an object guarantees of its operations' ending, whatever the scheduler does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,96 +40,72 @@ impl Serialize for Progress {
 
 /// The progress guarantee, and the cycle that rules out a better one. Of a graph that
 /// is not complete, only `Blocking` can be known.
-pub(crate) fn judge(graph: &mut Graph) -> Result<(Option<Progress>, Option<Tree>), Stop> {
+pub fn decide(graph: &mut Graph) -> Result<(Option<Progress>, Option<Tree>), Stop> {
     let nobody = |label: Label| label.response.is_none();
     if let Some(cycle) = starve(graph, nobody, |_| true, "No operation ever returns.")? {
         return Ok((Some(Progress::Blocking), Some(cycle)));
     }
-    let is_closed = graph.is_closed();
+    let is_complete = graph.is_complete();
     for process in 0..graph.processes() {
         let allowed = |label: Label| label.process() != process || label.response.is_none();
         let remark = format!("Process {process} keeps taking steps, and never returns.");
         if let Some(cycle) = starve(graph, allowed, |label| label.process() == process, &remark)? {
-            return Ok((is_closed.then_some(Progress::LockFree), Some(cycle)));
+            return Ok((is_complete.then_some(Progress::LockFree), Some(cycle)));
         }
     }
-    Ok((is_closed.then_some(Progress::WaitFree), None))
+    Ok((is_complete.then_some(Progress::WaitFree), None))
 }
 
-/// The moves of a state that are `allowed`, as far as they are known.
-fn moves<'g>(
-    graph: &'g Graph,
-    state: u32,
-    allowed: impl Fn(Label) -> bool + 'g,
-) -> impl Iterator<Item = (u32, u32)> + 'g {
-    let known = graph.known_moves(state).unwrap_or_default();
-    known.filter_map(move |number| {
-        let transition = graph.transition(number);
-        allowed(graph.label(transition)).then_some((number, transition.state))
-    })
+/// The components of the graph of the `allowed` moves.
+pub fn components(
+    graph: &Graph,
+    allowed: impl Fn(Label) -> bool + Copy,
+) -> Result<Components, Stop> {
+    let successors = |state| graph.edges(state, allowed).map(|(_, to)| to);
+    Components::within_budget(graph.states(), successors, || graph.spend())
 }
 
-fn components(graph: &Graph, allowed: impl Fn(Label) -> bool + Copy) -> Components {
-    Components::new(graph.states(), |state| moves(graph, state, allowed).map(|(_, to)| to))
+/// A state and one of its moves, which is `needed` and lies on a cycle of `allowed` moves.
+pub fn on_a_cycle(
+    graph: &Graph,
+    allowed: impl Fn(Label) -> bool + Copy,
+    needed: impl Fn(Label) -> bool,
+) -> Result<Option<(u32, u32)>, Stop> {
+    let components = components(graph, allowed)?;
+    // States are numbered breadth first, so the first is among the nearest.
+    for state in 0..graph.states() {
+        graph.spend()?;
+        let mut edges = graph.edges(state, |label| allowed(label) && needed(label));
+        if let Some((number, _)) = edges.find(|&(_, to)| components.of(to) == components.of(state))
+        {
+            return Ok(Some((state, number)));
+        }
+    }
+    Ok(None)
 }
 
 /// A schedule that ends in a cycle of `allowed` moves, one of which is `needed`.
 fn starve(
     graph: &mut Graph,
     allowed: impl Fn(Label) -> bool + Copy,
-    needed: impl Fn(Label) -> bool + Copy,
+    needed: impl Fn(Label) -> bool,
     remark: &str,
 ) -> Result<Option<Tree>, Stop> {
-    let components = components(graph, allowed);
-    let on_cycle = |state| {
-        let mut candidates = moves(graph, state, move |label| allowed(label) && needed(label));
-        candidates
-            .find(|&(_, to)| components.of(to) == components.of(state))
-            .map(|edge| (state, edge))
+    let Some((state, number)) = on_a_cycle(graph, allowed, needed)? else { return Ok(None) };
+    let is_start = |other| other == state;
+    let prefix = graph.shortest_path(Graph::START, is_start, |_| true);
+    let back = graph.shortest_path(graph.transition(number).state, is_start, allowed);
+    let Some(((prefix, _), (back, _))) = prefix.zip(back) else {
+        unreachable!("it is on a cycle, and was reached")
     };
-    // States are numbered breadth first, so the first is among the nearest.
-    let Some((state, (number, next))) = (0..graph.states()).find_map(on_cycle) else {
-        return Ok(None);
+    let again = Tree {
+        title: "the scheduler repeats this for ever:".into(),
+        remark: remark.into(),
+        ..Tree::of(graph.describe_path(state, &[vec![number], back].concat())?.0)
     };
-    let prefix = shortest_path(graph, (Graph::START, state), |_| true);
-    let cycle = [vec![number], shortest_path(graph, (next, state), allowed)].concat();
-    let mut again = Tree::of(graph.describe_path(state, &cycle)?.0);
-    (again.title, again.remark) = ("the scheduler repeats this for ever:".into(), remark.into());
-    let mut tree = Tree::of(graph.describe_path(Graph::START, &prefix)?.0);
-    (tree.title, tree.branches) = ("After this prefix:".into(), vec![again]);
-    Ok(Some(tree))
-}
-
-fn shortest_path(
-    graph: &Graph,
-    (from, to): (u32, u32),
-    allowed: impl Fn(Label) -> bool + Copy,
-) -> Vec<u32> {
-    let (mut visited, mut parents, mut index) = (Numbered::default(), vec![(0, 0)], 0);
-    visited.number(from);
-    while visited[index] != to {
-        for (number, next) in moves(graph, visited[index], allowed) {
-            if visited.number(next) as usize == parents.len() {
-                parents.push((index, number));
-            }
-        }
-        index += 1;
-    }
-    path_to(index, &parents)
-}
-
-/// Stops if the graph has a state from which no schedule lets every process finish.
-pub(crate) fn check_can_finish(graph: &mut Graph) -> Result<(), Stop> {
-    graph.close()?;
-    let components = components(graph, |_| true);
-    let is_trap = |members: &&[u32]| {
-        let mut all = members.iter().flat_map(|&state| moves(graph, state, |_| true)).peekable();
-        all.peek().is_some() && all.all(|(_, to)| components.of(to) == components.of(members[0]))
-    };
-    let Some(&[state, ..]) = components.iter().find(is_trap) else { return Ok(()) };
-    let first = graph.moves(state)?.start;
-    let Move { process, step, operation, .. } = &graph.describe(state, first)?.0[0];
-    Err(Stop::Undecided(format!(
-        "a schedule never ends: in `{operation}`, process {process} can {step} again and again"
-    )))
+    Ok(Some(Tree {
+        title: "After this prefix:".into(),
+        branches: vec![again],
+        ..Tree::of(graph.describe_path(Graph::START, &prefix)?.0)
+    }))
 }

@@ -1,12 +1,12 @@
 //! A shortest program that breaks an object.
 //!
-//! A *shape* says how many operations each process calls. All the programs of one
+//! A *shape* says how many items each process picks. All the programs of one
 //! shape are searched as one graph, in which the scheduler picks from the menus. Only
 //! if that breaks the object are the menus narrowed, one slot at a time, to a program.
 
 use crate::Verdict;
 use crate::graph::Graph;
-use crate::process::plan::{Plan, Slot};
+use crate::process::plan::{Plan, Sequence};
 use crate::process::stop::Stop;
 use crate::schedule::{Move, Tree};
 use crate::solvers::orders::Orders;
@@ -32,8 +32,11 @@ impl Flaw {
     }
 }
 
-/// For each process and each of its slots, the operations that may go there.
-type Menus = Vec<Vec<Vec<u32>>>;
+/// For each process and each of its slots, the items that may go there.
+type Menus = Vec<Vec<Vec<Sequence>>>;
+
+/// Makes the graph of a plan.
+pub type Build<'s, 'a> = &'s dyn Fn(Plan) -> Result<Graph<'a>, Stop>;
 
 /// A way to break an object.
 pub struct Breach {
@@ -49,8 +52,12 @@ impl Breach {
         let program = |path: &Vec<Move>| {
             let mut program = calls(path, self.menus.len());
             for (calls, slots) in program.iter_mut().zip(&self.menus) {
-                let unused = slots.iter().skip(calls.len()).map(|menu| menu[0]);
-                calls.extend(unused);
+                let invoked = std::mem::take(calls);
+                for menu in slots {
+                    let picked =
+                        menu.iter().find(|item| invoked.get(calls.len()) == Some(&item.start));
+                    calls.extend(picked.unwrap_or(&menu[0]).clone());
+                }
             }
             program
         };
@@ -68,8 +75,8 @@ pub fn calls(moves: &[Move], processes: usize) -> Vec<Vec<u32>> {
 }
 
 pub struct Shortest<'s, 'a> {
-    menus: &'s [Vec<u32>],
-    build: &'s dyn Fn(Plan) -> Result<Graph<'a>, Stop>,
+    menus: &'s [Vec<Sequence>],
+    build: Build<'s, 'a>,
     /// No program shorter than this has the flaw that was last looked for,
     length: usize,
     /// and these shapes of that length are still to be tried, last first.
@@ -81,7 +88,7 @@ pub struct Shortest<'s, 'a> {
 }
 
 impl<'s, 'a> Shortest<'s, 'a> {
-    pub fn new(menus: &'s [Vec<u32>], build: &'s dyn Fn(Plan) -> Result<Graph<'a>, Stop>) -> Self {
+    pub fn new(menus: &'s [Vec<Sequence>], build: Build<'s, 'a>) -> Self {
         Self { menus, build, length: 0, shapes: Vec::new(), unnarrowed: None, allowance: 0 }
     }
 
@@ -123,8 +130,7 @@ impl<'s, 'a> Shortest<'s, 'a> {
     }
 
     fn graph(&self, menus: &Menus) -> Result<Graph<'a>, Stop> {
-        let slots = menus.iter().map(|slots| slots.iter().cloned().map(Slot::Call).collect());
-        (self.build)(Plan::new(slots.collect()))
+        (self.build)(Plan::of_menus(menus))
     }
 
     fn has(&mut self, flaw: Flaw, menus: &Menus) -> Result<bool, Stop> {
@@ -147,9 +153,9 @@ impl<'s, 'a> Shortest<'s, 'a> {
             Some((process, slots.iter().position(|menu| menu.len() > 1)?))
         });
         let Some((process, slot)) = open else { return Ok(Some(menus.clone())) };
-        for &call in &menus[process][slot] {
+        for item in &menus[process][slot] {
             let mut narrower = menus.clone();
-            narrower[process][slot] = vec![call];
+            narrower[process][slot] = vec![item.clone()];
             if self.has(flaw, &narrower)?
                 && let Some(program) = self.narrow(flaw, &narrower)?
             {
@@ -171,8 +177,8 @@ impl<'s, 'a> Shortest<'s, 'a> {
     }
 }
 
-/// Every way to share out so many operations among the processes that have a menu.
-fn shapes(menus: &[Vec<u32>], length: usize) -> Vec<Vec<usize>> {
+/// Every way to share out so many items among the processes that have a menu.
+fn shapes(menus: &[Vec<Sequence>], length: usize) -> Vec<Vec<usize>> {
     let Some((menu, others)) = menus.split_first() else {
         return if length == 0 { vec![Vec::new()] } else { Vec::new() };
     };

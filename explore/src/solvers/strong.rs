@@ -74,9 +74,16 @@ fn entry(list: &mut Vec<u32>, index: u32) -> &mut u32 {
 
 impl<'g, 'a> Solver<'g, 'a> {
     pub fn new(graph: &'g mut Graph<'a>) -> Self {
-        let (first, unlisted, positions, first_dependent, dependents) = Default::default();
-        let (orders, allowance) = (Orders::new(graph.processes()), NONE as usize - 1);
-        Self { graph, orders, allowance, first, unlisted, positions, first_dependent, dependents }
+        Self {
+            orders: Orders::new(graph.processes()),
+            graph,
+            allowance: NONE as usize - 1,
+            first: Vec::new(),
+            unlisted: FxHashMap::default(),
+            positions: Vec::new(),
+            first_dependent: Vec::new(),
+            dependents: Vec::new(),
+        }
     }
 
     /// Whether the empty order wins.
@@ -91,24 +98,26 @@ impl<'g, 'a> Solver<'g, 'a> {
 
     /// A position, or else how many its state has in its list.
     fn find(&self, state: u32, configuration: u32) -> Result<u32, usize> {
-        let (mut position, mut listed) =
-            (self.first.get(state as usize).copied().unwrap_or(NONE), 0);
+        let mut position = self.first.get(state as usize).copied().unwrap_or(NONE);
+        let mut listed = 0;
         while let Some(found) = self.positions.get(position as usize) {
             if found.configuration == configuration {
                 return Ok(position);
             }
-            (position, listed) = (found.sibling, listed + 1);
+            position = found.sibling;
+            listed += 1;
         }
         let unlisted = (listed == LISTED).then(|| self.unlisted.get(&(state, configuration)));
         unlisted.flatten().copied().ok_or(listed)
     }
 
     fn open(&mut self, state: u32, configuration: u32) -> Result<Task, Stop> {
-        self.graph.tick()?;
+        self.graph.spend()?;
         if self.positions.len().max(self.dependents.len() / 8) > self.allowance {
             return Err(Stop::Paused);
         }
-        let (moves, position) = (self.graph.moves(state)?, self.positions.len() as u32);
+        let moves = self.graph.moves(state)?;
+        let position = self.positions.len() as u32;
         let mut sibling = NONE;
         if self.find(state, configuration) == Err(LISTED) {
             self.unlisted.insert((state, configuration), position);
@@ -145,10 +154,12 @@ impl<'g, 'a> Solver<'g, 'a> {
                 tasks.pop();
                 continue;
             }
-            let (unchanged, number) = ([*configuration], task.moves.start);
+            let unchanged = [*configuration];
+            let number = task.moves.start;
             let transition = self.graph.transition(number);
             let extended = (!self.graph.label(transition).is_silent())
-                .then(|| self.orders.after(self.graph, transition, unchanged[0]));
+                .then(|| self.orders.after(self.graph, transition, unchanged[0]))
+                .transpose()?;
             for &next in extended.as_deref().unwrap_or(&unchanged) {
                 let Ok(answer) = self.find(transition.state, next) else {
                     tasks.push(self.open(transition.state, next)?);
@@ -184,7 +195,7 @@ impl<'g, 'a> Solver<'g, 'a> {
     /// Whether some extension wins after a move.
     pub fn survives(&mut self, number: u32, configuration: u32) -> Result<bool, Stop> {
         let transition = self.graph.transition(number);
-        for &next in self.orders.after(self.graph, transition, configuration).iter() {
+        for &next in self.orders.after(self.graph, transition, configuration)?.iter() {
             if self.wins(transition.state, next)? {
                 return Ok(true);
             }
@@ -210,13 +221,14 @@ impl<'g, 'a> Solver<'g, 'a> {
         goal: impl Fn(&mut Self, u32, &[u32]) -> Result<bool, Stop>,
         allowed: impl Fn(&mut Self, u32, &[u32]) -> Result<bool, Stop>,
     ) -> Result<Option<Vec<u32>>, Stop> {
-        let (mut sets, mut visited) = (Numbered::default(), Numbered::default());
+        let mut sets = Numbered::default();
+        let mut visited = Numbered::default();
         visited.number((state, sets.number(configurations.to_vec())));
         // For each place visited: the one before it, and the move between them.
         let mut parents = vec![(0, 0)];
         let mut index = 0;
         while (index as usize) < parents.len() {
-            self.graph.tick()?;
+            self.graph.spend()?;
             if parents.len() > self.allowance {
                 return Err(Stop::Paused);
             }
@@ -228,9 +240,10 @@ impl<'g, 'a> Solver<'g, 'a> {
                 if !allowed(self, number, &sets[set])? {
                     continue;
                 }
-                let (transition, mut next) = (self.graph.transition(number), set);
+                let transition = self.graph.transition(number);
+                let mut next = set;
                 if !self.graph.label(transition).is_silent() {
-                    next = sets.number(self.orders.after_all(self.graph, transition, &sets[set]));
+                    next = sets.number(self.orders.after_all(self.graph, transition, &sets[set])?);
                 }
                 if visited.number((transition.state, next)) as usize == parents.len() {
                     parents.push((index, number));

@@ -1,12 +1,21 @@
 //! Why an object fails, as schedules that a person can follow.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 
+use rustc_hash::FxHashSet;
+use slmem_check::text::excerpt;
+
 use crate::graph::Graph;
+use crate::graph::system::Label;
 use crate::process::stop::Stop;
-use crate::schedule::Tree;
+use crate::schedule::{Move, Tree};
 use crate::solvers::orders::{Orders, Placed};
 use crate::solvers::strong::Solver;
+
+/// The most legal results that a remark lists, and the most characters of each.
+const LISTED: usize = 8;
+const RESULT_CHARACTERS: usize = 120;
 
 /// A configuration, and one order that has it.
 type Candidate = (u32, Vec<Placed>);
@@ -14,8 +23,8 @@ type Candidate = (u32, Vec<Placed>);
 /// The schedule of these moves, after which no order is left.
 pub fn violation(solver: &mut Solver, path: &[u32]) -> Result<Tree, Stop> {
     let mut tree = Tree { title: "This schedule has no linearization:".into(), ..Tree::default() };
-    tree.moves = solver.graph.describe_path(Graph::START, path)?.0;
-    tree.remark = "No order of these operations gives these results.".into();
+    walk(solver, Graph::START, vec![(Orders::EMPTY, Vec::new())], path, &mut tree)?;
+    tree.remark.insert_str(0, "No order of these operations gives these results.");
     Ok(tree)
 }
 
@@ -31,7 +40,8 @@ fn configurations(candidates: &[Candidate]) -> Vec<u32> {
     set
 }
 
-/// Makes moves, adds them to the tree, and gives the orders that are left.
+/// Makes moves, adds them to the tree, and gives the orders that are left. If the last move
+/// leaves none, the tree is told what its operation had to return.
 fn walk(
     solver: &mut Solver,
     state: u32,
@@ -43,15 +53,49 @@ fn walk(
     tree.moves.extend(steps);
     for &number in path {
         let label = solver.graph.label(solver.graph.transition(number));
-        for (from, order) in std::mem::take(&mut candidates) {
-            for (to, added) in solver.orders.extensions(solver.graph, label, from) {
-                if candidates.iter().all(|(known, _)| *known != to) {
+        let before = std::mem::take(&mut candidates);
+        let mut known = FxHashSet::default();
+        for (from, order) in &before {
+            for (to, added) in solver.orders.extensions(solver.graph, label, *from)? {
+                if known.insert(to) {
                     candidates.push((to, [&order[..], &added].concat()));
                 }
             }
         }
+        if candidates.is_empty() {
+            note_legal_results(solver, label, &configurations(&before), tree)?;
+        }
     }
     Ok((end, candidates))
+}
+
+/// Says what the operation that the tree's last move ends could have returned, after these orders.
+fn note_legal_results(
+    solver: &mut Solver,
+    label: Label,
+    set: &[u32],
+    tree: &mut Tree,
+) -> Result<(), Stop> {
+    let mut legal = BTreeSet::new();
+    for &configuration in set {
+        legal.extend(solver.orders.legal_responses(solver.graph, label, configuration)?);
+    }
+    let code = solver.graph.code();
+    let mut legal: Vec<_> =
+        legal.iter().map(|&one| (code.show_response(one), code.output(one))).collect();
+    legal.sort_by(|(one, _), (other, _)| (one.len(), one).cmp(&(other.len(), other)));
+    let mut words: Vec<_> =
+        legal.iter().take(LISTED).map(|(shown, _)| excerpt(shown, RESULT_CHARACTERS)).collect();
+    words.extend((legal.len() > LISTED).then(|| format!("one of {} more", legal.len() - LISTED)));
+    if let Some(Move { process, operation, returns: Some(result), .. }) = tree.moves.last() {
+        let result = excerpt(result, RESULT_CHARACTERS);
+        let wanted = words.join(" or ");
+        tree.remark = format!(
+            "\nProcess {process}'s {operation} returned {result}, but had to return {wanted}."
+        );
+    }
+    tree.legal_results = legal.into_iter().map(|(_, result)| result).collect();
+    Ok(())
 }
 
 /// Whether a move beats every one of these orders.
@@ -128,7 +172,8 @@ fn fork(
     }
     let mut branches = Vec::new();
     for way in ways {
-        let (mut labels, mut beaten) = (Vec::new(), Vec::new());
+        let mut labels = Vec::new();
+        let mut beaten = Vec::new();
         for (label, candidate) in std::mem::take(&mut unbeaten) {
             // Only the last move of a way can change a configuration.
             if solver.survives(way[way.len() - 1], candidate.0)? {
@@ -161,7 +206,7 @@ fn branch(
         return fork(solver, state, candidates, tree);
     };
     walk(solver, state, candidates, &rest, &mut tree)?;
-    tree.remark = format!("No order that begins with {labels} gives these results.");
+    tree.remark.insert_str(0, &format!("No order that begins with {labels} gives these results."));
     Ok(tree)
 }
 

@@ -1,5 +1,7 @@
 //! Strongly connected components, by Tarjan's algorithm with a stack of its own.
 
+use std::convert::Infallible;
+
 const NONE: u32 = u32::MAX;
 
 /// The components of a graph. Each comes after all those that it leads to.
@@ -12,15 +14,27 @@ pub struct Components {
 
 impl Components {
     pub fn new<I: Iterator<Item = u32>>(vertices: u32, successors: impl Fn(u32) -> I) -> Self {
+        let Ok(found) = Self::within_budget(vertices, successors, || Ok::<_, Infallible>(()));
+        found
+    }
+
+    /// The same, but it calls `spend` at each vertex, and gives up if that fails.
+    pub fn within_budget<I: Iterator<Item = u32>, E>(
+        vertices: u32,
+        successors: impl Fn(u32) -> I,
+        spend: impl Fn() -> Result<(), E>,
+    ) -> Result<Self, E> {
         let size = vertices as usize;
         let mut found = Self { members: Vec::new(), ends: Vec::new(), component: vec![NONE; size] };
         // For each vertex, the earliest place on `open` that it is known to reach.
-        let (mut low, mut open) = (vec![NONE; size], Vec::new());
+        let mut low = vec![NONE; size];
+        let mut open = Vec::new();
         let mut path = Vec::new();
         for root in 0..vertices {
             let mut entering = (low[root as usize] == NONE).then_some(root);
             loop {
                 if let Some(vertex) = entering.take() {
+                    spend()?;
                     low[vertex as usize] = open.len() as u32;
                     path.push((vertex as usize, open.len(), successors(vertex)));
                     open.push(vertex);
@@ -45,7 +59,7 @@ impl Components {
                 }
             }
         }
-        found
+        Ok(found)
     }
 
     fn add(&mut self, members: impl Iterator<Item = u32>) {

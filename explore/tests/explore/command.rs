@@ -76,7 +76,10 @@ fn a_float_in_place_of_an_integer_gets_a_hint() {
         let explorer = Explorer::of_command(&command, Some(Kind::Counter));
         let found = explorer.explore(&"read".parse().unwrap()).unwrap();
         assert_eq!(found.verdict, Verdict::NotLinearizable);
-        assert_eq!(found.hint.is_some_and(|hint| hint.contains("is not the integer 0")), has_hint);
+        assert_eq!(
+            found.advice.is_some_and(|text| text.contains("is not the integer 0")),
+            has_hint
+        );
     }
 }
 

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 use slmem_check::history::History;
-use slmem_explore::command::{Command, Objective};
+use slmem_explore::command::{Command, NamedGoal};
 use slmem_explore::{Explorer, Limits, Trust, Verdict};
 use slmem_objects::catalog::Kind;
 
@@ -44,7 +44,7 @@ fn a_slow_step_or_score_leaves_a_game_between_its_bounds() {
         let command =
             start(&format!(r#"{slow}) sleep 3600;; *invoke*) say '{{"flip": 2}}';; *) ret 1;;"#));
         let solved =
-            command.solve(&Value::Null, &Objective::maximize("g"), limited_to(300), |_| {});
+            command.solve(&Value::Null, &NamedGoal::maximize("g"), limited_to(300), |_| {});
         let solved = solved.unwrap();
         assert_eq!([solved.lower, solved.upper], [0.0, 1.0], "{slow}");
         assert!(solved.limit.unwrap().contains("time limit"));
@@ -68,7 +68,7 @@ fn a_value_says_that_the_tests_of_its_marks_were_cut_short() {
                 n=$((n + 1)); [ $n -lt 30 ] || sleep 3600; [ "$v" = 1 ] || { ret 0; break; }
               done;;"#,
     );
-    let solved = command.solve(&Value::Null, &Objective::maximize("g"), limited_to(5000), |_| {});
+    let solved = command.solve(&Value::Null, &NamedGoal::maximize("g"), limited_to(5000), |_| {});
     let solved = solved.unwrap();
     assert_eq!(solved.lower, 1.0);
     assert_eq!(solved.trust, Trust::UntestedMarks);

@@ -1,7 +1,7 @@
 //! A command's marks: their tests, what a result says of them, and loops that lack one.
 
 use serde_json::Value;
-use slmem_explore::command::{Command, CommandLine, Objective};
+use slmem_explore::command::{Command, CommandLine, NamedGoal};
 use slmem_explore::{Explored, Explorer, Limits, Reductions, Result, Trust, Verdict};
 use slmem_objects::catalog::Kind;
 
@@ -45,7 +45,7 @@ fn a_count_is_found_in_one_loop_behind_the_many_cycles_of_another() {
               done;;"#,
     );
     let command = Command::start(&line, 1, &[]).unwrap();
-    let solved = command.solve(&Value::Null, &Objective::maximize("g"), Limits::default(), |_| {});
+    let solved = command.solve(&Value::Null, &NamedGoal::maximize("g"), Limits::default(), |_| {});
     assert!(solved.unwrap_err().to_string().contains("has a wrong mark: process 0 marks 1"));
 }
 

@@ -14,7 +14,8 @@ use crate::mutants::Amnesiac;
 use crate::reductions::each_reduction;
 
 fn decide(spec: &str, menus: &str, crashes: u32) -> Decided<Call> {
-    let (menus, mut limits) = (menus.parse().unwrap(), Limits::default());
+    let menus = menus.parse().unwrap();
+    let mut limits = Limits::default();
     // The collect counter has no last state, so its search is kept short.
     limits.states /= if spec == "counter:collect" { 100 } else { 1 };
     let explorer = Explorer::of(&spec.parse().unwrap(), &menus).unwrap();
@@ -56,7 +57,8 @@ fn the_aba_registers_have_their_progress_under_every_reduction() {
             let explorer = Explorer::of(&spec.parse().unwrap(), &menus).unwrap();
             explorer.reductions(reductions).explore_every_program(&menus).unwrap()
         };
-        let (strong, linearizable) = (decide("aba"), decide("aba:linearizable"));
+        let strong = decide("aba");
+        let linearizable = decide("aba:linearizable");
         assert_eq!((strong.explored.verdict, strong.progress), (Strong, Some(LockFree)));
         assert_eq!((linearizable.progress, linearizable.starvation), (Some(WaitFree), None));
         let cycle = &strong.starvation.unwrap().1.branches[0].moves;
@@ -86,7 +88,8 @@ fn a_process_that_is_not_needed_does_nothing() {
 
 #[test]
 fn an_unbounded_object_that_is_right_is_unknown() {
-    let (menus, mut limits) = ("inc | read".parse().unwrap(), Limits::default());
+    let menus = "inc | read".parse().unwrap();
+    let mut limits = Limits::default();
     limits.states = 5000;
     let explorer = Explorer::of(&"counter:atomic".parse().unwrap(), &menus).unwrap().limits(limits);
     let decided = explorer.explore_every_program(&menus).unwrap();
@@ -107,8 +110,10 @@ impl<O: Object + std::hash::Hash> Object for Locked<O> {
         memory: &mut impl Memory,
         operation: &O::Operation,
     ) -> Result<O::Response> {
-        let (wants, turn) = (Shared::<()>::array("wants", 2), Shared::<usize>::new("turn"));
-        let (me, entry) = (memory.process(), memory.anchor());
+        let wants = Shared::<()>::array("wants", 2);
+        let turn = Shared::<usize>::new("turn");
+        let me = memory.process();
+        let entry = memory.anchor();
         wants[me].write(memory, &()).await?;
         turn.write(memory, &me).await?;
         while wants[1 - me].read(memory).await?.is_some() && turn.read(memory).await? == Some(me) {
@@ -202,7 +207,8 @@ impl<O: Object> Object for Gated<O> {
         memory: &mut impl Memory,
         operation: &O::Operation,
     ) -> Result<O::Response> {
-        let (gate, entry) = (Shared::<()>::new("gate"), memory.anchor());
+        let gate = Shared::<()>::new("gate");
+        let entry = memory.anchor();
         match memory.process() {
             2 => gate.write(memory, &()).await?,
             3 => {

@@ -1,10 +1,11 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use slmem_explore::Limits;
+use serde_json::json;
 use slmem_explore::Verdict::{self, Linearizable, NotLinearizable, Strong, Unknown};
 use slmem_explore::game::Game;
 use slmem_explore::program::Program;
 use slmem_explore::{Explored, Explorer};
+use slmem_explore::{Limit, Limits};
 use slmem_objects::catalog::{Kind, Promise, Spec};
 use slmem_objects::types::{Max, RegisterOperation};
 use slmem_objects::{Memory, Object, Result, Shared};
@@ -66,7 +67,8 @@ fn marks_merge_states_and_change_no_verdict() {
     ];
     let mut merged = Vec::new();
     for (spec, program, verdict) in cases {
-        let (marked, unmarked) = (explore(spec, program, true), explore(spec, program, false));
+        let marked = explore(spec, program, true);
+        let unmarked = explore(spec, program, false);
         assert_eq!((marked.verdict, unmarked.verdict), (verdict, verdict), "{spec}");
         assert!(marked.states <= unmarked.states, "{spec}");
         merged.extend((marked.states < unmarked.states).then_some(spec));
@@ -92,6 +94,28 @@ fn a_witness_against_strength_forks_and_one_against_linearizability_does_not() {
 }
 
 #[test]
+fn a_witness_says_what_its_last_operation_had_to_return() {
+    let straight = explore("snapshot:collect", "update 1 | update 1 | scan", true).witness.unwrap();
+    assert_eq!(
+        json!(straight.legal_results),
+        json!([[1, 1, null], [1, null, null], [null, null, null]])
+    );
+    assert!(
+        straight.remark.contains("scan returned [null,1,null], but had to return [1,1,null] or"),
+        "{straight}"
+    );
+
+    let forked = explore("counter:collect", "inc | inc | read", true).witness.unwrap();
+    for branch in &forked.branches {
+        let result = branch.moves.last().unwrap().result().unwrap();
+        assert!(
+            !branch.legal_results.is_empty() && !branch.legal_results.contains(&result),
+            "{branch}"
+        );
+    }
+}
+
+#[test]
 fn small_games_have_their_exact_chances() {
     let cases = [
         ("counter", "atomic", "1/2"),
@@ -111,18 +135,23 @@ fn small_games_have_their_exact_chances() {
             .unwrap()
             .unwrap();
         assert_eq!(strategy.optimal.to_string(), chance, "{name} on {implementation}");
+        let branches = &strategy.schedule.tree.branches;
+        let wins = branches.iter().filter(|branch| branch.remark.contains("wins")).count();
+        assert_eq!(wins as f64, 2.0 * strategy.optimal.value(), "{name} on {implementation}");
     }
 }
 
 #[test]
 fn a_limit_gives_unknown() {
-    let (program, mut limits) = ("update 1 | scan".parse().unwrap(), Limits::default());
+    let program = "update 1 | scan".parse().unwrap();
+    let mut limits = Limits::default();
     limits.states = 20;
     let explored = Explorer::of(&"snapshot".parse().unwrap(), &program)
         .unwrap()
         .limits(limits)
         .explore(&program)
         .unwrap();
+    assert_eq!(explored.reached, Some(Limit::States(20)));
     assert_eq!(
         (explored.verdict, explored.limit.unwrap().as_str()),
         (Unknown, "the limit of 20 states was reached")
@@ -147,8 +176,9 @@ impl Object for Broken {
         _: &Self::Operation,
     ) -> Result<Option<u64>> {
         static OUTSIDE: AtomicU64 = AtomicU64::new(0);
-        let (register, outside, entry) =
-            (Shared::new("X"), OUTSIDE.fetch_add(1, Ordering::Relaxed), memory.anchor());
+        let register = Shared::new("X");
+        let outside = OUTSIDE.fetch_add(1, Ordering::Relaxed);
+        let entry = memory.anchor();
         loop {
             register.read(memory).await?;
             match self {
@@ -166,11 +196,10 @@ fn endless_and_undeterministic_code_is_reported_as_such() {
     let explore = |object| {
         Explorer::new(object, Max::default()).explore(&Program::of([[RegisterOperation::Read]]))
     };
-    for object in [Broken::SpinsMarked, Broken::SpinsUnmarked] {
-        let explored = explore(object).unwrap();
-        assert_eq!(explored.verdict, Unknown);
-        assert!(explored.limit.unwrap().starts_with("a schedule never ends"));
-    }
+    let marked = explore(Broken::SpinsMarked).unwrap();
+    assert_eq!((marked.verdict, marked.liveness.deadlock), (Strong, Some(true)));
+    let unmarked = explore(Broken::SpinsUnmarked).unwrap();
+    assert!(unmarked.verdict == Unknown && matches!(unmarked.reached, Some(Limit::Endless(_))));
     for object in [Broken::StepsAtRandom, Broken::AnswersAtRandom] {
         assert!(explore(object).unwrap_err().to_string().contains("is not deterministic"));
     }

@@ -1,4 +1,4 @@
-use slmem_explore::program::Program;
+use slmem_explore::program::{Menus, Program};
 use slmem_explore::schedule::{Action, Move, Schedule, Tree};
 
 #[test]
@@ -25,4 +25,22 @@ fn any_key_survives_a_schedule_file() {
         Schedule::new("register".parse().unwrap(), "write 1".parse().unwrap(), Tree::of(moves));
     let read: Schedule = schedule.to_string().parse().unwrap();
     assert_eq!(read.tree.moves.iter().filter_map(Move::action).collect::<Vec<_>>(), actions);
+}
+
+#[test]
+fn menus_have_sequences_and_then_is_still_a_value() {
+    let menus: Menus =
+        "acquire, then release; put a 1 then get a | write then; put then 1; flip null | -"
+            .parse()
+            .unwrap();
+    let text = r#"acquire then release; put ["a",1] then get "a" | write "then"; put ["then",1]; flip null | -"#;
+    assert_eq!(menus.to_string(), text);
+    assert_eq!(text.parse(), Ok(menus));
+    for (text, wanted) in [
+        ("then get then", "goes between"),
+        ("get then cut", "`cut null`"),
+        ("a b c", "too many words"),
+    ] {
+        assert!(text.parse::<Menus>().unwrap_err().to_string().contains(wanted), "{text}");
+    }
 }

@@ -73,7 +73,8 @@ async fn streak(memory: &mut impl Memory, implementation: &str, size: i64) -> Re
 
 /// Answers a row of `odds.tsv`.
 fn answer(row: &[&str], reductions: Reductions) -> Solution {
-    let (processes, size) = (row[1].parse().unwrap(), row[2].parse().unwrap());
+    let processes = row[1].parse().unwrap();
+    let size = row[2].parse().unwrap();
     let players = Players::new(processes, async |memory| match row[0] {
         "walk" => walk(memory, row[3], size).await,
         "vote" => vote(memory, row[3], size).await,
@@ -134,7 +135,8 @@ fn the_shared_coin_has_its_published_fractions() {
 #[test]
 fn alike_processes_merge_unless_the_score_tells_them_apart() {
     let row = ["walk", "3", "1", "atomic", "max disagree"];
-    let (merged, apart) = (answer(&row, Reductions::default()), answer(&row, Reductions::NONE));
+    let merged = answer(&row, Reductions::default());
+    let apart = answer(&row, Reductions::NONE);
     assert_eq!(merged.optimal, apart.optimal);
     assert!(merged.states * 4 < apart.states);
 
@@ -154,11 +156,15 @@ fn alike_processes_merge_unless_the_score_tells_them_apart() {
 #[test]
 fn a_strategy_can_be_followed_and_achieves_its_value() {
     let solution = answer(&["walk", "3", "1", "atomic", "max disagree"], Reductions::default());
-    let (mut random, mut wins) = (ChaCha8Rng::seed_from_u64(7), 0);
+    let mut random = ChaCha8Rng::seed_from_u64(7);
+    let mut wins = 0;
     for _ in 0..4000 {
-        let (mut play, mut count) = (solution.adversary.play(), 0_i64);
+        let mut play = solution.adversary.play();
+        let mut count = 0_i64;
         // For each process: what it is about to add, whether it is to read, and its output.
-        let (mut adding, mut reading, mut outputs) = ([None; 3], [false; 3], [None; 3]);
+        let mut adding = [None; 3];
+        let mut reading = [false; 3];
+        let mut outputs = [None; 3];
         while let Some(next) = play.next_move() {
             let process = next.process;
             assert_eq!(outputs[process], None);
@@ -168,7 +174,8 @@ fn a_strategy_can_be_followed_and_achieves_its_value() {
                 assert_eq!(play.flipped(side).unwrap().process, process);
                 adding[process] = Some(2 * i64::from(side) - 1);
             } else if let Some(step) = adding[process].take() {
-                (count, reading[process]) = (count + step, true);
+                count += step;
+                reading[process] = true;
             } else {
                 assert!(std::mem::take(&mut reading[process]));
                 outputs[process] = (count.abs() >= 3).then_some(count > 0);
@@ -233,7 +240,8 @@ fn an_infinite_game_gets_sound_bounds() {
         });
         players.limits(limits).maximize(Goal::score(|flips: &[u32]| flips[0] % 2 == 1)).unwrap()
     };
-    let (rough, fine) = (counting(8), counting(u32::MAX));
+    let rough = counting(8);
+    let fine = counting(u32::MAX);
     for solution in [&rough, &fine] {
         assert!(
             solution.lower < 2.0 / 3.0 && 2.0 / 3.0 < solution.upper && solution.optimal.is_none()
@@ -241,4 +249,69 @@ fn an_infinite_game_gets_sound_bounds() {
     }
     assert!(rough.limit.unwrap().contains("8 states") && rough.upper - rough.lower < 0.2);
     assert!(fine.limit.is_none() && fine.upper - fine.lower < 1e-6 && fine.states < 1000);
+}
+
+/// Flips until tails, and scores 1 if there were at least so many heads.
+fn streak_of(heads: u32) -> Solution {
+    let players = Players::new(1, async |memory| {
+        let mut count = 0;
+        while flip(memory, 2).await? == 1 {
+            count += 1;
+        }
+        Ok(count)
+    });
+    players.maximize(Goal::score(|counts: &[u32]| counts[0] >= heads)).unwrap()
+}
+
+#[test]
+fn a_small_chance_is_shown_by_its_leading_digits_and_differs_from_none() {
+    assert_eq!(streak_of(25).to_string(), "from 2.98e-8 to 2.99e-8");
+    let never = streak_of(u32::MAX);
+    assert!(never.lower == 0.0 && never.upper < 1e-30 && never.limit.is_none(), "{never}");
+    assert!(never.to_string().starts_with("from 0 to ") && never.to_string().contains("e-"));
+}
+
+/// Process 1 waits with no mark, and so has ever new states.
+#[test]
+fn a_sure_win_is_exact_in_a_game_whose_states_have_no_end() {
+    let players = Players::new(2, async |memory| {
+        let stop = Shared::<()>::new("stop");
+        if memory.process() == 0 {
+            while flip(memory, 2).await? == 1 {
+                memory.mark(Trail::default(), &());
+            }
+            return stop.write(memory, &()).await;
+        }
+        while stop.read(memory).await?.is_none() {}
+        Ok(())
+    });
+    let mut limits = Limits::default();
+    limits.states = 200;
+    let players = players.limits(limits);
+    let sure = players.maximize(Goal::score(|_| true)).unwrap();
+    assert_exactly(&sure, "1");
+    assert!(sure.limit.is_none() && sure.adversary.play().can_end());
+}
+
+#[test]
+fn outputs_that_differ_in_the_sign_of_zero_are_scored_apart() {
+    let players = Players::new(1, async |memory| Ok([0.0, -0.0][flip(memory, 2).await? as usize]));
+    let negative = Goal::score(|outputs: &[f64]| outputs[0].is_sign_negative());
+    assert_exactly(&players.maximize(negative).unwrap(), "1/2");
+}
+
+#[test]
+fn no_slow_score_is_asked_for_after_the_time_limit() {
+    let mut limits = Limits::default();
+    limits.time = std::time::Duration::from_millis(200);
+    let asked = std::cell::Cell::new(0);
+    let slow = Goal::score(|_: &[u32]| {
+        asked.set(asked.get() + 1);
+        std::thread::sleep(limits.time);
+        true
+    });
+    let players = Players::new(1, async |memory| flip(memory, 50).await).limits(limits);
+    let solution = players.maximize(slow).unwrap();
+    assert!(asked.get() <= 1 && solution.lower < 0.1 && solution.upper == 1.0);
+    assert!(matches!(solution.reached, Some(slmem_explore::Limit::Time(_))));
 }

@@ -13,13 +13,15 @@ use slmem_objects::{Memory, Object, Result, Shared, Trail};
 /// None, each alone, and all.
 pub fn each_reduction() -> [Reductions; 4] {
     let mut all = [Reductions::NONE, Reductions::NONE, Reductions::NONE, Reductions::default()];
-    (all[1].confluence, all[2].dead_registers) = (true, true);
+    all[1].confluence = true;
+    all[2].dead_registers = true;
     all
 }
 
 #[test]
 fn random_programs_keep_their_verdicts() {
-    let (snapshot, counter) = (&["update 1", "update 2", "scan"][..], &["inc", "read"][..]);
+    let snapshot = &["update 1", "update 2", "scan"][..];
+    let counter = &["inc", "read"][..];
     let register = &["write 1", "write 2", "read"][..];
     let objects = [
         ("snapshot:collect", snapshot, 4),
@@ -35,7 +37,9 @@ fn random_programs_keep_their_verdicts() {
         ("aba", register, 5),
         ("max:array", register, 5),
     ];
-    let (mut random, mut verdicts, mut totals) = (ChaCha8Rng::seed_from_u64(1), Vec::new(), [0; 4]);
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    let mut verdicts = Vec::new();
+    let mut totals = [0; 4];
     for (spec, menu, length) in objects.repeat(8) {
         let mut parts = vec![Vec::new(); 3];
         for index in 0..length {
@@ -72,7 +76,9 @@ enum Line {
 }
 
 async fn interpret(memory: &mut impl Memory, lines: &[Line]) -> Result<u32> {
-    let (registers, mut at, mut variable) = (Shared::<u32>::array("R", 4), 0, 0);
+    let registers = Shared::<u32>::array("R", 4);
+    let mut at = 0;
+    let mut variable = 0;
     while let Some(&line) = lines.get(at) {
         memory.mark(Trail::default(), &(at, variable));
         at += 1;
@@ -91,7 +97,8 @@ async fn interpret(memory: &mut impl Memory, lines: &[Line]) -> Result<u32> {
 
 #[test]
 fn random_games_keep_their_values() {
-    let (mut random, mut values) = (ChaCha8Rng::seed_from_u64(2), Vec::new());
+    let mut random = ChaCha8Rng::seed_from_u64(2);
+    let mut values = Vec::new();
     for round in 0..40 {
         let mut line = |_| match random.random_range(0..8) {
             0..2 => Line::Read(random.random_range(0..4)),
@@ -108,9 +115,8 @@ fn random_games_keep_their_values() {
                 let lines = &parts[if is_symmetric { 0 } else { memory.process() }];
                 interpret(memory, lines).await
             });
-            let (players, ones) = (players.reductions(reductions), || {
-                Goal::score(|all: &[u32]| all.iter().sum::<u32>() == 2)
-            });
+            let players = players.reductions(reductions);
+            let ones = || Goal::score(|all: &[u32]| all.iter().sum::<u32>() == 2);
             let solutions = [
                 players.maximize(ones()),
                 players.minimize(ones()),
@@ -149,7 +155,8 @@ impl Object for Rare {
         let [value, ping, pong, spoiled] =
             ["value", "ping", "pong", "spoiled"].map(Shared::<u8>::new);
         let (own, other) = if memory.process() == 0 { (ping, pong) } else { (pong, ping) };
-        let (entry, mut in_step) = (memory.anchor(), true);
+        let entry = memory.anchor();
+        let mut in_step = true;
         for round in 0..ROUNDS {
             own.write(memory, &round).await?;
             in_step &= other.read(memory).await? == Some(round);

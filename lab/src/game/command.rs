@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use serde_json::Value;
-use slmem_explore::command::{Command, Objective, Revealed, Steering, Use};
+use slmem_explore::command::{Command, NamedGoal, Revealed, Steering, Use};
 use slmem_explore::game::Solution;
 use slmem_objects::catalog::Spec;
 
@@ -89,7 +89,7 @@ pub struct CommandGame<'a> {
     /// What each process is given.
     pub input: &'a Value,
     /// What the adversary wants.
-    pub objective: &'a Objective,
+    pub objective: &'a NamedGoal,
     /// What [`Command::solve`] found for those.
     pub solution: &'a Solution,
 }

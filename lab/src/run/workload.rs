@@ -108,6 +108,14 @@ impl Workload {
             return Err(Error::input("a run needs at least one process and one operation"));
         }
         match self {
+            Self::Program { program, .. }
+                if object.kind().is_none()
+                    && program.0.iter().flatten().any(|item| *item == Item::Flip) =>
+            {
+                Err(Error::input(
+                    "`flip` is a reserved word, and changes nothing when a command is run. To call an operation of that name, write `flip null`",
+                ))
+            }
             Self::Program { program, .. } => {
                 let once = Self::Program { program: program.clone(), repeat: 1 };
                 object.validate(&once.written_out(object, 0))
