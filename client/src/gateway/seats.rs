@@ -269,7 +269,7 @@ mod tests {
         let url = listener.address().to_string();
         let server = Server::open(Config::default()).await.unwrap();
         tokio::spawn(async move { server.serve(listener, Default::default()).await });
-        let limits = Limits { local_bytes: 1 << 20, answer_bytes: 1 << 20, wide_windows: 1 };
+        let limits = Limits { local_bytes: 1 << 19, answer_bytes: 1 << 19, wide_windows: 1 };
         let seats = Arc::new(Seats::new(Client::connect(&url).await.unwrap(), limits).unwrap());
         let budget = Arc::new(Budget::new(usize::MAX, 0));
         let call = async |handle, request_id, call| {
@@ -279,7 +279,7 @@ mod tests {
             seats.call(operation, Arc::new(Allowance::new(budget.clone(), None))).await.unwrap()
         };
 
-        let value = "v".repeat(100_000);
+        let value = "v".repeat(60_000);
         let mut handles = Vec::new();
         for space in 0..16 {
             let space = space.to_string();
@@ -298,7 +298,7 @@ mod tests {
         for handle in handles {
             assert!(call(handle, 3, Call::new("get", "k")).await == format!("{value:?}"));
             let seat = seats.find(handle).unwrap();
-            assert!(seat.lock().await.handle.cost().bytes > 100_000, "the map was not read again");
+            assert!(seat.lock().await.handle.cost().bytes > 60_000, "the map was not read again");
         }
     }
 }
