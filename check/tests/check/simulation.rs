@@ -224,7 +224,10 @@ pub fn swap_removals(history: &mut History, from: usize) -> usize {
     };
     let pairs = (from..operations.len())
         .flat_map(|first| (first..first + 400).map(move |second| (first, second)));
-    let (first, second) = pairs.into_iter().find(is_forced).unwrap();
+    let (first, second) = pairs
+        .into_iter()
+        .find(is_forced)
+        .expect("the history is long enough to have two such removals");
     let ending = history.operations[first].ending.clone();
     history.operations[first].ending =
         std::mem::replace(&mut history.operations[second].ending, ending);

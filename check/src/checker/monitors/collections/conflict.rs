@@ -13,6 +13,8 @@ use crate::checker::violation::Violation;
 
 /// This many times, the history just before a culprit is tried. After that it is bisected.
 const DESCENTS: usize = 3;
+/// One in so many of all returns count as being just before a culprit.
+const NEARBY: usize = 32;
 /// The most work to find which suspects are needed, in attempts times operations.
 const SHRINKING: usize = 50_000;
 /// The most operations that are named beside the culprit.
@@ -51,19 +53,49 @@ fn returns<'a, 'b>(ops: &'b [Op<'a>]) -> Vec<&'b Op<'a>> {
     returns
 }
 
+/// The index of an operation among those that return.
+fn turn(returns: &[&Op], own: &Op) -> usize {
+    returns.partition_point(|op| (op.end, op.place) < (own.end, own.place))
+}
+
 impl<'a> Inquiry<'a> {
     /// The violation in a part in which the monitor found a conflict.
     pub fn explain(&mut self, suspects: &[usize]) -> Violation {
         let ops = self.ops;
         let returns = returns(ops);
-        let turn = |place: usize| {
-            returns.partition_point(|op| (op.end, op.place) < (ops[place].end, place))
-        };
-        let mut conflict = self.narrow(suspects.to_vec(), returns[returns.len() - 1]);
+        let first = self.narrow(suspects.to_vec(), returns[returns.len() - 1]);
+        // An earlier conflict is most likely among the values just before this one, where it is
+        // cheap to look. The whole part then seldom has to be tried more than once.
+        let turn = turn(&returns, &ops[first.culprit]);
+        let recent = &returns[turn.saturating_sub(returns.len() / NEARBY)..=turn];
+        let nearby = self.select(ops, recent.iter().flat_map(|op| self.parts(op)));
+        let (near, _) = self.descend(first, &nearby, &returns);
+        let (conflict, longest) = self.descend(near, ops, &returns);
+        let culprit = &ops[conflict.culprit];
+        let longest = longest.iter().take_while(|&&place| place != culprit.place);
+        Violation {
+            culprit: culprit.id,
+            involved: self.involved(&conflict.ops, culprit),
+            longest: longest.map(|&place| ops[place].id).collect(),
+            key: None,
+            advice: Vec::new(),
+        }
+    }
+
+    /// Looks among some operations for an earlier conflict. Gives the earliest, and the longest
+    /// order of their places that was found before it. `returns` are those of the whole part.
+    fn descend(
+        &mut self,
+        mut conflict: Conflict<'a>,
+        ops: &[Op],
+        returns: &[&Op],
+    ) -> (Conflict<'a>, Vec<usize>) {
+        let whole = self.ops;
+        let turn = |one: &Conflict| turn(returns, &whole[one.culprit]);
         let mut longest = Vec::new();
         // No conflict was found at the returns before this one.
         let mut cleared = 0;
-        let mut refuted = turn(conflict.culprit);
+        let mut refuted = turn(&conflict);
         for round in 0.. {
             if refuted <= cleared || (round > 0 && self.budget.check().is_err()) {
                 break;
@@ -74,9 +106,10 @@ impl<'a> Inquiry<'a> {
             match attempt(self.compiled, &prefix, self.budget) {
                 Ok(Attempt::Conflict(suspects)) => {
                     let other = self.narrow(places(suspects), returns[tried]);
-                    refuted = tried.min(turn(other.culprit));
-                    let flaws = |one: &Conflict| (!one.is_sufficient, turn(one.culprit));
-                    conflict = std::cmp::min_by_key(conflict, other, flaws);
+                    refuted = tried.min(turn(&other));
+                    conflict = std::cmp::min_by_key(conflict, other, |one| {
+                        (!one.is_sufficient, turn(one))
+                    });
                     continue;
                 }
                 Ok(Attempt::Order(order)) => longest = places(order),
@@ -84,15 +117,7 @@ impl<'a> Inquiry<'a> {
             }
             cleared = tried + 1;
         }
-        let culprit = &ops[conflict.culprit];
-        let longest = longest.iter().take_while(|&&place| place != culprit.place);
-        Violation {
-            culprit: culprit.id,
-            involved: self.involved(&conflict.ops, culprit),
-            longest: longest.map(|&place| ops[place].id).collect(),
-            key: None,
-            advice: Vec::new(),
-        }
+        (conflict, longest)
     }
 
     fn action(&self, op: &Op) -> Transfer {
