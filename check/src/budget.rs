@@ -24,6 +24,7 @@ impl Default for Limits {
 
 /// The limit that was reached, in words.
 #[derive(Clone, Debug)]
+#[deprecated(since = "0.1.2", note = "use `Limit`")]
 pub struct Spent(pub String);
 
 /// Watches the time and the memory, cheaply enough to ask at every step.
@@ -74,11 +75,15 @@ impl Budget {
     }
 
     /// [`step`](Self::step), with the limit in words.
+    #[deprecated(since = "0.1.2", note = "use `step`, which gives a `Limit`")]
+    #[allow(deprecated)]
     pub fn tick(&mut self) -> Result<(), Spent> {
         self.step().map_err(|limit| Spent(limit.to_string()))
     }
 
     /// [`check`](Self::check), with the limit in words.
+    #[deprecated(since = "0.1.2", note = "use `check`, which gives a `Limit`")]
+    #[allow(deprecated)]
     pub fn look(&mut self) -> Result<(), Spent> {
         self.check().map_err(|limit| Spent(limit.to_string()))
     }
