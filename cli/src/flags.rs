@@ -166,7 +166,7 @@ pub struct Chosen {
     /// register, aba, snapshot, counter, max, set, map or clock
     #[arg(long, value_name = "O")]
     object: Kind,
-    /// Its implementation. The default is strong; a wrong name lists them all
+    /// Its implementation. The default is strongly linearizable; a wrong name lists them all
     #[arg(long = "impl", value_name = "I")]
     implementation: Option<String>,
 }
@@ -242,7 +242,7 @@ pub struct Subject {
     /// register, aba, snapshot, counter, max, set, map or clock; or own, for the command's type
     #[arg(long, value_name = "O")]
     object: TypeName,
-    /// Its implementation. The default is strong; a wrong name lists them all
+    /// Its implementation. The default is strongly linearizable; a wrong name lists them all
     #[arg(long = "impl", value_name = "I", conflicts_with = "command")]
     implementation: Option<String>,
     #[command(flatten)]

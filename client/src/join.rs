@@ -89,7 +89,9 @@ impl Join {
 
     /// Joins the default snapshot, `direct`.
     pub async fn snapshot<T>(self) -> Result<typed::Snapshot<T>> {
-        self.default_of(Kind::Snapshot, direct).await.map(typed::Snapshot::new)
+        self.default_of(Kind::Snapshot, |n| snapshot::Direct::new(n).into())
+            .await
+            .map(typed::Snapshot::new)
     }
 
     /// Joins the strong ABA-detecting register.
@@ -99,14 +101,12 @@ impl Join {
 
     /// Joins the strong counter. For one that can be reset, see [`Self::simple`].
     pub async fn counter(self) -> Result<typed::Counter> {
-        self.default_of(Kind::Counter, |n| counter::Strong::over(direct(n)))
-            .await
-            .map(typed::Counter::new)
+        self.default_of(Kind::Counter, counter::Strong::new).await.map(typed::Counter::new)
     }
 
     /// Joins the strong max-register.
     pub async fn max(self) -> Result<typed::Max> {
-        self.default_of(Kind::Max, |n| max::Strong::over(direct(n))).await.map(typed::Max::new)
+        self.default_of(Kind::Max, max::Strong::new).await.map(typed::Max::new)
     }
 
     /// Joins a set.
@@ -194,8 +194,4 @@ impl Join {
     ) -> Result<Handle<O>> {
         self.seat(&Spec::new(kind, None).map_err(translate)?.stored_as(), SHIPPED_KEY, build).await
     }
-}
-
-fn direct(processes: usize) -> snapshot::Strong {
-    snapshot::Direct::new(processes).into()
 }

@@ -1,6 +1,6 @@
 //! A strongly linearizable counter: see [`types::Counter`](crate::types::Counter).
 
-use crate::snapshot::{self, Snapshot, scan_numbers, update_number};
+use crate::snapshot::{self, Direct, Snapshot, scan_numbers, update_number};
 use crate::types::CounterOperation;
 use crate::unhashed::Unhashed;
 use crate::{Error, Memory, Object, Result};
@@ -19,9 +19,9 @@ pub struct Strong<S = snapshot::Strong> {
 }
 
 impl Strong {
-    /// A counter over the paper's snapshot.
+    /// A counter over the default snapshot, [`Direct`].
     pub fn new(processes: usize) -> Self {
-        Self::over(snapshot::Strong::new(processes))
+        Self::over(Direct::new(processes).into())
     }
 }
 

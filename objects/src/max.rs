@@ -1,6 +1,6 @@
 //! Strongly linearizable max-registers: see [`types::Max`](crate::types::Max).
 
-use crate::snapshot::{self, Snapshot, scan_numbers, update_number};
+use crate::snapshot::{self, Direct, Snapshot, scan_numbers, update_number};
 use crate::types::RegisterOperation;
 pub use crate::unary::Array;
 use crate::{Memory, Object, Result};
@@ -17,9 +17,9 @@ pub struct Strong<S = snapshot::Strong> {
 }
 
 impl Strong {
-    /// A max-register over the paper's snapshot.
+    /// A max-register over the default snapshot, [`Direct`].
     pub fn new(processes: usize) -> Self {
-        Self::over(snapshot::Strong::new(processes))
+        Self::over(Direct::new(processes).into())
     }
 }
 

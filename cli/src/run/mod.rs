@@ -47,7 +47,7 @@ pub struct Run {
     /// register, aba, snapshot, counter, max, set, map or clock; or own, for the command's type
     #[arg(long, value_name = "O", requires = "work")]
     object: Option<TypeName>,
-    /// Its implementation. The default is strong; a wrong name lists them all
+    /// Its implementation. The default is strongly linearizable; a wrong name lists them all
     #[arg(long = "impl", value_name = "I", conflicts_with = "command")]
     implementation: Option<String>,
     /// How many processes invoke random operations

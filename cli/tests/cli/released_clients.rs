@@ -14,6 +14,7 @@ use crate::processes::{Daemon, sh};
 
 const PROCESSES: usize = 4;
 const RELEASES: &[&str] = &["0.1.0", "0.1.1"];
+const PRUNED: &[&str] = &["counter:general", "map"];
 const TODAY: &str = "today";
 
 /// A process that runs `.ci/released/client.rs`.
@@ -94,7 +95,8 @@ impl Shared<'_> {
                 Some(result) => self.record(process, "ok", &call, &result),
                 None => {
                     // A released client can fail on a race with pruning: see docs/upgrading.md.
-                    assert!(calls_left == 0 || version != TODAY, "{call} failed");
+                    let may_fail = version != TODAY && PRUNED.contains(&self.object);
+                    assert!(calls_left == 0 || may_fail, "{call} failed on {version}");
                     return self.record(process, "info", &call, &call["value"]);
                 }
             }
@@ -137,7 +139,7 @@ fn todays_clients_open_and_share_the_default_objects_of_both_releases() {
         }
         sh!("slmem check {} --model {model}", history.path().display()).expect(0, "linearizable");
 
-        if ["counter:general", "map"].contains(&object) {
+        if PRUNED.contains(&object) {
             let stored = sh!("slmem spaces inspect shared --server {}", server.url);
             let stored = stored.expect(0, "checkpoint/");
             assert!(!stored.out.contains("node/0/1 "), "nothing was pruned: {stored:?}");

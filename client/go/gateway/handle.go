@@ -21,7 +21,7 @@ type Seat struct {
 	Process *int
 	// TakeOver displaces the holder of Process, as after a crash.
 	TakeOver bool
-	// Implementation is as `--impl` takes it. Empty is the default, which is strong.
+	// Implementation is as `--impl` takes it. Empty is the default, which is strongly linearizable.
 	Implementation string
 	// Lease is how long the seat stays taken if this program crashes, from 100 ms to a
 	// day. The handle renews it until Leave. With zero nothing is renewed, and the

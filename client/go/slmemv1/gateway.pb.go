@@ -46,7 +46,7 @@ type JoinRequest struct {
 	Space string `protobuf:"bytes,1,opt,name=space,proto3" json:"space,omitempty"`
 	// "register", "snapshot", "aba", "counter", "max", "set", "map" or "clock".
 	Object string `protobuf:"bytes,2,opt,name=object,proto3" json:"object,omitempty"`
-	// As `--impl` takes it. Empty for the default, which is strong.
+	// As `--impl` takes it. Empty for the default, which is strongly linearizable.
 	Implementation string `protobuf:"bytes,3,opt,name=implementation,proto3" json:"implementation,omitempty"`
 	Processes      uint32 `protobuf:"varint,4,opt,name=processes,proto3" json:"processes,omitempty"`
 	// Absent for the lowest free seat.

@@ -203,6 +203,11 @@ fn direct_shares_an_object_with_the_algorithm_of_each_release() {
         let decided = mixed(&["direct+atomic", released]).explore_every_program(&menus).unwrap();
         assert_eq!(decided.explored.verdict, Strong, "{released}");
         assert_eq!(decided.progress, Some(Progress::LockFree), "{released}");
+
+        // Their recovery does not write R, so an entry can change twice while R does not.
+        let program = "update 1; update 2 | scan; scan | scan".parse().unwrap();
+        let explorer = mixed(&[released, "direct+atomic", "direct+atomic"]).crashes(1);
+        assert_eq!(explorer.explore(&program).unwrap().verdict, Strong, "{released}");
     }
     let program = "update 1 | update 1 | scan".parse().unwrap();
     for names in [["direct", "direct", "strong"], ["strong", "direct", "direct"]] {

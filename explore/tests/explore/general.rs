@@ -28,11 +28,13 @@ struct Watched<'a, M> {
     spy: &'a Spy,
     /// The nodes that were hinted before a scan had named them.
     guessed: Vec<Key>,
+    /// Those that were found by a guess, and have not been read again.
+    found: Vec<Key>,
 }
 
 impl<'a, M> Watched<'a, M> {
     fn new(memory: &'a mut M, spy: &'a Spy) -> Self {
-        Self { memory, spy, guessed: Vec::new() }
+        Self { memory, spy, guessed: Vec::new(), found: Vec::new() }
     }
 }
 
@@ -65,7 +67,14 @@ impl<M: Memory> Memory for Watched<'_, M> {
     }
 
     async fn read(&mut self, key: &Key) -> Result<Option<Bytes>> {
-        self.memory.read(key).await.inspect(|value| self.note(key, value, false))
+        let value = self.memory.read(key).await?;
+        self.note(key, &value, false);
+        self.found.retain(|found| found != key);
+        if self.guessed.contains(key) && value.is_some() {
+            self.found.push(key.clone());
+        }
+        self.guessed.retain(|guessed| guessed != key);
+        Ok(value)
     }
 
     async fn write(&mut self, key: &Key, value: Option<Bytes>) -> Result<()> {
@@ -125,7 +134,12 @@ impl Object for Spied {
         memory: &mut impl Memory,
         operation: &CounterOperation,
     ) -> Result<Option<i64>> {
-        self.0.execute(&mut Watched::new(memory, &self.1), operation).await
+        let mut watched = Watched::new(memory, &self.1);
+        let count = self.0.execute(&mut watched, operation).await?;
+        if count.is_some_and(|count| watched.found.contains(&format!("node/0/{count}").into())) {
+            self.1.reached.lock().unwrap().insert("answers from a guess");
+        }
+        Ok(count)
     }
 
     async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {
@@ -166,7 +180,7 @@ fn a_reader_that_guesses_its_nodes_over_direct_is_strong() {
         assert_eq!(explore(root, program, &spy), Strong, "{root}");
         let reached = spy.reached.lock().unwrap();
         assert!(
-            reached.contains("guesses right") && reached.contains("guesses wrong"),
+            reached.contains("answers from a guess") && reached.contains("guesses wrong"),
             "{reached:?}"
         );
     }

@@ -18,7 +18,7 @@ use crate::agent::Clock;
 use crate::history::{Ending, Fault, History, Operation};
 use crate::{Error, Result};
 
-/// The strong snapshot, and the map of the general construction.
+/// The default snapshot, and the map of the general construction.
 const OBJECTS: [&str; 2] = ["snapshot", "map"];
 const PROCESSES: usize = 3;
 /// The map has few keys, so that operations meet.

@@ -123,33 +123,26 @@ impl<T: SimpleType, S: Snapshot> General<T, S> {
         self.follower.replica.load().nodes as usize
     }
 
-    /// The paper's `execute`.
-    async fn perform(
-        &mut self,
-        memory: &mut impl Memory,
-        invocation: &T::Operation,
-    ) -> Result<T::Response> {
-        let mut frame = Frame::new(self, memory);
-        let is_change = !T::is_read(invocation);
-        let fixed_response = T::fixed_response(invocation).filter(|_| is_change);
-        if is_change {
-            frame.own.pin(frame.memory, Purpose::Change).await?;
-        }
-        let view = frame.scan_root(fixed_response.is_none()).await?; // scan, gen:constprec, lin
-        let response = match fixed_response {
-            Some(response) => response,
-            None => frame.own.follower.replica.state().peek(invocation)?, // getresp
-        };
-        if is_change {
-            let node = Node { view, operation: invocation.clone() }; // createentry to setprec
-            frame.update_root(node).await?; // slupdate
-        }
-        Ok(response)
-    }
-
     async fn pin(&mut self, memory: &mut impl Memory, purpose: Purpose) -> Result<()> {
         self.pinned = true;
         self.pins.set(memory, purpose, self.published + 1, &self.scanned).await
+    }
+}
+
+impl<T: SimpleType, S: Snapshot, M: Memory> Frame<'_, General<T, S>, M> {
+    /// The paper's `execute`. Its accessors are in `root.rs`.
+    async fn execute(&mut self, invocation: &T::Operation) -> Result<T::Response> {
+        let is_change = !T::is_read(invocation);
+        if is_change {
+            self.pin().await?;
+        }
+        let view = self.scan_root(invocation).await?; // scan, gen:constprec, lin
+        let response = self.response_to(invocation)?; // getresp
+        if is_change {
+            let node = Node { view, operation: invocation.clone() }; // createentry to setprec
+            self.update_root(node).await?; // slupdate
+        }
+        Ok(response)
     }
 }
 
@@ -166,7 +159,7 @@ impl<T: SimpleType, S: Snapshot> Object for General<T, S> {
         if T::is_read(operation) {
             memory.use_reserve(true);
             self.trim_if_due(memory).await?;
-            return self.perform(memory, operation).await;
+            return Frame::new(self, memory).execute(operation).await;
         }
         // Pruning comes before a change, so that a failure leaves it undone. One
         // that clears the state goes first instead, since it makes the room.
@@ -175,7 +168,7 @@ impl<T: SimpleType, S: Snapshot> Object for General<T, S> {
         if !clears {
             Box::pin(self.prune_if_due(memory, false)).await?;
         }
-        let response = self.perform(memory, operation).await?;
+        let response = Frame::new(self, memory).execute(operation).await?;
         if clears {
             Box::pin(self.prune_if_due(memory, true)).await?;
         }

@@ -1,6 +1,4 @@
 //! The operations on the snapshot `root`, and the fetches of nodes that go with them.
-//!
-//! The marks and hints of the construction are here, and none is in its `execute`.
 
 use std::hash::Hash;
 use std::mem;
@@ -8,24 +6,41 @@ use std::mem;
 use super::General;
 use super::decoded::Operation;
 use super::node::{Node, NodeId};
+use super::pins::Purpose;
 use super::replica::Kept;
 use crate::frame::Frame;
 use crate::snapshot::{Snapshot, number_entry, numbers, scan_numbers};
 use crate::types::SimpleType;
 use crate::{Memory, Result, Trail};
 
-/// The accessors.
+/// The response of a change that need not wait for the state.
+fn fixed_response<T: SimpleType>(operation: &T::Operation) -> Option<T::Response> {
+    T::fixed_response(operation).filter(|_| !T::is_read(operation))
+}
+
+/// The accessors of `execute`.
 impl<T: SimpleType, S: Snapshot, M: Memory> Frame<'_, General<T, S>, M> {
-    /// Scans `root`. If the state is needed, the replica then stands at the view.
-    pub(super) async fn scan_root(&mut self, needs_state: bool) -> Result<Vec<u64>> {
+    pub(super) async fn pin(&mut self) -> Result<()> {
+        self.own.pin(self.memory, Purpose::Change).await
+    }
+
+    /// Scans `root`. If the response needs the state, the replica then stands at the view.
+    pub(super) async fn scan_root(&mut self, invocation: &T::Operation) -> Result<Vec<u64>> {
         self.mark();
-        if needs_state {
+        if fixed_response::<T>(invocation).is_none() {
             self.own.scan_with_state(self.memory).await?;
         } else {
             self.own.scan(self.memory).await?;
         }
         self.own.view.0.clone_from(&self.own.scanned);
         Ok(self.own.scanned.clone())
+    }
+
+    pub(super) fn response_to(&self, invocation: &T::Operation) -> Result<T::Response> {
+        match fixed_response::<T>(invocation) {
+            Some(response) => Ok(response),
+            None => self.own.follower.replica.state().peek(invocation),
+        }
     }
 
     /// Stores a node that follows our last scan, and updates `root` with its number.

@@ -106,8 +106,22 @@ impl<R: Glancing<View>> Snapshot for Direct<R> {
     }
 }
 
+/// Each of these says whether the scan may return the scanner's view.
 impl<R: Glancing<View>, M: Memory> Frame<'_, Direct<R>, M> {
-    /// One round of a scan. Says whether the scan may return the scanner's view.
+    /// Repeats the last scan if that is likely to work, and otherwise runs a round.
+    async fn attempt(&mut self) -> Result<bool> {
+        if !self.own.scanner.may_repeat() {
+            self.expect_round();
+            return self.round().await;
+        }
+        let repeated = self.repeat().await?;
+        if repeated {
+            self.own.scanner.streak = 0;
+        }
+        Ok(repeated)
+    }
+
+    /// The body of the scan's loop.
     async fn round(&mut self) -> Result<bool> {
         let opening = self.own.scanner.opening;
         match opening {
@@ -122,7 +136,7 @@ impl<R: Glancing<View>, M: Memory> Frame<'_, Direct<R>, M> {
         Ok(scanned)
     }
 
-    /// Says whether the last scan's view still holds.
+    /// The last scan's round goes on to one more glance.
     async fn repeat(&mut self) -> Result<bool> {
         let (held, changed) = self.glance_r().await?;
         self.own.scanner.after_repeat(&held, changed);
@@ -132,18 +146,9 @@ impl<R: Glancing<View>, M: Memory> Frame<'_, Direct<R>, M> {
 
 /// The accessors.
 impl<R: Glancing<View>, M: Memory> Frame<'_, Direct<R>, M> {
-    /// Tries to repeat the last scan if that is likely to work, and otherwise runs a round.
-    async fn attempt(&mut self) -> Result<bool> {
-        if self.own.scanner.may_repeat() {
-            let repeated = self.repeat().await?;
-            if repeated {
-                self.own.scanner.streak = 0;
-            }
-            return Ok(repeated);
-        }
+    fn expect_round(&mut self) {
         let entries = self.own.entries.iter().map(Shared::key);
         self.memory.expect(entries.chain([self.own.published.glanced_at()]));
-        self.round().await
     }
 
     async fn write_v(&mut self, value: &Bytes) -> Result<()> {
@@ -175,9 +180,9 @@ impl<R: Glancing<View>, M: Memory> Frame<'_, Direct<R>, M> {
 /// What a process remembers of its scans, and how it chooses to go on.
 ///
 /// Safety rests on `view` and `holds` alone. The rest is for progress. A scan claims again only
-/// after its collect has changed, and does not write R while R holds its collect. So the
-/// snapshot is lock-free, and scanners that are left alone settle on one view. A claim that
-/// fails is not followed by another, since it would most likely only disturb others.
+/// after its collect has changed, and a failed round that found its collect in R is followed by
+/// no write. So the snapshot is lock-free, and scanners that are left alone settle on one view.
+/// A failed claim is not followed by another, which would most likely only disturb others.
 #[derive(Clone, Debug, Hash)]
 struct Scanner {
     /// The last collect.
