@@ -27,7 +27,10 @@ mod timeline;
 mod workload;
 
 #[allow(deprecated)]
-pub use old_names::{Blow, Conductor, Stage, Strike, Venue};
+pub use old_names::{Conductor, Stage, Strike, Venue};
+/// The old name of [`TimedEffect`]. It is no type alias, through which variants cannot be imported.
+#[deprecated(since = "0.1.2", note = "use `TimedEffect`")]
+pub use timeline::TimedEffect as Blow;
 pub use recording::Recording;
 pub use scheduled::replay;
 pub use scheduling::{Planned, Scheduling};

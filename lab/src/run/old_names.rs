@@ -2,7 +2,7 @@
 
 use tokio_util::sync::CancellationToken;
 
-use super::{Recording, Run, Stepper, Testbed, TimedEffect, TimedFault, Topology};
+use super::{Recording, Run, Stepper, Testbed, TimedFault, Topology};
 use crate::Result;
 use crate::schedule::{Move, Schedule, Scheduler};
 
@@ -17,10 +17,6 @@ pub type Stage = Testbed;
 /// The old name of [`Topology`].
 #[deprecated(since = "0.1.2", note = "use `Topology`")]
 pub type Venue = Topology;
-
-/// The old name of [`TimedEffect`].
-#[deprecated(since = "0.1.2", note = "use `TimedEffect`")]
-pub type Blow = TimedEffect;
 
 /// The old name of [`TimedFault`].
 #[deprecated(since = "0.1.2", note = "use `TimedFault`")]
