@@ -20,7 +20,7 @@ use crate::output::say;
 /// What the shared cases add in each direction, when they run for the second time.
 const DELAY: Duration = Duration::from_millis(2);
 
-/// Measure a server: rates, shared objects, contention and growth
+/// Measure a server: rates, shared objects, contention, growth and packing
 #[derive(Args)]
 #[command(after_help = "Example:\n  slmem bench --server 127.0.0.1:7411 --only rates")]
 pub struct Bench {
@@ -55,6 +55,7 @@ enum Part {
     Shared,
     Contention,
     Growth,
+    Packing,
 }
 
 /// Starts a service on a thread of its own for the rest of this process, and gives its URL.
@@ -184,6 +185,14 @@ impl Bench {
                 text::save(path, |file| file.write_all(svg.as_bytes()))?;
             }
             object["growth"] = json!(rows);
+        }
+        if wanted(Part::Packing) {
+            let mut lines = Vec::new();
+            for (name, ratio) in bench::packing(&server, &options, effort).await? {
+                lines.push(format!("  {name:<24} {ratio}"));
+                object["packing"][name] = json!(ratio.median);
+            }
+            show("The rate of scans with packing, against that without", lines.join("\n"));
         }
         if self.json {
             say!("{object}");

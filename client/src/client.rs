@@ -25,6 +25,9 @@ pub struct Options {
     /// How long connecting keeps trying servers that refuse it, 1 second at first. A slow
     /// server gets this or the deadline, whichever is longer.
     pub patience: Duration,
+    /// Whether sessions send a key or a value that they have carried lately as a short code.
+    /// That pays when the same values are read again and again. It is off at first.
+    pub packs: bool,
 }
 
 impl Default for Options {
@@ -33,6 +36,7 @@ impl Default for Options {
             credentials: Credentials::default(),
             deadline: Duration::from_secs(10),
             patience: Duration::from_secs(1),
+            packs: false,
         }
     }
 }
@@ -59,7 +63,7 @@ impl Client {
     /// Connects with a token, TLS or another deadline.
     pub async fn connect_with(servers: &str, options: &Options) -> Result<Self> {
         let identify = async |urls: String| {
-            let replicas = Replicas::new(&urls, &options.credentials)?;
+            let replicas = Replicas::new(&urls, &options.credentials, options.packs)?;
             let identity = identify(&replicas, options, None).await?;
             Ok::<_, Error>((identity, urls, Arc::new(replicas)))
         };

@@ -23,7 +23,7 @@
 //! | `seat` | Recovering from an operation that was cut short |
 //! | `link`, `wait_requests` | Counting steps, and keeping scans from starving |
 //! | `session`, `replicas` | Numbered steps, resends and failover |
-//! | `stream` | One call's messages, packed if the server agrees |
+//! | `stream` | One call's messages, packed if both ends agree |
 //! | `error` | An algorithm's errors as the client's |
 //! | `allowance` | The memory that one call of a gateway may take |
 //! | [`gateway`] | The objects as a gRPC service, for other languages |

@@ -18,17 +18,19 @@ const LONGEST_BACKOFF: Duration = Duration::from_millis(200);
 #[derive(Debug)]
 pub struct Replicas {
     wires: Rotation<Wire>,
+    /// Whether sessions offer to pack their messages.
+    pub packs: bool,
 }
 
 impl Replicas {
-    pub fn new(urls: &str, credentials: &Credentials) -> Result<Self> {
-        Ok(Self { wires: Rotation::new(Wire::each(urls, credentials)?)? })
+    pub fn new(urls: &str, credentials: &Credentials, packs: bool) -> Result<Self> {
+        Ok(Self { wires: Rotation::new(Wire::each(urls, credentials)?)?, packs })
     }
 
     /// The same servers, over connections with narrow windows.
     pub fn with_narrow_windows(&self) -> Result<Self> {
         let wires = self.wires().iter().map(Wire::with_narrow_windows).collect();
-        Ok(Self { wires: Rotation::new(wires)? })
+        Ok(Self { wires: Rotation::new(wires)?, packs: self.packs })
     }
 
     pub fn wires(&self) -> &[Wire] {

@@ -15,7 +15,7 @@ use tokio::time::timeout;
 
 use crate::allowance::Allowance;
 use crate::replicas::{Replicas, silence};
-use crate::stream::Stream;
+use crate::stream::{Stream, Wishes};
 
 pub struct Session {
     replicas: Arc<Replicas>,
@@ -130,8 +130,8 @@ impl Session {
             None => Request::Open(self.open.clone()),
         };
         let in_reserve = self.reserve == Reserve::InUse;
-        let mut stream =
-            Stream::open(server, wire, greeting, in_reserve, self.steps.answered).await?;
+        let wishes = Wishes { in_reserve, packs: self.replicas.packs };
+        let mut stream = Stream::open(server, wire, greeting, wishes, self.steps.answered).await?;
         let Response::Seated(Seated { seat: Some(seat), .. }) = stream.receive(None).await? else {
             return Err(out_of_turn());
         };

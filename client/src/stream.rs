@@ -1,4 +1,4 @@
-//! One `Session` call: its messages, packed if the server agrees.
+//! One `Session` call: its messages, packed if both ends agree.
 
 use std::collections::VecDeque;
 
@@ -30,20 +30,29 @@ pub struct Stream {
     packing: Packing,
 }
 
+/// What a call asks of the server.
+pub struct Wishes {
+    /// That its writes may use the room which a full server keeps in reserve.
+    pub in_reserve: bool,
+    pub packs: bool,
+}
+
 impl Stream {
     /// Starts a call that asks for a seat, and whose steps will begin at number `first`.
     pub async fn open(
         server: usize,
         wire: Wire,
         greeting: Request,
-        in_reserve: bool,
+        wishes: Wishes,
         first: u64,
     ) -> Result<Self> {
         let (requests, outgoing) = mpsc::unbounded_channel();
         let _ = requests.send(grpc::frame(&PackedRequest::from(greeting)));
         let mut metadata = HeaderMap::new();
-        metadata.insert(packed::KEY, HeaderValue::from_static(packed::VERSION));
-        if in_reserve {
+        if wishes.packs {
+            metadata.insert(packed::KEY, HeaderValue::from_static(packed::VERSION));
+        }
+        if wishes.in_reserve {
             metadata.insert(RESERVE_KEY, HeaderValue::from_static("yes"));
         }
         let frames = UnboundedReceiverStream::new(outgoing);

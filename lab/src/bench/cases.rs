@@ -61,13 +61,8 @@ impl<'a> Spaces<'a> {
         honors_wait_requests: bool,
     ) -> Result<Vec<Handle<AnySnapshot>>> {
         let object = Spec::new(Kind::Snapshot, Some(implementation))?.snapshot(processes);
-        let mut handles = self
-            .seats(
-                processes,
-                honors_wait_requests,
-                object.ok_or_else(|| Error::input("it is no snapshot"))?,
-            )
-            .await?;
+        let object = object.ok_or_else(|| Error::input("it is no snapshot"))?;
+        let mut handles = self.seats(processes, honors_wait_requests, object).await?;
         for handle in &mut handles {
             handle.call(&SnapshotOperation::Update(value(bytes))).await?;
         }
@@ -96,12 +91,29 @@ impl<'a> Spaces<'a> {
         self.clear().await.and(Ok(sample))
     }
 
-    /// 16 clients scan two snapshots of 8 entries, which nobody updates.
-    pub async fn quiet_scans(mut self, implementation: &str, length: Duration) -> Result<Sample> {
+    /// Every seat of two full snapshots of 8 entries.
+    async fn two_snapshots(&mut self, implementation: &str) -> Result<Vec<Handle<AnySnapshot>>> {
         let mut handles = Vec::new();
         while handles.len() < CLIENTS {
             handles.extend(self.snapshot(implementation, (8, VALUE_BYTES), true).await?);
         }
+        Ok(handles)
+    }
+
+    /// 16 clients share two snapshots of 8 entries. Each writes a new value, and then scans.
+    pub async fn busy_scans(mut self, implementation: &str, length: Duration) -> Result<Sample> {
+        let mut handles = self.two_snapshots(implementation).await?;
+        let update_and_scan = async |handle: &mut Handle<_>| {
+            handle.call(&SnapshotOperation::Update(value(VALUE_BYTES))).await?;
+            Ok(handle.call(&SnapshotOperation::Scan).await.map(drop)?)
+        };
+        let sample = closed_loop(&mut handles, length, update_and_scan).await?;
+        self.clear().await.and(Ok(sample))
+    }
+
+    /// 16 clients scan two snapshots of 8 entries, which nobody updates.
+    pub async fn quiet_scans(mut self, implementation: &str, length: Duration) -> Result<Sample> {
+        let mut handles = self.two_snapshots(implementation).await?;
         let scan = async |handle: &mut Handle<_>| {
             Ok(handle.call(&SnapshotOperation::Scan).await.map(drop)?)
         };

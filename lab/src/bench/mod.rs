@@ -6,6 +6,7 @@
 mod cases;
 mod contention;
 mod growth;
+mod packing;
 mod shared;
 
 use std::fmt;
@@ -21,6 +22,7 @@ use crate::run::percentile;
 pub use cases::{CLIENTS, Spaces, VALUE_BYTES};
 pub use contention::contention;
 pub use growth::{Growth, growth};
+pub use packing::packing;
 pub use shared::{Shared, shared};
 
 /// How long each case runs, and how often.

@@ -28,9 +28,6 @@ mod workload;
 
 #[allow(deprecated)]
 pub use old_names::{Conductor, Stage, Strike, Venue};
-/// The old name of [`TimedEffect`]. It is no type alias, through which variants cannot be imported.
-#[deprecated(since = "0.1.2", note = "use `TimedEffect`")]
-pub use timeline::TimedEffect as Blow;
 pub use recording::Recording;
 pub use scheduled::replay;
 pub use scheduling::{Planned, Scheduling};
@@ -39,5 +36,8 @@ pub use stepper::Stepper;
 pub use summary::Summary;
 pub(crate) use summary::percentile;
 pub use testbed::{Testbed, Topology};
+/// The old name of [`TimedEffect`]. It is no type alias, through which variants cannot be imported.
+#[deprecated(since = "0.1.2", note = "use `TimedEffect`")]
+pub use timeline::TimedEffect as Blow;
 pub use timeline::{TimedEffect, TimedFault};
 pub use workload::Workload;
