@@ -44,8 +44,7 @@ impl Error {
     }
 
     pub(crate) fn undecodable(key: &Key, cause: impl ToString) -> Self {
-        let (key, cause) = (key.clone(), cause.to_string());
-        Self::Undecodable { key, cause }
+        Self::Undecodable { key: key.clone(), cause: cause.to_string() }
     }
 
     pub(crate) fn check_size(size: usize, limit: usize) -> Result<()> {

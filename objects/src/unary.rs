@@ -74,7 +74,8 @@ impl<P: Data + Default> Array<P> {
 
     /// Recovers from an interrupted operation, whose writes may not have landed.
     pub fn forget(&mut self) {
-        (self.known, self.payload) = (0, P::default());
+        self.known = 0;
+        self.payload = P::default();
     }
 
     /// The one register that a read reads when nothing has changed.

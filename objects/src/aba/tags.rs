@@ -161,7 +161,7 @@ impl<V: Data> Tags<V> {
         let numbers = announcements.iter().map(|&tag| own_number(tag, memory));
         self.announced = numbers.collect();
         self.cursor = 0;
-        self.recent.iter_mut().for_each(|number| *number = None);
+        self.recent = vec![None; self.recent.len()].into();
         self.remember(own_number(tag, memory));
         Ok(announcements[memory.process()])
     }

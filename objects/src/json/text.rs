@@ -64,7 +64,8 @@ fn check_number(written: &str) -> Result<()> {
     }
     let cause = if written.contains(['.', 'e', 'E']) {
         let float = written.parse().unwrap_or(f64::NAN);
-        let (kept, wanted) = (Value::from(float).to_string(), magnitude(written));
+        let kept = Value::from(float).to_string();
+        let wanted = magnitude(written);
         // A float that lies halfway between two shortest decimals is printed as either.
         if magnitude(&kept) == wanted || magnitude(&format!("{float:e}")) == wanted {
             return Ok(());

@@ -97,7 +97,8 @@ impl<L: Link> Pipeline<L> {
     async fn exchange(&mut self, reads: impl IntoIterator<Item = Step> + Send) -> Result<()> {
         let mut steps = mem::take(&mut self.queued);
         self.queued_bytes = 0;
-        let (writes, landed) = (steps.len(), self.landed.take());
+        let writes = steps.len();
+        let landed = self.landed.take();
         steps.extend(reads);
         if !steps.is_empty() {
             self.link.send(steps);
@@ -167,7 +168,8 @@ impl<L: Link> Memory for Pipeline<L> {
 
     fn expect(&mut self, keys: impl IntoIterator<Item = Key>) {
         // A caller may already have hinted its callee's reads along with its own.
-        let (mut keys, mut known) = (keys.into_iter(), 0);
+        let mut keys = keys.into_iter();
+        let mut known = 0;
         let Some(new) = keys.find(|key| {
             known += 1;
             self.expected.get(known - 1) != Some(key)

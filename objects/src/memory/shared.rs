@@ -20,8 +20,7 @@ pub struct Shared<T> {
 impl<T: Serialize + DeserializeOwned> Shared<T> {
     /// The register with this name.
     pub fn new(key: impl Into<Key>) -> Self {
-        let (key, holds) = (key.into(), PhantomData);
-        Self { key, holds }
+        Self { key: key.into(), holds: PhantomData }
     }
 
     /// The registers `name/0` to `name/{length - 1}`.

@@ -65,20 +65,24 @@ impl Snapshot for Afek {
             let first = Shared::collect(&self.entries, memory).await?;
             let mut first = VecDeque::from(first);
             // What the scan returns, as far as the second collect has got.
-            let (mut agreed, mut borrowed) = (Some(View::new()), None);
+            let mut agreed = Some(View::new());
+            let mut borrowed = None;
             for (process, register) in self.entries.iter().enumerate() {
-                let (old, new) = (first.pop_front(), register.read(memory).await?);
-                match old {
+                let new = register.read(memory).await?;
+                match first.pop_front() {
                     // A view has been borrowed, so the remaining reads decide nothing.
                     None => {}
                     Some(old) if old == new => {
-                        agreed.iter_mut().for_each(|view| view.push(value_of(&new)));
+                        if let Some(view) = &mut agreed {
+                            view.push(value_of(&new));
+                        }
                     }
                     Some(_) if mem::replace(&mut moved[process], true) => {
                         let view = new.map(|entry| entry.view);
                         let whole = view.filter(|view| view.len() == moved.len());
                         let broken = || register.undecodable("it has no whole view");
-                        (agreed, borrowed) = (None, Some(whole.ok_or_else(broken)?));
+                        borrowed = Some(whole.ok_or_else(broken)?);
+                        agreed = None;
                         first.clear();
                     }
                     Some(_) => agreed = None,
