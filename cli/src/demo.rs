@@ -18,9 +18,12 @@ use crate::output::{self, invocation, say};
 const TRIALS: u32 = 60;
 /// Each object, its processes, and how many operations each invokes.
 const RUNS: [(&str, usize, u64); 2] = [("snapshot", 4, 100), ("counter:general", 3, 50)];
-/// Each game, and a merely linearizable implementation of its object.
-const GAMES: [(&str, &str); 3] =
-    [("counter", "collect"), ("aba", "linearizable"), ("snapshot", "afek")];
+/// Each game, a merely linearizable implementation of its object, and strong ones.
+const GAMES: [(&str, &str, &[&str]); 3] = [
+    ("counter", "collect", &["strong"]),
+    ("aba", "linearizable", &["strong"]),
+    ("snapshot", "afek", &["strong", "direct"]),
+];
 
 const OPENING: &str = "\
 A server offers only atomic registers. Client processes build objects on them,
@@ -41,7 +44,8 @@ Every one of these objects is linearizable, and no recorded history could tell
 them apart. But a merely linearizable object lets the scheduler choose, after it
 has seen the coin, where an overlapping operation took effect before it. So a
 randomized algorithm that was proved correct on atomic objects can fail on them.
-A strongly linearizable object never leaves that choice open.
+A strongly linearizable object never leaves that choice open. The snapshot
+`strong` is Ovens and Woelfel's, and `direct` is slmem's simplification of it.
 
 See the trick step by step: slmem game snapshot --impl afek";
 
@@ -86,10 +90,11 @@ impl Demo {
 
         say!("{RULES}\n   object    implementation    promise        exact chance   won over gRPC");
         let mut finding = Finding::Holds;
-        for (name, weak) in GAMES {
+        for (name, weak, strong) in GAMES {
             let game: Game = name.parse()?;
             let mut matches = Vec::new();
-            for (implementation, chance) in [(weak, 1.0), ("strong", 0.5)] {
+            let strong = strong.iter().map(|&implementation| (implementation, 0.5));
+            for (implementation, chance) in [(weak, 1.0)].into_iter().chain(strong) {
                 let held = Match::play(
                     &testbed,
                     game,

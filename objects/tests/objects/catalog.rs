@@ -141,3 +141,22 @@ fn garbage_in_a_register_is_an_error_and_never_a_panic() {
         assert!(noticed > 0, "{spec}");
     }
 }
+
+#[test]
+fn each_default_is_stored_under_the_name_that_the_releases_gave_theirs() {
+    let released = [
+        "snapshot:strong/flagged",
+        "counter:strong/flagged",
+        "max:strong/flagged",
+        "set:general/strong/flagged",
+        "map:general/strong/flagged",
+        "clock:general/strong/flagged",
+    ];
+    for name in released {
+        let kind = name.parse::<Spec>().unwrap().kind();
+        let default = Spec::new(kind, None).unwrap();
+        assert!(default.implementation().ends_with("direct"), "{default}");
+        assert_eq!(default.stored_as(), name);
+        assert_eq!(Spec::new(kind, Some("strong")).unwrap().to_string(), name);
+    }
+}
