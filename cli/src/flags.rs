@@ -238,7 +238,7 @@ impl OwnProgram {
 /// An object that is built in, or a user's.
 #[derive(Args)]
 #[command(about = None)]
-pub struct Subject {
+pub struct ObjectFlags {
     /// register, aba, snapshot, counter, max, set, map or clock; or own, for the command's type
     #[arg(long, value_name = "O")]
     object: TypeName,
@@ -249,7 +249,7 @@ pub struct Subject {
     program: OwnProgram,
 }
 
-impl Subject {
+impl ObjectFlags {
     pub fn implementation(&self) -> Outcome<Implementation> {
         self.program.or_built_in(self.object, self.implementation.as_deref())
     }

@@ -35,13 +35,13 @@ pub fn invocation() -> String {
 }
 
 /// Shows how far some work has come, until it is dropped.
-pub struct Progress {
+pub struct ProgressMeter {
     bar: ProgressBar,
     /// When the last plain line was printed.
     printed: AtomicU64,
 }
 
-impl Progress {
+impl ProgressMeter {
     pub fn new(what: impl Into<String>, total: Option<u64>) -> Self {
         let template = if total.is_some() {
             "{bar:30} {pos}/{len} {msg}"
@@ -75,7 +75,7 @@ impl Observer for Terminal {
             Phase::Recording => "operations",
             Phase::Checking => "operations checked",
         };
-        let progress = Progress::new(what, operations);
+        let progress = ProgressMeter::new(what, operations);
         Box::new(move |done| progress.set(done))
     }
 

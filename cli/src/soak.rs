@@ -10,7 +10,7 @@ use slmem_lab::soak::{self, Soaked, Target};
 use slmem_lab::text::counted;
 
 use crate::exit::{Failure, Finding, Outcome};
-use crate::output::{Progress, say};
+use crate::output::{ProgressMeter, say};
 
 /// Kill and pause the disk and etcd stores under load, and check every history
 #[derive(Args)]
@@ -59,7 +59,7 @@ impl Soak {
                 let program = program.clone();
                 let folder = folder.join(name);
                 let soak = soak::Soak { program, target, faults, seed: self.seed, folder };
-                let progress = Progress::new(format!("faults of the {name} store"), Some(faults));
+                let progress = ProgressMeter::new(format!("faults of the {name} store"), Some(faults));
                 let soaked = soak.run(|done| progress.set(done)).await;
                 let soaked = soaked.map_err(|error| error.within(soak.folder.display()))?;
                 drop(progress);

@@ -18,8 +18,8 @@ use slmem_objects::catalog::Call;
 use slmem_objects::types::Sequential;
 
 use crate::exit::{Failure, Finding, Outcome};
-use crate::flags::{SearchLimits, Subject};
-use crate::output::{Progress, invocation, say};
+use crate::flags::{SearchLimits, ObjectFlags};
+use crate::output::{ProgressMeter, invocation, say};
 use found::{Bounds, Found};
 
 /// Search every schedule of a program, or of every program: strong, linearizable or neither
@@ -65,7 +65,7 @@ pub struct Explore {
     #[arg(long)]
     no_reductions: bool,
     #[command(flatten)]
-    subject: Subject,
+    subject: ObjectFlags,
     #[command(flatten)]
     limits: SearchLimits,
     /// Answer unknown after this many states
@@ -134,7 +134,7 @@ impl Explore {
     {
         let mut limits = self.limits.limits();
         limits.states = self.max_states;
-        let progress = Progress::new("states", None);
+        let progress = ProgressMeter::new("states", None);
         let mut explorer = explorer
             .limits(limits)
             .crashes(self.crashes)

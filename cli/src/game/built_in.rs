@@ -11,7 +11,7 @@ use slmem_objects::catalog::{Promise, Spec};
 
 use super::options::{Options, page, solve};
 use crate::exit::{Failure, Finding, Outcome};
-use crate::output::{Progress, say};
+use crate::output::{ProgressMeter, say};
 
 pub const COLUMNS: [&str; 5] =
     ["implementation", "promise", "exact chance", "won over gRPC", "95% interval"];
@@ -41,7 +41,7 @@ impl Match {
         let mut played = Played::default();
         if !strategy.schedule.spec.is_ideal() && trials > 0 {
             let progress =
-                Progress::new(format!("games on {}", strategy.schedule.spec), Some(trials.into()));
+                ProgressMeter::new(format!("games on {}", strategy.schedule.spec), Some(trials.into()));
             played = game::play(testbed, &strategy, trials, |done| progress.set(done.into()))
                 .await
                 .map_err(Failure::service)?;

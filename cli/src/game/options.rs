@@ -8,7 +8,7 @@ use slmem_lab::report::Page;
 
 use crate::exit::{Failure, Outcome};
 use crate::flags::{Machines, SearchLimits};
-use crate::output::{Progress, invocation};
+use crate::output::{ProgressMeter, invocation};
 
 #[derive(Args)]
 #[command(about = None)]
@@ -44,7 +44,7 @@ pub async fn solve<T: Send + 'static>(
     what: String,
     solve: impl FnOnce(Box<dyn Fn(u64) + Send + Sync>) -> T + Send + 'static,
 ) -> Outcome<T> {
-    let progress = Progress::new(what, None);
+    let progress = ProgressMeter::new(what, None);
     let solving =
         tokio::task::spawn_blocking(move || solve(Box::new(move |states| progress.set(states))));
     solving.await.map_err(Failure::service)

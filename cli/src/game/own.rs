@@ -18,7 +18,7 @@ use super::options::{Options, page, solve};
 use crate::exit::{Failure, Finding, Outcome};
 use crate::explore::save_failure;
 use crate::flags::OwnProgram;
-use crate::output::{Progress, add_trust, say};
+use crate::output::{ProgressMeter, add_trust, say};
 
 /// The most endings in the strategy that a report draws.
 const BRANCHES: usize = 64;
@@ -118,7 +118,7 @@ impl OwnGame {
             objects.as_ref().filter(|_| options.trials > 0 && solution.upper.is_finite())
         {
             let testbed = Testbed::set_up(&topology, true).await?;
-            let progress = Progress::new("trials", Some(options.trials.into()));
+            let progress = ProgressMeter::new("trials", Some(options.trials.into()));
             let live = CommandGame { command: &command, input, objective, solution };
             *tally = live
                 .play(&testbed, objects, options.trials, |done| progress.set(done.into()))
