@@ -17,7 +17,7 @@ use crate::serve::Etcd;
 /// Save a whole store, as it is at one instant, while it stays in use
 #[derive(Args)]
 #[command(after_help = "Example:\n  slmem backup monday.slmem --server 127.0.0.1:7411")]
-pub struct Backup {
+pub(crate) struct Backup {
     /// The file to make. It must not exist
     file: PathBuf,
     /// The server, or several of one store joined by commas
@@ -34,7 +34,7 @@ pub struct Backup {
 }
 
 impl Backup {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let contents = match &self.salvage {
             None => backup::save(&self.server, &self.access.credentials()?, &self.file).await?,
             Some(folder) => {
@@ -53,7 +53,7 @@ impl Backup {
   slmem restore monday.slmem --store disk:data
   slmem restore monday.slmem --check
   slmem serve --restore monday.slmem      # into memory")]
-pub struct Restore {
+pub(crate) struct Restore {
     /// The backup
     file: PathBuf,
     /// disk:DIR or etcd:URL,URL,… It must hold nothing yet
@@ -70,7 +70,7 @@ pub struct Restore {
 }
 
 impl Restore {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let Some(store) = self.store.filter(|_| !self.check) else {
             return report("verified", backup::verify(&self.file).await?, self.json);
         };

@@ -23,7 +23,7 @@ const DELAY: Duration = Duration::from_millis(2);
 /// Measure a server: rates, shared objects, contention, growth and packing
 #[derive(Args)]
 #[command(after_help = "Example:\n  slmem bench --server 127.0.0.1:7411 --only rates")]
-pub struct Bench {
+pub(crate) struct Bench {
     /// Measure this server, in place of one of its own
     #[arg(long, value_name = "URL")]
     server: Option<String>,
@@ -107,7 +107,7 @@ async fn own_proxy(server: &str, credentials: &Credentials) -> Outcome<String> {
 }
 
 impl Bench {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         if self.plot.is_some() && self.only.is_some_and(|only| only != Part::Growth) {
             eprintln!("warning: --plot draws growth, which --only leaves out");
         }

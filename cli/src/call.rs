@@ -19,7 +19,7 @@ use crate::remote::{Remote, with_outcome};
   slmem call --object snapshot --name board --processes 3 --process 0 update 7
   slmem call --object map --name prices --processes 2 --process 1 put tea 3")]
 #[command(mut_arg("json", |flag| flag.help(r#"Print {"value": …}"#)))]
-pub struct Call {
+pub(crate) struct Call {
     /// Such as update, scan, inc, add, insert, put or read
     operation: String,
     /// Its value: JSON, or else a string. `put` takes a key and a value
@@ -44,7 +44,7 @@ pub struct Call {
 }
 
 impl Call {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let spec = self.chosen.spec()?;
         let value = match &self.value[..] {
             [] => Value::Null,
@@ -98,7 +98,7 @@ impl Call {
 #[command(mut_arg("json", |flag| flag.help(
     r#"Print {"value": …}, which is null if unset, and a list of bytes if not UTF-8"#
 )))]
-pub struct Read {
+pub(crate) struct Read {
     /// The register's space
     space: String,
     /// Its key
@@ -108,7 +108,7 @@ pub struct Read {
 }
 
 impl Read {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let (client, _) = self.remote.connect().await?;
         let value = client.read(&self.space, &self.key).await?;
         match value {
@@ -129,7 +129,7 @@ impl Read {
 #[derive(Args)]
 #[command(after_help = "Example:\n  slmem write --server 127.0.0.1:7411 notes greeting hello")]
 #[command(group = clap::ArgGroup::new("content").required(true))]
-pub struct Write {
+pub(crate) struct Write {
     /// The register's space
     space: String,
     /// Its key
@@ -148,7 +148,7 @@ pub struct Write {
 }
 
 impl Write {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let file = self.file.as_deref().map(flags::read_file).transpose()?;
         let value = file.or(self.value.map(String::into_bytes)).map(Into::into);
         let (client, _) = self.remote.connect().await?;

@@ -27,7 +27,7 @@ const SHOWN_CHARACTERS: usize = 200;
   slmem control faults --space board --delay 5ms
   slmem control status
   slmem control reset")]
-pub struct Control {
+pub(crate) struct Control {
     #[command(subcommand)]
     order: Order,
     /// The proxy
@@ -100,7 +100,7 @@ impl FromArgMatches for Act {
 type Answer = (String, Value);
 
 impl Control {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let controller = Controller::new(&self.proxy, &self.access.credentials()?)?;
         let target = Target { space: self.space.clone(), process: self.process };
         let whom = target_in_words(&target);

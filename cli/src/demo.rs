@@ -52,7 +52,7 @@ See the trick step by step: slmem game snapshot --impl afek";
 /// Show why strong linearizability matters, in half a minute
 #[derive(Args)]
 #[command(after_help = "Example:\n  slmem demo --out out")]
-pub struct Demo {
+pub(crate) struct Demo {
     /// Write report.html and the histories to this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -61,7 +61,7 @@ pub struct Demo {
 }
 
 impl Demo {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let testbed = Testbed::set_up(&self.machines.topology()?, true).await?;
         let mut runs = Vec::new();
         let mut games = Vec::new();

@@ -9,11 +9,11 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
 /// What every command returns.
-pub type Outcome<T = Finding> = Result<T, Failure>;
+pub(crate) type Outcome<T = Finding> = Result<T, Failure>;
 
 /// The answer of a command that ran to its end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Finding {
+pub(crate) enum Finding {
     /// The property holds, or there was none to decide.
     Holds = 0,
     /// The property does not hold.
@@ -24,7 +24,7 @@ pub enum Finding {
 
 impl Finding {
     /// What a verdict says of the property that `wanted` stands for.
-    pub fn of(verdict: Verdict, wanted: Verdict) -> Self {
+    pub(crate) fn of(verdict: Verdict, wanted: Verdict) -> Self {
         match verdict {
             Verdict::Unknown => Self::Undecided,
             _ if verdict == wanted => Self::Holds,
@@ -35,19 +35,19 @@ impl Finding {
 
 /// Why a command could not run to its end.
 #[derive(Debug)]
-pub struct Failure {
+pub(crate) struct Failure {
     code: u8,
     cause: String,
 }
 
 impl Failure {
     /// Bad usage or input.
-    pub fn input(cause: impl Display) -> Self {
+    pub(crate) fn input(cause: impl Display) -> Self {
         Self { code: 2, cause: cause.to_string() }
     }
 
     /// A server or an operation failed.
-    pub fn service(cause: impl Display) -> Self {
+    pub(crate) fn service(cause: impl Display) -> Self {
         Self { code: 4, cause: cause.to_string() }
     }
 
@@ -81,7 +81,7 @@ fn with_advice(cause: String) -> String {
 }
 
 /// Starts to listen for SIGINT and SIGTERM. The future gives the one that came.
-pub fn termination() -> Outcome<impl Future<Output = SignalKind>> {
+pub(crate) fn termination() -> Outcome<impl Future<Output = SignalKind>> {
     let listen = |kind| signal(kind).map_err(Failure::service);
     let mut interrupt = listen(SignalKind::interrupt())?;
     let mut terminate = listen(SignalKind::terminate())?;
@@ -94,7 +94,7 @@ pub fn termination() -> Outcome<impl Future<Output = SignalKind>> {
 }
 
 /// Drops the work on a signal, which ends the processes that it started.
-pub async fn interruptible(work: impl Future<Output = Outcome>) -> Outcome {
+pub(crate) async fn interruptible(work: impl Future<Output = Outcome>) -> Outcome {
     tokio::select! {
         signal = termination()? => Err(Failure::interrupted(signal)),
         outcome = work => outcome,
@@ -102,7 +102,10 @@ pub async fn interruptible(work: impl Future<Output = Outcome>) -> Outcome {
 }
 
 /// Cancels `stop` on a signal, so that the work can save what it has. A second signal drops it.
-pub async fn stoppable(stop: &CancellationToken, work: impl Future<Output = Outcome>) -> Outcome {
+pub(crate) async fn stoppable(
+    stop: &CancellationToken,
+    work: impl Future<Output = Outcome>,
+) -> Outcome {
     let mut work = std::pin::pin!(work);
     let signal = tokio::select! {
         signal = termination()? => signal,
@@ -118,7 +121,7 @@ pub async fn stoppable(stop: &CancellationToken, work: impl Future<Output = Outc
 }
 
 /// Prints a failure, and gives the exit code.
-pub fn conclude(outcome: Outcome) -> ExitCode {
+pub(crate) fn conclude(outcome: Outcome) -> ExitCode {
     ExitCode::from(match outcome {
         Ok(finding) => finding as u8,
         Err(Failure { code, cause }) => {

@@ -16,7 +16,7 @@ use slmem_proxy::Faults;
 
 use crate::exit::{Failure, Outcome};
 
-pub fn duration(text: &str) -> Result<Duration, String> {
+pub(crate) fn duration(text: &str) -> Result<Duration, String> {
     const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
     match humantime::parse_duration(text) {
         Ok(duration) if duration <= YEAR => Ok(duration),
@@ -25,24 +25,27 @@ pub fn duration(text: &str) -> Result<Duration, String> {
     }
 }
 
-pub fn size(text: &str) -> Result<u64, String> {
+pub(crate) fn size(text: &str) -> Result<u64, String> {
     text.parse::<bytesize::ByteSize>()
         .map(|size| size.0)
         .map_err(|_| "write a size such as 512MiB or 2GB".into())
 }
 
-pub fn read_file(path: &Path) -> Outcome<Vec<u8>> {
+pub(crate) fn read_file(path: &Path) -> Outcome<Vec<u8>> {
     std::fs::read(path).map_err(|cause| Failure::input(format!("{}: {cause}", path.display())))
 }
 
-pub fn key_pair(certificate: &Option<PathBuf>, key: &Option<PathBuf>) -> Outcome<Option<KeyPair>> {
+pub(crate) fn key_pair(
+    certificate: &Option<PathBuf>,
+    key: &Option<PathBuf>,
+) -> Outcome<Option<KeyPair>> {
     let (Some(certificate), Some(key)) = (certificate, key) else { return Ok(None) };
     Ok(Some(KeyPair { certificate: read_file(certificate)?, key: read_file(key)? }))
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Security")]
-pub struct Access {
+pub(crate) struct Access {
     /// A file that holds the bearer token, which SLMEM_TOKEN may hold instead
     #[arg(long, value_name = "FILE", env = "SLMEM_TOKEN_FILE")]
     token_file: Option<PathBuf>,
@@ -52,7 +55,7 @@ pub struct Access {
 }
 
 impl Access {
-    pub fn credentials(&self) -> Outcome<Credentials> {
+    pub(crate) fn credentials(&self) -> Outcome<Credentials> {
         let mut credentials = Credentials::default();
         credentials.token = match (&self.token_file, std::env::var_os("SLMEM_TOKEN")) {
             (Some(file), _) => Some(text::load(file, |secret| Ok(Token::new(secret)?))?),
@@ -67,7 +70,7 @@ impl Access {
 
     /// Starts this program as a client process with the same access, which may run
     /// the user's command.
-    pub fn launcher(&self, command: Option<&CommandLine>) -> Outcome<Launcher> {
+    pub(crate) fn launcher(&self, command: Option<&CommandLine>) -> Outcome<Launcher> {
         let mut launcher = Launcher::slmem(std::env::current_exe().map_err(Failure::service)?);
         let arguments = &mut launcher.arguments;
         for (flag, file) in [("--token-file", &self.token_file), ("--tls-ca", &self.tls_ca)] {
@@ -85,7 +88,7 @@ impl Access {
 
 #[derive(Args)]
 #[command(next_help_heading = "Security")]
-pub struct Guarding {
+pub(crate) struct Guarding {
     #[command(flatten)]
     pub access: Access,
     /// Serve TLS, with this PEM certificate chain
@@ -100,7 +103,7 @@ pub struct Guarding {
 }
 
 impl Guarding {
-    pub async fn bind(&self, address: &str) -> Outcome<Listener> {
+    pub(crate) async fn bind(&self, address: &str) -> Outcome<Listener> {
         let mut guard = Guard::default();
         guard.token = self.access.credentials()?.token;
         guard.tls = key_pair(&self.tls_cert, &self.tls_key)?;
@@ -110,7 +113,7 @@ impl Guarding {
 }
 
 #[derive(Args)]
-pub struct Connection {
+pub(crate) struct Connection {
     /// The server. A,B are servers of one store, and A+B are independent stores
     #[arg(long, value_name = "URL", default_value = "127.0.0.1:7411")]
     server: String,
@@ -120,7 +123,7 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub async fn connect(&self, access: &Access) -> Outcome<Client> {
+    pub(crate) async fn connect(&self, access: &Access) -> Outcome<Client> {
         let mut options = Options::default();
         options.credentials = access.credentials()?;
         options.deadline = self.timeout;
@@ -131,7 +134,7 @@ impl Connection {
 
 #[derive(Args)]
 #[command(next_help_heading = "Machines")]
-pub struct Machines {
+pub(crate) struct Machines {
     /// Use this server, in place of one of its own
     #[arg(long, value_name = "URL")]
     server: Vec<String>,
@@ -146,12 +149,12 @@ pub struct Machines {
 }
 
 impl Machines {
-    pub fn topology(&self) -> Outcome<Topology> {
+    pub(crate) fn topology(&self) -> Outcome<Topology> {
         self.topology_with(None)
     }
 
     /// Clients on this machine may then run the user's command. A worker has its own.
-    pub fn topology_with(&self, command: Option<&CommandLine>) -> Outcome<Topology> {
+    pub(crate) fn topology_with(&self, command: Option<&CommandLine>) -> Outcome<Topology> {
         let mut topology = Topology::local(self.access.launcher(command)?);
         topology.servers = self.server.clone();
         topology.proxies = self.proxy.clone();
@@ -162,7 +165,7 @@ impl Machines {
 }
 
 #[derive(Args)]
-pub struct Chosen {
+pub(crate) struct Chosen {
     /// register, aba, snapshot, counter, max, set, map or clock
     #[arg(long, value_name = "O")]
     object: Kind,
@@ -172,7 +175,7 @@ pub struct Chosen {
 }
 
 impl Chosen {
-    pub fn spec(&self) -> Outcome<Spec> {
+    pub(crate) fn spec(&self) -> Outcome<Spec> {
         Ok(Spec::new(self.object, self.implementation.as_deref())?)
     }
 }
@@ -180,7 +183,7 @@ impl Chosen {
 /// How to run a user's program.
 #[derive(Args)]
 #[command(next_help_heading = "Your own program", about = None)]
-pub struct Launch {
+pub(crate) struct Launch {
     /// A program that speaks the protocol of docs/programs.md. No shell runs it
     #[arg(long, value_name = "CMD")]
     command: Option<CommandLine>,
@@ -193,7 +196,7 @@ pub struct Launch {
 }
 
 impl Launch {
-    pub fn line(&self) -> Option<CommandLine> {
+    pub(crate) fn line(&self) -> Option<CommandLine> {
         let mut line = self.command.clone()?;
         line.timeout = self.command_timeout;
         line.shows_log = self.show_log;
@@ -204,7 +207,7 @@ impl Launch {
 /// A user's program, and the objects that it calls.
 #[derive(Args)]
 #[command(about = None)]
-pub struct OwnProgram {
+pub(crate) struct OwnProgram {
     #[command(flatten)]
     pub launch: Launch,
     /// A built-in object that it may call by that name. Repeat it for several
@@ -214,7 +217,7 @@ pub struct OwnProgram {
 
 /// What `--object` names: a built-in type, or with `None` a command's own.
 #[derive(Clone, Copy)]
-pub struct TypeName(Option<Kind>);
+pub(crate) struct TypeName(Option<Kind>);
 
 impl FromStr for TypeName {
     type Err = slmem_lab::Error;
@@ -226,7 +229,11 @@ impl FromStr for TypeName {
 
 impl OwnProgram {
     /// The command if there is one, and else the built-in implementation of this name.
-    pub fn or_built_in(&self, object: TypeName, name: Option<&str>) -> Outcome<Implementation> {
+    pub(crate) fn or_built_in(
+        &self,
+        object: TypeName,
+        name: Option<&str>,
+    ) -> Outcome<Implementation> {
         match (&self.launch.command, object.0) {
             (Some(_), kind) => Ok(Implementation::Command(Role::new(kind, self.uses.clone())?)),
             (None, Some(kind)) => Ok(Implementation::BuiltIn(Spec::new(kind, name)?)),
@@ -238,7 +245,7 @@ impl OwnProgram {
 /// An object that is built in, or a user's.
 #[derive(Args)]
 #[command(about = None)]
-pub struct ObjectFlags {
+pub(crate) struct ObjectFlags {
     /// register, aba, snapshot, counter, max, set, map or clock; or own, for the command's type
     #[arg(long, value_name = "O")]
     object: TypeName,
@@ -250,19 +257,19 @@ pub struct ObjectFlags {
 }
 
 impl ObjectFlags {
-    pub fn implementation(&self) -> Outcome<Implementation> {
+    pub(crate) fn implementation(&self) -> Outcome<Implementation> {
         self.program.or_built_in(self.object, self.implementation.as_deref())
     }
 
     /// The command, for an implementation that is one.
-    pub fn line(&self) -> Outcome<CommandLine> {
+    pub(crate) fn line(&self) -> Outcome<CommandLine> {
         self.program.launch.line().ok_or_else(|| Failure::input("give --command"))
     }
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Faults")]
-pub struct FaultFlags {
+pub(crate) struct FaultFlags {
     /// Delay each message by this, in each direction
     #[arg(long, value_name = "D", value_parser = duration)]
     pub delay: Option<Duration>,
@@ -281,7 +288,7 @@ pub struct FaultFlags {
 }
 
 impl FaultFlags {
-    pub fn faults(&self) -> Outcome<Faults> {
+    pub(crate) fn faults(&self) -> Outcome<Faults> {
         let file = self.faults.as_deref().map(|file| text::load(file, |text| Ok(text.parse()?)));
         let mut faults: Faults = file.transpose()?.unwrap_or_default();
         faults.delay = self.delay.unwrap_or(faults.delay);
@@ -295,7 +302,7 @@ impl FaultFlags {
 
 #[derive(Args)]
 #[command(next_help_heading = "Limits")]
-pub struct SearchLimits {
+pub(crate) struct SearchLimits {
     /// Answer unknown after this long
     #[arg(long, value_name = "D", default_value = "5m", value_parser = duration)]
     timeout: Duration,
@@ -305,7 +312,7 @@ pub struct SearchLimits {
 }
 
 impl SearchLimits {
-    pub fn limits(&self) -> Limits {
+    pub(crate) fn limits(&self) -> Limits {
         let mut limits = Limits::default();
         limits.time = self.timeout;
         limits.memory = self.max_memory;

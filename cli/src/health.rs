@@ -18,7 +18,7 @@ const TIMEOUT: Duration = Duration::from_secs(3);
 /// Ask a server, proxy, gateway or worker whether it is serving
 #[derive(Args)]
 #[command(after_help = "Example:\n  slmem health --server 127.0.0.1:7411")]
-pub struct Health {
+pub(crate) struct Health {
     /// Whom to ask
     #[arg(long, value_name = "URL", default_value = "127.0.0.1:7411")]
     server: String,
@@ -27,7 +27,7 @@ pub struct Health {
 }
 
 impl Health {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let mut client = HealthClient::new(Wire::new(&self.server, &self.access.credentials()?)?);
         let cause = match tokio::time::timeout(TIMEOUT, client.check(HealthCheckRequest::default()))
             .await

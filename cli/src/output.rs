@@ -22,27 +22,27 @@ macro_rules! say {
 }
 pub(crate) use say;
 
-pub fn bytes(bytes: &[u8]) {
+pub(crate) fn bytes(bytes: &[u8]) {
     let mut out = io::stdout().lock();
     let _ = out.write_all(bytes).and_then(|()| out.flush());
 }
 
 /// This command, as a shell would take it.
-pub fn invocation() -> String {
+pub(crate) fn invocation() -> String {
     let words: Vec<_> =
         std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
     format!("slmem {}", shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default())
 }
 
 /// Shows how far some work has come, until it is dropped.
-pub struct ProgressMeter {
+pub(crate) struct ProgressMeter {
     bar: ProgressBar,
     /// When the last plain line was printed.
     printed: AtomicU64,
 }
 
 impl ProgressMeter {
-    pub fn new(what: impl Into<String>, total: Option<u64>) -> Self {
+    pub(crate) fn new(what: impl Into<String>, total: Option<u64>) -> Self {
         let template = if total.is_some() {
             "{bar:30} {pos}/{len} {msg}"
         } else {
@@ -56,7 +56,7 @@ impl ProgressMeter {
         Self { bar, printed: AtomicU64::new(0) }
     }
 
-    pub fn set(&self, done: u64) {
+    pub(crate) fn set(&self, done: u64) {
         self.bar.set_position(done);
         let seconds = self.bar.elapsed().as_secs();
         if seconds >= self.printed.load(Relaxed) + QUIET_SECONDS && !io::stderr().is_terminal() {
@@ -67,7 +67,7 @@ impl ProgressMeter {
 }
 
 /// Shows the lab's progress on standard error.
-pub struct Terminal;
+pub(crate) struct Terminal;
 
 impl Observer for Terminal {
     fn begin(&self, phase: Phase, operations: Option<u64>) -> Box<dyn Fn(u64) + Send + Sync> {
@@ -85,7 +85,7 @@ impl Observer for Terminal {
 }
 
 /// A runner that shows its progress, and whose reports state this command.
-pub fn runner() -> Runner {
+pub(crate) fn runner() -> Runner {
     let mut runner = Runner::default();
     runner.invocation = Some(invocation());
     runner.observer = Arc::new(Terminal);
@@ -93,7 +93,7 @@ pub fn runner() -> Runner {
 }
 
 /// Says in a result's JSON whether it trusts hand-written marks, and if their tests ended.
-pub fn add_trust(result: &mut Value, trust: Trust) {
+pub(crate) fn add_trust(result: &mut Value, trust: Trust) {
     let trusts_marks = trust != Trust::Nothing;
     result["trusts_marks"] = trusts_marks.into();
     result["marks_tested"] = json!(trusts_marks.then_some(trust == Trust::TestedMarks));

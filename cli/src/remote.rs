@@ -13,7 +13,7 @@ const GRACE: Duration = Duration::from_millis(100);
 
 /// Which server to ask, with what credentials, and how to print its answer.
 #[derive(Args)]
-pub struct Remote {
+pub(crate) struct Remote {
     /// Print one JSON object
     #[arg(long)]
     pub json: bool,
@@ -25,7 +25,7 @@ pub struct Remote {
 
 impl Remote {
     /// Connects, and gives the client what is left of `--timeout`.
-    pub async fn connect(&self) -> Outcome<(Client, Deadline)> {
+    pub(crate) async fn connect(&self) -> Outcome<(Client, Deadline)> {
         let deadline = Deadline { started: Instant::now(), limit: self.connection.timeout };
         let mut client = self.connection.connect(&self.access).await?;
         client.set_deadline(deadline.remaining());
@@ -34,7 +34,7 @@ impl Remote {
 }
 
 /// A failure that says whether the operation may have happened.
-pub fn with_outcome(mut error: Error) -> Failure {
+pub(crate) fn with_outcome(mut error: Error) -> Failure {
     error.message += match error.outcome {
         slmem_client::Outcome::NotDone => " (not done)",
         slmem_client::Outcome::Unknown => " (outcome unknown)",
@@ -43,26 +43,26 @@ pub fn with_outcome(mut error: Error) -> Failure {
 }
 
 /// The end of `--timeout`, which all the requests of one command share.
-pub struct Deadline {
+pub(crate) struct Deadline {
     started: Instant,
     limit: Duration,
 }
 
 impl Deadline {
     /// In whole milliseconds, because errors quote it.
-    pub fn remaining(&self) -> Duration {
+    pub(crate) fn remaining(&self) -> Duration {
         let remaining = self.limit.saturating_sub(self.started.elapsed());
         Duration::from_millis(remaining.as_millis() as u64)
     }
 
     /// What is left, and time enough to end in good order on a working link.
-    pub fn remaining_with_grace(&self) -> Duration {
+    pub(crate) fn remaining_with_grace(&self) -> Duration {
         self.remaining() + GRACE
     }
 
     /// Bounds work that takes any number of requests. The grace lets a request that
     /// fails at the deadline give its own cause.
-    pub async fn bound<T>(
+    pub(crate) async fn bound<T>(
         &self,
         work: impl Future<Output = slmem_client::Result<T>>,
     ) -> Outcome<T> {

@@ -14,7 +14,7 @@ use crate::flags::{self, Connection, FaultFlags, Guarding, duration, size};
 use crate::output::say;
 
 /// Says where it listens. The token is cancelled by SIGINT or SIGTERM.
-pub fn announce(listener: &Listener) -> Outcome<CancellationToken> {
+pub(crate) fn announce(listener: &Listener) -> Outcome<CancellationToken> {
     let signal = termination()?;
     let shutdown = CancellationToken::new();
     let cancel = shutdown.clone().drop_guard();
@@ -35,7 +35,7 @@ fn memory_budget(text: &str) -> Result<MemoryBudget, String> {
 #[command(
     after_help = "Examples:\n  slmem serve\n  slmem serve --listen 127.0.0.1:0 --store disk:data"
 )]
-pub struct Serve {
+pub(crate) struct Serve {
     /// HOST:PORT or PORT. Port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7411")]
     listen: String,
@@ -71,7 +71,7 @@ pub struct Serve {
 
 #[derive(Args)]
 #[command(next_help_heading = "etcd")]
-pub struct Etcd {
+pub(crate) struct Etcd {
     /// What every key begins with
     #[arg(long, value_name = "TEXT", default_value_t = Config::default().etcd.prefix)]
     etcd_prefix: String,
@@ -94,7 +94,7 @@ pub struct Etcd {
 
 impl Etcd {
     /// The default settings, with this store and these flags.
-    pub fn config(self, store: StoreKind) -> Outcome<Config> {
+    pub(crate) fn config(self, store: StoreKind) -> Outcome<Config> {
         let mut config = Config::default();
         config.store = store;
         let etcd = &mut config.etcd;
@@ -108,7 +108,7 @@ impl Etcd {
 }
 
 impl Serve {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let mut config = self.etcd.config(self.store)?;
         config.lease = self.lease;
         config.restore = self.restore;
@@ -137,7 +137,7 @@ impl Serve {
 /// Delay, cut and schedule the steps on their way to a server
 #[derive(Args)]
 #[command(after_help = "Example:\n  slmem proxy --upstream 127.0.0.1:7411 --jitter 1ms --cut 0.01")]
-pub struct Proxy {
+pub(crate) struct Proxy {
     /// The server, or several of one store joined by commas
     #[arg(long, value_name = "URL")]
     upstream: String,
@@ -154,7 +154,7 @@ pub struct Proxy {
 }
 
 impl Proxy {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let proxy = slmem_proxy::Proxy::with_budget(
             &self.upstream,
             &self.guarding.access.credentials()?,
@@ -171,7 +171,7 @@ impl Proxy {
 /// Serve the objects themselves, to programs in other languages
 #[derive(Args)]
 #[command(after_help = "Example:\n  slmem gateway --server 127.0.0.1:7411")]
-pub struct Gateway {
+pub(crate) struct Gateway {
     #[command(flatten)]
     connection: Connection,
     /// HOST:PORT or PORT
@@ -185,7 +185,7 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let listener = self.guarding.bind(&self.listen).await?;
         let client = self.connection.connect(&self.guarding.access).await?;
         let shutdown = announce(&listener)?;

@@ -15,7 +15,7 @@ use crate::output::{ProgressMeter, say};
 /// Kill and pause the disk and etcd stores under load, and check every history
 #[derive(Args)]
 #[command(after_help = "Examples:\n  slmem soak\n  slmem soak --kills 20 --etcd-faults 0")]
-pub struct Soak {
+pub(crate) struct Soak {
     /// How many times to kill the disk server
     #[arg(long, value_name = "N", default_value_t = 1000)]
     kills: u64,
@@ -37,7 +37,7 @@ pub struct Soak {
 }
 
 impl Soak {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         if self.kills == 0 && self.etcd_faults == 0 {
             return Err(Failure::input("a soak needs at least one kill or one fault of etcd"));
         }
@@ -59,7 +59,8 @@ impl Soak {
                 let program = program.clone();
                 let folder = folder.join(name);
                 let soak = soak::Soak { program, target, faults, seed: self.seed, folder };
-                let progress = ProgressMeter::new(format!("faults of the {name} store"), Some(faults));
+                let progress =
+                    ProgressMeter::new(format!("faults of the {name} store"), Some(faults));
                 let soaked = soak.run(|done| progress.set(done)).await;
                 let soaked = soaked.map_err(|error| error.within(soak.folder.display()))?;
                 drop(progress);

@@ -15,7 +15,7 @@ use crate::remote::{Remote, with_outcome};
 #[command(
     after_help = "Examples:\n  slmem spaces list\n  slmem spaces inspect board --server 127.0.0.1:7411"
 )]
-pub struct Spaces {
+pub(crate) struct Spaces {
     #[command(subcommand)]
     verb: Option<Verb>,
     #[command(flatten)]
@@ -52,7 +52,7 @@ fn in_json(shape: &Option<Shape>) -> Value {
 }
 
 impl Spaces {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let (client, deadline) = self.remote.connect().await?;
         let mut lines = Vec::new();
         let mut object = json!({});

@@ -13,7 +13,7 @@ use crate::serve::announce;
 #[command(after_help = "Examples:
   slmem worker --listen 0.0.0.0:7414 --token-file token
   slmem worker --command 'python3 examples/consensus.py'")]
-pub struct Worker {
+pub(crate) struct Worker {
     /// HOST:PORT or PORT
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7414")]
     listen: String,
@@ -24,7 +24,7 @@ pub struct Worker {
 }
 
 impl Worker {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let line = self.launch.line();
         if let Some(line) = &line {
             // Its owner should learn now if it is missing, and not from someone's run.
@@ -39,7 +39,7 @@ impl Worker {
 
 /// Be one client process of a run, a game or a worker
 #[derive(Args)]
-pub struct ClientProcess {
+pub(crate) struct ClientProcess {
     /// Where time begins, in nanoseconds of the monotonic clock
     origin: u64,
     #[command(flatten)]
@@ -49,7 +49,7 @@ pub struct ClientProcess {
 }
 
 impl ClientProcess {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let clock = Clock { origin: self.origin };
         match agent::run_client(self.access.credentials()?, clock, self.launch.line()).await {
             Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {

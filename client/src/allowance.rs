@@ -12,21 +12,21 @@ use slmem_proto::{Outcome, Result};
 use tokio::sync::OnceCell;
 
 /// Room for the largest message, and for what is decoded from it.
-pub const LARGE_CALL_BYTES: usize = 2 * MESSAGE_BYTES;
+pub(crate) const LARGE_CALL_BYTES: usize = 2 * MESSAGE_BYTES;
 
-pub struct Allowance {
+pub(crate) struct Allowance {
     budget: Arc<Budget>,
     reservation: OnceCell<Reservation>,
 }
 
 impl Allowance {
     /// A call whose request was large has its `reservation` already.
-    pub fn new(budget: Arc<Budget>, reservation: Option<Reservation>) -> Self {
+    pub(crate) fn new(budget: Arc<Budget>, reservation: Option<Reservation>) -> Self {
         Self { budget, reservation: OnceCell::new_with(reservation) }
     }
 
     /// Waits until the call may hold a message of this length.
-    pub async fn cover(&self, length: usize) -> Result<()> {
+    pub(crate) async fn cover(&self, length: usize) -> Result<()> {
         if length > SMALL_BYTES {
             let reserving =
                 self.reservation.get_or_try_init(|| self.budget.reserve(LARGE_CALL_BYTES));
@@ -36,7 +36,7 @@ impl Allowance {
     }
 
     /// Whether the call has met a large message.
-    pub fn is_taken(&self) -> bool {
+    pub(crate) fn is_taken(&self) -> bool {
         self.reservation.initialized()
     }
 }

@@ -2,7 +2,7 @@
 
 use slmem_proto::{Error, Reason};
 
-pub fn translate(error: slmem_objects::Error) -> Error {
+pub(crate) fn translate(error: slmem_objects::Error) -> Error {
     use slmem_objects::Error::{Link, TooLarge, Undecodable};
     match error {
         Link(cause) => match cause.downcast::<Error>() {

@@ -38,7 +38,7 @@ pub struct Traced {
     pub sent: Duration,
 }
 
-pub struct SessionLink {
+pub(crate) struct SessionLink {
     pub session: Session,
     process: usize,
     processes: usize,
@@ -65,7 +65,7 @@ pub struct SessionLink {
 }
 
 impl SessionLink {
-    pub fn new(
+    pub(crate) fn new(
         session: Session,
         process: usize,
         processes: usize,
@@ -92,7 +92,7 @@ impl SessionLink {
         }
     }
 
-    pub fn begin_operation(&mut self) {
+    pub(crate) fn begin_operation(&mut self) {
         self.cost = Cost::default();
         self.started = Instant::now();
         self.paused = Duration::ZERO;
@@ -101,12 +101,12 @@ impl SessionLink {
     }
 
     /// Whether no step of the operation has run or can.
-    pub fn is_untouched(&self) -> bool {
+    pub(crate) fn is_untouched(&self) -> bool {
         !self.session.may_run(self.first_step)
     }
 
     /// What became of the operation, if it is given up now.
-    pub fn outcome(&self) -> Outcome {
+    pub(crate) fn outcome(&self) -> Outcome {
         match self.first_write {
             Some(number) if self.session.may_run(number) => Outcome::Unknown,
             _ => Outcome::NotDone,

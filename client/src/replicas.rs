@@ -16,33 +16,33 @@ const LONGEST_BACKOFF: Duration = Duration::from_millis(200);
 
 /// Interchangeable servers, and which of them is in use.
 #[derive(Debug)]
-pub struct Replicas {
+pub(crate) struct Replicas {
     wires: Rotation<Wire>,
     /// Whether sessions offer to pack their messages.
     pub packs: bool,
 }
 
 impl Replicas {
-    pub fn new(urls: &str, credentials: &Credentials, packs: bool) -> Result<Self> {
+    pub(crate) fn new(urls: &str, credentials: &Credentials, packs: bool) -> Result<Self> {
         Ok(Self { wires: Rotation::new(Wire::each(urls, credentials)?)?, packs })
     }
 
     /// The same servers, over connections with narrow windows.
-    pub fn with_narrow_windows(&self) -> Result<Self> {
+    pub(crate) fn with_narrow_windows(&self) -> Result<Self> {
         let wires = self.wires().iter().map(Wire::with_narrow_windows).collect();
         Ok(Self { wires: Rotation::new(wires)?, packs: self.packs })
     }
 
-    pub fn wires(&self) -> &[Wire] {
+    pub(crate) fn wires(&self) -> &[Wire] {
         self.wires.all()
     }
 
-    pub fn current(&self) -> (usize, Wire) {
+    pub(crate) fn current(&self) -> (usize, Wire) {
         self.wires.current()
     }
 
     /// Moves on from a server that failed, and names it in the error.
-    pub fn blame(&self, index: usize, error: Error) -> Error {
+    pub(crate) fn blame(&self, index: usize, error: Error) -> Error {
         self.blame_for("cannot reach", index, error)
     }
 
@@ -54,7 +54,7 @@ impl Replicas {
     }
 
     /// Waits before the next attempt, once every server has had one.
-    pub async fn back_off(&self, failures: u32) {
+    pub(crate) async fn back_off(&self, failures: u32) {
         let rounds = failures.saturating_sub(1) / self.wires.all().len() as u32;
         if rounds > 0 {
             let limit = Duration::from_millis(2 << rounds.min(10)).min(LONGEST_BACKOFF);
@@ -64,7 +64,7 @@ impl Replicas {
 
     /// How long a server gets to give a seat before the next one is tried. It doubles
     /// with each round, so that no link is too slow for a caller who can wait.
-    pub fn attempt_timeout(&self, failures: u32) -> Duration {
+    pub(crate) fn attempt_timeout(&self, failures: u32) -> Duration {
         match self.wires.all().len() as u32 {
             // Asking the same server again would not be quicker, and pings find a dead link.
             1 => Duration::MAX,
@@ -75,7 +75,7 @@ impl Replicas {
     /// Makes a unary call, on each server in turn, until one answers or `deadline` has passed.
     ///
     /// Unless it is `repeatable`, it is made again only if it was surely not done.
-    pub async fn call<T, F: Future<Output = Result<Response<T>, Status>>>(
+    pub(crate) async fn call<T, F: Future<Output = Result<Response<T>, Status>>>(
         &self,
         deadline: Duration,
         repeatable: bool,
@@ -88,7 +88,7 @@ impl Replicas {
     ///
     /// A slow server has not failed. A repeatable call then asks the next one as well,
     /// and takes the first answer.
-    pub async fn call_retrying_for<T, F: Future<Output = Result<Response<T>, Status>>>(
+    pub(crate) async fn call_retrying_for<T, F: Future<Output = Result<Response<T>, Status>>>(
         &self,
         retry_for: Duration,
         deadline: Duration,
@@ -146,6 +146,6 @@ impl Replicas {
     }
 }
 
-pub fn silence() -> Error {
+pub(crate) fn silence() -> Error {
     Error::unknown(Reason::Unavailable, "it did not answer in time")
 }

@@ -12,10 +12,10 @@ use crate::link::SessionLink;
 use crate::session::Session;
 
 /// How long a dropped handle keeps trying to free its seat.
-pub const LEAVE_TIMEOUT: Duration = Duration::from_secs(2);
+pub(crate) const LEAVE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// An algorithm, and the session that it runs over.
-pub struct Seated<O> {
+pub(crate) struct Seated<O> {
     pub process: Process<O, SessionLink>,
     /// Whether steps of an operation that did not finish may be on their way.
     pub unsettled: bool,
@@ -23,7 +23,7 @@ pub struct Seated<O> {
 
 impl<O: Object> Seated<O> {
     /// Fences what is left of an earlier operation, and runs this one.
-    pub async fn attempt(&mut self, operation: &O::Operation) -> Result<O::Response> {
+    pub(crate) async fn attempt(&mut self, operation: &O::Operation) -> Result<O::Response> {
         self.begin();
         let outcome = self.process.call(operation).await;
         self.unsettled = outcome.as_ref().is_err_and(|error| !error.is_refusal());
@@ -47,7 +47,7 @@ impl<O: Object> Seated<O> {
     }
 
     /// The same seat, with fresh locals that its next operation will recover.
-    pub fn with_locals(self, fresh: O) -> Self {
+    pub(crate) fn with_locals(self, fresh: O) -> Self {
         let (_, mut link) = self.process.into_parts();
         if self.unsettled {
             link.session.start_over();
@@ -55,7 +55,7 @@ impl<O: Object> Seated<O> {
         Self { process: Process::rejoin(fresh, link), unsettled: self.unsettled }
     }
 
-    pub fn into_session(self) -> Session {
+    pub(crate) fn into_session(self) -> Session {
         self.process.into_parts().1.session
     }
 }
@@ -63,7 +63,7 @@ impl<O: Object> Seated<O> {
 impl<O: Object + 'static> Seated<O> {
     /// Recovers in a task, which then hands the seat back. If nobody wants it any
     /// more, the task frees it.
-    pub fn recover_in_background(
+    pub(crate) fn recover_in_background(
         mut self,
         runtime: &tokio::runtime::Handle,
     ) -> oneshot::Receiver<Self> {
@@ -86,7 +86,7 @@ impl<O: Object + 'static> Seated<O> {
 
     /// Recovers the seat of another process that stopped in mid-operation, if that
     /// process is gone. `object` must have fresh locals.
-    pub fn recover_other(
+    pub(crate) fn recover_other(
         &self,
         object: O,
         other: usize,

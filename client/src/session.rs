@@ -17,7 +17,7 @@ use crate::allowance::Allowance;
 use crate::replicas::{Replicas, silence};
 use crate::stream::{Stream, Wishes};
 
-pub struct Session {
+pub(crate) struct Session {
     replicas: Arc<Replicas>,
     /// What took, or will take, the seat.
     open: Open,
@@ -70,7 +70,7 @@ fn out_of_turn() -> Error {
 
 impl Session {
     /// A session that takes its seat at its first use.
-    pub fn new(replicas: Arc<Replicas>, open: Open, resends: bool) -> Self {
+    pub(crate) fn new(replicas: Arc<Replicas>, open: Open, resends: bool) -> Self {
         Self {
             replicas,
             open: Open { holder: holder_number(), ..open },
@@ -86,7 +86,7 @@ impl Session {
     }
 
     /// A session that asks for another seat of the same space, as a borrower.
-    pub fn borrow(&self, process: usize) -> Self {
+    pub(crate) fn borrow(&self, process: usize) -> Self {
         let process = Some(process as u32);
         let open =
             Open { process, borrow: true, take_over: false, succeeds: 0, ..self.open.clone() };
@@ -95,7 +95,7 @@ impl Session {
 
     /// Gives up every unanswered step for good: the next stream takes the seat
     /// again, under a new epoch, which fences them.
-    pub fn start_over(&mut self) {
+    pub(crate) fn start_over(&mut self) {
         if let Some(seat) = self.seat.take() {
             self.open.process = Some(seat.process);
             self.open.succeeds = seat.holder;
@@ -109,7 +109,7 @@ impl Session {
     }
 
     /// Waits until there is a stream, and says which seat it has.
-    pub async fn seat(&mut self) -> Result<Seat> {
+    pub(crate) async fn seat(&mut self) -> Result<Seat> {
         loop {
             if let (Some(seat), Some(_)) = (&self.seat, &self.stream) {
                 return Ok(seat.clone());
@@ -151,7 +151,7 @@ impl Session {
     }
 
     /// Says whether the steps from here on may use a full server's reserve.
-    pub fn allow_reserve(&mut self, allowed: bool) {
+    pub(crate) fn allow_reserve(&mut self, allowed: bool) {
         match (self.reserve, allowed) {
             (Reserve::Barred, true) => self.reserve = Reserve::Allowed,
             (_, true) => {}
@@ -165,39 +165,39 @@ impl Session {
     }
 
     /// Why the session is making no progress, if it knows.
-    pub fn last_failure(&self) -> Option<&Error> {
+    pub(crate) fn last_failure(&self) -> Option<&Error> {
         self.last_failure.as_ref()
     }
 
     /// The number that the next step will get.
-    pub fn next_number(&self) -> u64 {
+    pub(crate) fn next_number(&self) -> u64 {
         self.steps.answered + self.steps.unanswered.len() as u64
     }
 
     /// Whether the step with this number has run, or still could.
-    pub fn may_run(&self, number: u64) -> bool {
+    pub(crate) fn may_run(&self, number: u64) -> bool {
         let sent = self.stream.as_ref().map_or(self.steps.answered, |stream| stream.sent);
         number < sent.max(self.steps.may_have_run_below)
     }
 
     /// Adds steps, which leave when a reply is next waited for.
-    pub fn enqueue(&mut self, steps: impl IntoIterator<Item = Step>) {
+    pub(crate) fn enqueue(&mut self, steps: impl IntoIterator<Item = Step>) {
         self.steps.unanswered.extend(steps);
     }
 
     /// Gives up the replies to all steps so far. The steps still run.
-    pub fn discard(&mut self) {
+    pub(crate) fn discard(&mut self) {
         self.steps.ready.clear();
         self.steps.discarded = self.next_number();
     }
 
     /// The reply to the next step, if it has come.
-    pub fn take_ready(&mut self) -> Option<Option<Bytes>> {
+    pub(crate) fn take_ready(&mut self) -> Option<Option<Bytes>> {
         self.steps.ready.pop_front()
     }
 
     /// The reply to the next step.
-    pub async fn receive(&mut self) -> Result<Option<Bytes>> {
+    pub(crate) async fn receive(&mut self) -> Result<Option<Bytes>> {
         loop {
             if let Some(value) = self.take_ready() {
                 return Ok(value);
@@ -245,7 +245,7 @@ impl Session {
     }
 
     /// Frees the seat. One that is already lost counts as freed.
-    pub async fn close(mut self) -> Result<()> {
+    pub(crate) async fn close(mut self) -> Result<()> {
         let closing = async {
             loop {
                 self.seat().await?;

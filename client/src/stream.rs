@@ -18,7 +18,7 @@ use tokio_stream::wrappers::UnboundedReceiverStream;
 use crate::allowance::Allowance;
 
 /// It keeps no buffer between messages, so an idle stream is small whatever it has moved.
-pub struct Stream {
+pub(crate) struct Stream {
     /// Which of the store's servers it goes to.
     pub server: usize,
     /// The number of the first step that it has not been given.
@@ -31,7 +31,7 @@ pub struct Stream {
 }
 
 /// What a call asks of the server.
-pub struct Wishes {
+pub(crate) struct Wishes {
     /// That its writes may use the room which a full server keeps in reserve.
     pub in_reserve: bool,
     pub packs: bool,
@@ -39,7 +39,7 @@ pub struct Wishes {
 
 impl Stream {
     /// Starts a call that asks for a seat, and whose steps will begin at number `first`.
-    pub async fn open(
+    pub(crate) async fn open(
         server: usize,
         wire: Wire,
         greeting: Request,
@@ -63,7 +63,7 @@ impl Stream {
     }
 
     /// Sends those of the unanswered steps that it has not sent yet. They begin at `answered`.
-    pub fn send_steps(&mut self, unanswered: &VecDeque<Step>, answered: u64) {
+    pub(crate) fn send_steps(&mut self, unanswered: &VecDeque<Step>, answered: u64) {
         while self.sent < answered + unanswered.len() as u64 && !self.requests.is_closed() {
             let unsent = unanswered.range((self.sent - answered) as usize..);
             let count = fitting(unsent.clone().map(Step::size));
@@ -73,12 +73,12 @@ impl Stream {
         }
     }
 
-    pub fn send_close(&self) {
+    pub(crate) fn send_close(&self) {
         let _ = self.requests.send(grpc::frame(&PackedRequest::from(Request::Close(Close {}))));
     }
 
     /// The next response. A large one is read only once the `allowance`, if any, covers it.
-    pub async fn receive(&mut self, allowance: Option<&Allowance>) -> Result<Response> {
+    pub(crate) async fn receive(&mut self, allowance: Option<&Allowance>) -> Result<Response> {
         let ended = || Error::unknown(Reason::Unavailable, "the stream ended");
         let length = self.responses.length().await?.ok_or_else(ended)?;
         if let Some(allowance) = allowance {

@@ -18,7 +18,7 @@ use tokio::time::Instant;
 
 /// The register of requests, for the objects that slmem ships. Users' own algorithms may have
 /// a register of this name, so they use [`slmem_objects::memory::RESERVED_KEY`].
-pub const SHIPPED_KEY: &str = "wait";
+pub(crate) const SHIPPED_KEY: &str = "wait";
 /// An operation asks at this round trip, and at every multiple of it.
 const ASK_EVERY: u32 = 8;
 /// It asks for this share of the time that it has taken so far, then for twice the
@@ -27,7 +27,7 @@ const PAUSE_SHARE: f64 = 0.125;
 /// Nobody pauses for longer than this.
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
 
-pub struct WaitRequests {
+pub(crate) struct WaitRequests {
     key: &'static str,
     /// The last request that we made or honoured: a random number and a pause.
     known: Option<Bytes>,
@@ -35,16 +35,16 @@ pub struct WaitRequests {
 }
 
 impl WaitRequests {
-    pub fn new(key: &'static str) -> Self {
+    pub(crate) fn new(key: &'static str) -> Self {
         Self { key, known: None, pause_until: None }
     }
 
     /// The step that looks for a request. Its reply goes to [`Self::hear`].
-    pub fn listen(&self) -> Step {
+    pub(crate) fn listen(&self) -> Step {
         Step::read(self.key)
     }
 
-    pub fn hear(&mut self, request: Option<Bytes>) {
+    pub(crate) fn hear(&mut self, request: Option<Bytes>) {
         if request != self.known {
             let micros = request.as_deref().and_then(|mut bytes| bytes.try_get_u32().ok());
             let pause = Duration::from_micros(micros.unwrap_or(0).into());
@@ -55,12 +55,12 @@ impl WaitRequests {
     }
 
     /// When the next change may start, if not now.
-    pub fn take_pause(&mut self) -> Option<Instant> {
+    pub(crate) fn take_pause(&mut self) -> Option<Instant> {
         self.pause_until.take().filter(|&until| until > Instant::now())
     }
 
     /// The step that asks, if an operation that began at `started` should now.
-    pub fn ask(&mut self, round_trips: u32, started: Instant) -> Option<Step> {
+    pub(crate) fn ask(&mut self, round_trips: u32, started: Instant) -> Option<Step> {
         if !round_trips.is_multiple_of(ASK_EVERY) {
             return None;
         }

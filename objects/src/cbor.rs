@@ -41,20 +41,20 @@ pub(crate) struct Untyped {
 }
 
 impl Untyped {
-    pub fn new(value: Value) -> Self {
+    pub(crate) fn new(value: Value) -> Self {
         Self { canonical: canonical(&value), value }
     }
 
-    pub fn of(typed: &impl Serialize) -> Option<Self> {
+    pub(crate) fn of(typed: &impl Serialize) -> Option<Self> {
         convert(typed).map(Self::new)
     }
 
-    pub fn value(&self) -> &Value {
+    pub(crate) fn value(&self) -> &Value {
         &self.value
     }
 
     /// Whether all of it is in `other`, whose maps may have more fields.
-    pub fn is_within(&self, other: &Self) -> bool {
+    pub(crate) fn is_within(&self, other: &Self) -> bool {
         self == other || is_within(&self.value, &other.value)
     }
 }

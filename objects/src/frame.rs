@@ -19,20 +19,20 @@ pub(crate) struct Frame<'a, O, M, L = ()> {
 }
 
 impl<'a, O: Hash, M: Memory> Frame<'a, O, M> {
-    pub fn new(own: &'a mut O, memory: &'a mut M) -> Self {
+    pub(crate) fn new(own: &'a mut O, memory: &'a mut M) -> Self {
         Self::keeping((), own, memory)
     }
 }
 
 impl<'a, O: Hash, M: Memory, L: Hash> Frame<'a, O, M, L> {
-    pub fn keeping(live: L, own: &'a mut O, memory: &'a mut M) -> Self {
+    pub(crate) fn keeping(live: L, own: &'a mut O, memory: &'a mut M) -> Self {
         let entry = memory.anchor_of(own);
         Self { own, live, memory, entry }
     }
 
     /// Promises that the call remembers only `own` and `live`. A method of `own` may follow.
     #[track_caller]
-    pub fn mark(&mut self) {
+    pub(crate) fn mark(&mut self) {
         self.memory.mark_before(self.entry, &self.live, self.own);
     }
 }

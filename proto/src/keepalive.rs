@@ -36,7 +36,7 @@ const CLIENT_READ_AHEAD_BYTES: usize = 16 << 20;
 const PING_FRAME: &[u8] = b"\0\0\x08\x06\0\0\0\0\0keepaliv";
 
 /// A connection whose reads and writes fail once its peer has fallen silent.
-pub struct Keepalive<T> {
+pub(crate) struct Keepalive<T> {
     io: T,
     ticks: Interval,
     silent_ticks: u64,
@@ -55,7 +55,7 @@ struct Pings {
 
 impl<T: AsyncRead + AsyncWrite + Unpin> Keepalive<T> {
     /// The client's end. It writes nothing of its own, so it may lie beneath TLS.
-    pub fn silent(io: T) -> Self {
+    pub(crate) fn silent(io: T) -> Self {
         let mut ticks = interval_at(Instant::now() + TICK, TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         Self { io, ticks, silent_ticks: 0, read_ahead: BytesMut::new(), pings: None }
@@ -63,7 +63,7 @@ impl<T: AsyncRead + AsyncWrite + Unpin> Keepalive<T> {
 
     /// The listener's end, from which `already_read` has been taken. It must lie directly
     /// beneath HTTP/2, which flushes only between frames.
-    pub fn pinging(io: T, already_read: &[u8]) -> Self {
+    pub(crate) fn pinging(io: T, already_read: &[u8]) -> Self {
         Self { read_ahead: already_read.into(), pings: Some(Pings::default()), ..Self::silent(io) }
     }
 

@@ -24,7 +24,7 @@ const REPLY_TIMEOUT: Duration = Duration::from_secs(10);
 type Answer<T> = Result<Response<T>, Status>;
 
 #[derive(Clone)]
-pub struct Service(pub Arc<Shared>);
+pub(crate) struct Service(pub Arc<Shared>);
 
 fn capped_wait(wait_ms: u32) -> Duration {
     Duration::from_millis(wait_ms.into()).min(LONGEST_WAIT)

@@ -42,7 +42,11 @@ struct InSpace {
 }
 
 /// Adds both services to a router.
-pub fn add_routes(router: Router, proxy: &Arc<Shared>, shutdown: CancellationToken) -> Router {
+pub(crate) fn add_routes(
+    router: Router,
+    proxy: &Arc<Shared>,
+    shutdown: CancellationToken,
+) -> Router {
     let for_sessions = proxy.clone();
     let session = async move |request: Request| {
         let opening = Box::pin(relay::open(for_sessions.clone(), request));

@@ -12,18 +12,18 @@ use tokio::sync::oneshot;
 const RETURN_WAIT: Duration = Duration::from_secs(10);
 
 /// A space and a process id.
-pub type LaneId = (String, u32);
+pub(crate) type LaneId = (String, u32);
 
 /// One link of one process.
 #[derive(Clone)]
-pub struct LinkId {
+pub(crate) struct LinkId {
     pub lane: LaneId,
     pub number: u64,
 }
 
 /// How long a hold, withhold or partition stays in force.
 #[derive(Clone, Copy, Default)]
-pub enum Span {
+pub(crate) enum Span {
     #[default]
     Off,
     /// It was ordered through the control service, and lasts until it is lifted.
@@ -33,11 +33,11 @@ pub enum Span {
 }
 
 impl Span {
-    pub fn is_on(self, now: Instant) -> bool {
+    pub(crate) fn is_on(self, now: Instant) -> bool {
         !matches!(self, Self::Off) && self.end().is_none_or(|end| now < end)
     }
 
-    pub fn end(self) -> Option<Instant> {
+    pub(crate) fn end(self) -> Option<Instant> {
         if let Self::Fired(end) = self { end } else { None }
     }
 }
@@ -53,7 +53,7 @@ enum Presence {
 }
 
 /// A held step that was let through, and who wants its reply.
-pub struct Advanced {
+pub(crate) struct Advanced {
     pub number: u64,
     pub step: Step,
     pub watcher: oneshot::Sender<AdvanceResponse>,
@@ -61,7 +61,7 @@ pub struct Advanced {
 
 /// What the two directions of a link share with each other and with the control service.
 #[derive(Default)]
-pub struct Link {
+pub(crate) struct Link {
     /// A relay with another number must end.
     pub number: u64,
     pub waiting_step: Option<Step>,
@@ -77,7 +77,7 @@ pub struct Link {
 
 impl Link {
     /// Makes both directions look at their lane again.
-    pub fn wake(&self) {
+    pub(crate) fn wake(&self) {
         self.uplink.wake();
         self.downlink.wake();
     }
@@ -86,7 +86,7 @@ impl Link {
 /// What the proxy knows of one process. It is kept when a link ends, so that the
 /// steps which the next link resends are recognized.
 #[derive(Default)]
-pub struct Lane {
+pub(crate) struct Lane {
     pub held: Span,
     pub withholding: Span,
     /// Replies to earlier steps than this are not withheld.
@@ -109,12 +109,12 @@ pub struct Lane {
 }
 
 impl Lane {
-    pub fn is_connected(&self) -> bool {
+    pub(crate) fn is_connected(&self) -> bool {
         matches!(self.presence, Presence::Connected)
     }
 
     /// Whether the process is connected, or is expected back after a fault.
-    pub fn is_present(&self, now: Instant) -> bool {
+    pub(crate) fn is_present(&self, now: Instant) -> bool {
         match self.presence {
             Presence::Absent => false,
             Presence::Connected => true,
@@ -123,7 +123,7 @@ impl Lane {
     }
 
     /// Begins a new link, in place of any other, and gives its number.
-    pub fn connect(&mut self, seat: &Seat) -> u64 {
+    pub(crate) fn connect(&mut self, seat: &Seat) -> u64 {
         self.disconnect();
         self.presence = Presence::Connected;
         if self.occupant != (seat.epoch, seat.holder) {
@@ -136,20 +136,20 @@ impl Lane {
     }
 
     /// Notes that the steps below this number have gone to the server.
-    pub fn passed(&mut self, end: u64) {
+    pub(crate) fn passed(&mut self, end: u64) {
         self.next_to_pass = self.next_to_pass.max(end);
         self.link.waiting_step = None;
     }
 
     /// Ends the current link, if there is one.
-    pub fn disconnect(&mut self) {
+    pub(crate) fn disconnect(&mut self) {
         self.link.wake();
         self.link = Link { number: self.link.number + 1, ..Link::default() };
         self.presence = Presence::Absent;
     }
 
     /// Breaks the current link, if there is one, as a fault.
-    pub fn cut(&mut self) {
+    pub(crate) fn cut(&mut self) {
         if self.is_connected() {
             self.cuts += 1;
             self.disconnect();
@@ -158,12 +158,12 @@ impl Lane {
     }
 
     /// Notes that the process wants a link, and that the proxy denies it one.
-    pub fn refuse(&mut self) {
+    pub(crate) fn refuse(&mut self) {
         self.presence = Presence::CutOff(Instant::now());
     }
 
     /// The faults that last, each with the verb that begins it.
-    pub fn spans(&self) -> [(Verb, Span); 3] {
+    pub(crate) fn spans(&self) -> [(Verb, Span); 3] {
         [
             (Verb::Hold, self.held),
             (Verb::Withhold, self.withholding),
@@ -173,7 +173,7 @@ impl Lane {
 
     /// Carries out a verb. A fault that it begins lasts for `span`, and withholds
     /// nothing before the reply to step `from`.
-    pub fn apply(&mut self, verb: Verb, span: Span, from: u64) {
+    pub(crate) fn apply(&mut self, verb: Verb, span: Span, from: u64) {
         match verb {
             Verb::Hold => self.held = span,
             Verb::Release => {

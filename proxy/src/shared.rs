@@ -18,7 +18,7 @@ use crate::state::FaultState;
 const SESSIONS: usize = 4096;
 
 /// The budget has four equal parts: the messages, and the windows, of each direction.
-pub struct Shared {
+pub(crate) struct Shared {
     pub state: Mutex<FaultState>,
     pub unary_calls: AtomicU64,
     pub sessions: Arc<Semaphore>,
@@ -36,14 +36,14 @@ pub struct Shared {
 }
 
 /// Where one call goes.
-pub struct Upstream {
+pub(crate) struct Upstream {
     index: usize,
     pub wire: Wire,
     _wide_window: Option<OwnedSemaphorePermit>,
 }
 
 impl Shared {
-    pub fn new(servers: Vec<Wire>, state: FaultState, memory: MemoryBudget) -> Result<Self> {
+    pub(crate) fn new(servers: Vec<Wire>, state: FaultState, memory: MemoryBudget) -> Result<Self> {
         let part = memory.bytes() / 4;
         Ok(Self {
             state: Mutex::new(state),
@@ -60,7 +60,7 @@ impl Shared {
     }
 
     /// The server in use, with a wide window if one is left.
-    pub fn upstream(&self) -> Upstream {
+    pub(crate) fn upstream(&self) -> Upstream {
         let (index, wide) = self.servers.current();
         let permit = self.wide_reply_windows.clone().try_acquire_owned().ok();
         let wire = if permit.is_some() { wide } else { self.narrow_servers[index].clone() };
@@ -68,7 +68,7 @@ impl Shared {
     }
 
     /// Moves on from a server that cannot answer, and names it in the error.
-    pub fn blame(&self, upstream: &Upstream, mut error: Error) -> Error {
+    pub(crate) fn blame(&self, upstream: &Upstream, mut error: Error) -> Error {
         if error.reason == Reason::Unavailable {
             self.servers.move_on_from(upstream.index);
             error.message = format!("its upstream {}: {error}", upstream.wire.url());
@@ -77,7 +77,7 @@ impl Shared {
     }
 
     /// Whether any message is waiting for memory.
-    pub fn is_contended(&self) -> bool {
+    pub(crate) fn is_contended(&self) -> bool {
         self.requests.is_contended() || self.replies.is_contended()
     }
 }

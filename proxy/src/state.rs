@@ -72,7 +72,7 @@ impl Configured {
 }
 
 /// All that the relays and the control services share.
-pub struct FaultState {
+pub(crate) struct FaultState {
     configured: Scopes<Configured>,
     /// What a process gets if nothing is configured for it.
     no_faults: Faults,
@@ -93,7 +93,7 @@ fn range(target: &Target) -> (Bound<LaneId>, Bound<LaneId>) {
 }
 
 impl FaultState {
-    pub fn new(faults: Faults) -> Result<Self> {
+    pub(crate) fn new(faults: Faults) -> Result<Self> {
         let mut state = Self {
             configured: Scopes::new(),
             no_faults: Faults::default(),
@@ -107,7 +107,7 @@ impl FaultState {
     }
 
     /// Replaces the faults of a target, and of every target within it.
-    pub fn configure(&mut self, target: &Target, faults: Faults) -> Result<()> {
+    pub(crate) fn configure(&mut self, target: &Target, faults: Faults) -> Result<()> {
         let others = self.configured.outside(target).flat_map(|(_, configured)| configured);
         let other_rules: usize = others.map(|other| other.faults.rules.len()).sum();
         limits::check("rules", other_rules + faults.rules.len(), RULES)?;
@@ -116,22 +116,22 @@ impl FaultState {
     }
 
     /// The faults for traffic of this space and process, as far as those are known.
-    pub fn faults(&self, space: Option<&str>, process: Option<u32>) -> &Faults {
+    pub(crate) fn faults(&self, space: Option<&str>, process: Option<u32>) -> &Faults {
         self.configured.get(space, process).map_or(&self.no_faults, |found| &found.faults)
     }
 
     /// The faults for a process's session.
-    pub fn faults_of(&self, (space, process): &LaneId) -> &Faults {
+    pub(crate) fn faults_of(&self, (space, process): &LaneId) -> &Faults {
         self.faults(Some(space), Some(*process))
     }
 
     /// The lane of a link, unless that link has ended.
-    pub fn linked(&mut self, link: &LinkId) -> Option<&mut Lane> {
+    pub(crate) fn linked(&mut self, link: &LinkId) -> Option<&mut Lane> {
         self.lanes.get_mut(&link.lane).filter(|lane| lane.link.number == link.number)
     }
 
     /// The lane of a process. A new one starts under the verbs ordered for it.
-    pub fn lane(&mut self, id: &LaneId) -> &mut Lane {
+    pub(crate) fn lane(&mut self, id: &LaneId) -> &mut Lane {
         if !self.lanes.contains_key(id) {
             if self.lanes.len() >= LANES {
                 self.lanes.retain(|_, lane| lane.is_connected());
@@ -152,7 +152,7 @@ impl FaultState {
     }
 
     /// Applies a verb to a target, and says how many of its processes are present.
-    pub fn act(&mut self, verb: Verb, target: &Target) -> Result<u32> {
+    pub(crate) fn act(&mut self, verb: Verb, target: &Target) -> Result<u32> {
         if verb == Verb::Unspecified {
             return Err(Error::invalid("Act needs a verb"));
         }
@@ -173,7 +173,7 @@ impl FaultState {
     }
 
     /// Ends every fault of a target.
-    pub fn reset(&mut self, target: &Target) -> Result<()> {
+    pub(crate) fn reset(&mut self, target: &Target) -> Result<()> {
         self.configure(target, Faults::default())?;
         for verb in Verb::all().filter(|verb| verb.lifts().is_some()) {
             self.act(verb, target)?;
@@ -182,7 +182,7 @@ impl FaultState {
     }
 
     /// The faults that apply to any process of a target.
-    pub fn list(&self, target: &Target) -> Result<ListFaultsResponse> {
+    pub(crate) fn list(&self, target: &Target) -> Result<ListFaultsResponse> {
         let mut list = ListFaultsResponse::default();
         for (scope, configured) in
             self.configured.iter().filter(|(scope, _)| overlap(scope, target))
@@ -218,7 +218,7 @@ impl FaultState {
     }
 
     /// The processes of a target that are present.
-    pub fn describe(&self, target: &Target) -> Vec<v1::Lane> {
+    pub(crate) fn describe(&self, target: &Target) -> Vec<v1::Lane> {
         let now = Instant::now();
         let mut room = LISTED_VALUE_BYTES;
         let mut within_limit = |mut step: Step| {
@@ -242,7 +242,7 @@ impl FaultState {
 
     /// Matches a step against the chance of a cut and the rules, unless it is a resend,
     /// and applies the faults that fire.
-    pub fn apply_rules(&mut self, id: &LaneId, number: u64, step: &Step, now: Instant) {
+    pub(crate) fn apply_rules(&mut self, id: &LaneId, number: u64, step: &Step, now: Instant) {
         let (space, process) = id;
         let Some(configured) = self.configured.get_mut(Some(space), Some(*process)) else { return };
         let Some(lane) = self.lanes.get_mut(id).filter(|lane| number >= lane.next_to_match) else {

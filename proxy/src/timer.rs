@@ -12,18 +12,18 @@ use tokio::time::Sleep;
 
 /// One wait at a time.
 #[derive(Default)]
-pub struct Timer {
+pub(crate) struct Timer {
     #[cfg(target_os = "linux")]
     precise: Option<linux::Precise>,
     coarse: Option<Pin<Box<Sleep>>>,
 }
 
 impl Timer {
-    pub async fn sleep_until(&mut self, deadline: Instant) {
+    pub(crate) async fn sleep_until(&mut self, deadline: Instant) {
         poll_fn(|context| self.poll_until(context, deadline)).await;
     }
 
-    pub fn poll_until(&mut self, context: &mut Context<'_>, deadline: Instant) -> Poll<()> {
+    pub(crate) fn poll_until(&mut self, context: &mut Context<'_>, deadline: Instant) -> Poll<()> {
         if deadline <= Instant::now() {
             return Poll::Ready(());
         }
@@ -55,7 +55,7 @@ mod linux {
     use tokio::io::Interest;
     use tokio::io::unix::AsyncFd;
 
-    pub struct Precise(AsyncFd<Descriptor>);
+    pub(super) struct Precise(AsyncFd<Descriptor>);
 
     struct Descriptor(TimerFd);
 
@@ -66,7 +66,7 @@ mod linux {
     }
 
     impl Precise {
-        pub fn new() -> io::Result<Self> {
+        pub(super) fn new() -> io::Result<Self> {
             let flags = TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC;
             let timer = Descriptor(TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?);
             // The deprecation is for borrowed descriptors, and this one is owned.
@@ -74,7 +74,7 @@ mod linux {
             AsyncFd::with_interest(timer, Interest::READABLE).map(Self)
         }
 
-        pub fn poll_until(
+        pub(super) fn poll_until(
             &self,
             context: &mut Context<'_>,
             deadline: Instant,

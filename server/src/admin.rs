@@ -14,7 +14,7 @@ use crate::state::State;
 
 type Answer<T> = Result<Response<T>, Status>;
 
-pub struct Service {
+pub(crate) struct Service {
     pub server: Arc<State>,
 }
 

@@ -17,7 +17,7 @@ use crate::store::interface::Health;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
-pub struct Metrics {
+pub(crate) struct Metrics {
     pub reads: Counter,
     pub writes: Counter,
     pub resumes: Counter,
@@ -44,19 +44,19 @@ impl Default for Metrics {
 }
 
 impl Metrics {
-    pub fn record_store(&self, health: &Health) {
+    pub(crate) fn record_store(&self, health: &Health) {
         self.healthy.set(health.healthy.into());
         self.stored_bytes.set(health.stored_bytes as i64);
     }
 
     /// Counts an error on its way to a client.
-    pub fn refuse(&self, error: Error) -> Status {
+    pub(crate) fn refuse(&self, error: Error) -> Status {
         tracing::debug!(reason = ?error.reason, "{}", error.message.escape_debug());
         self.errors.get_or_create(&[("reason", error.reason.as_str_name())]).inc();
         error.into()
     }
 
-    pub fn routes(&self) -> Routes {
+    pub(crate) fn routes(&self) -> Routes {
         let mut registry = Registry::with_prefix("slmem");
         registry.register("reads", "Reads answered", self.reads.clone());
         registry.register("writes", "Writes answered", self.writes.clone());

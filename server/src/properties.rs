@@ -8,12 +8,12 @@ use crate::store::frames::Frame;
 use crate::store::layout::Entry;
 
 /// How many cases a test tries, which `PROPTEST_CASES` sets.
-pub fn cases() -> u32 {
+pub(crate) fn cases() -> u32 {
     Config::default().cases
 }
 
 /// The same cases every time, unless `PROPTEST_RNG_SEED` is set.
-pub fn seeded() -> Config {
+pub(crate) fn seeded() -> Config {
     let mut config = Config { failure_persistence: None, ..Config::default() };
     if config.rng_seed == RngSeed::Random {
         config.rng_seed = RngSeed::Fixed(1);
@@ -22,7 +22,7 @@ pub fn seeded() -> Config {
 }
 
 #[derive(Clone, Debug)]
-pub enum Damage {
+pub(crate) enum Damage {
     Flip(Index, u8),
     Cut(Index),
     Insert(Index, Vec<u8>),
@@ -33,7 +33,7 @@ pub enum Damage {
 }
 
 impl Damage {
-    pub fn any() -> impl Strategy<Value = Self> {
+    pub(crate) fn any() -> impl Strategy<Value = Self> {
         let place = any::<Index>;
         let length = || 1..100usize;
         prop_oneof![
@@ -49,7 +49,7 @@ impl Damage {
     }
 
     /// A damaged copy of some bytes. Now and then it is no different.
-    pub fn done_to(&self, whole: &[u8]) -> Vec<u8> {
+    pub(crate) fn done_to(&self, whole: &[u8]) -> Vec<u8> {
         let size = whole.len();
         let span = |at: &Index, length: usize| at.index(size)..size.min(at.index(size) + length);
         let mut bytes = whole.to_vec();
@@ -74,7 +74,7 @@ impl Damage {
 
 /// A frame of any keys and values, most of them close to those of real records. Written with
 /// sound checksums, it reaches the decoders behind them.
-pub fn odd_frame() -> impl Strategy<Value = Frame> {
+pub(crate) fn odd_frame() -> impl Strategy<Value = Frame> {
     let key = "m|s/[ab]?\\x00(h|p[0-9]{4}|p4294967295|p\\+001|r.{0,2})|.{0,4}";
     let value = prop::collection::vec(prop_oneof![any::<u8>(), 0..20u8], 0..12);
     let entry = (key, prop::option::weighted(0.9, value))

@@ -11,11 +11,11 @@ use slmem_proto::v1::{Open, Seat, SeatSummary, Shape};
 use slmem_proto::{Error, Reason, Result};
 
 /// A session renews its seat this many times in a lease.
-pub const RENEWALS_PER_LEASE: u32 = 3;
+pub(crate) const RENEWALS_PER_LEASE: u32 = 3;
 
 /// What a store remembers of one process id. This is a stored format.
 #[derive(Clone, Copy, PartialEq, prost::Message)]
-pub struct SeatState {
+pub(crate) struct SeatState {
     #[prost(uint64, tag = "1")]
     pub epoch: u64,
     /// The present holder, or 0 once the seat is closed or has expired.
@@ -34,7 +34,7 @@ pub struct SeatState {
 
 /// A reading of the store's clock, in milliseconds.
 #[derive(Clone, Copy, Debug)]
-pub struct Moment {
+pub(crate) struct Moment {
     pub now: u64,
     /// When a lease that is renewed now ends: a whole lease after the next
     /// renewal is due.
@@ -42,14 +42,14 @@ pub struct Moment {
 }
 
 impl Moment {
-    pub fn new(now: Duration, lease: Duration) -> Self {
+    pub(crate) fn new(now: Duration, lease: Duration) -> Self {
         let lease_end = now + lease + lease / RENEWALS_PER_LEASE;
         Self { now: now.as_millis() as u64, lease_end: lease_end.as_millis() as u64 }
     }
 }
 
 impl SeatState {
-    pub fn is_held(&self, at: Moment) -> bool {
+    pub(crate) fn is_held(&self, at: Moment) -> bool {
         self.holder != 0 && at.now < self.expires
     }
 
@@ -58,20 +58,20 @@ impl SeatState {
     }
 
     /// Whether `seat` names the present holder, even if its lease has run out.
-    pub fn is(&self, seat: &Seat) -> bool {
+    pub(crate) fn is(&self, seat: &Seat) -> bool {
         self.holder != 0 && self.holder == seat.holder && self.epoch == seat.epoch
     }
 
-    pub fn seat(&self, space: &str, process: u32, store: u64) -> Seat {
+    pub(crate) fn seat(&self, space: &str, process: u32, store: u64) -> Seat {
         Seat { space: space.to_owned(), process, epoch: self.epoch, holder: self.holder, store }
     }
 
-    pub fn summary(&self, process: u32, at: Moment) -> SeatSummary {
+    pub(crate) fn summary(&self, process: u32, at: Moment) -> SeatSummary {
         SeatSummary { process, epoch: self.epoch, held: self.is_held(at), steps: self.next }
     }
 
     /// How many steps of a list that begins at `first` have already run.
-    pub fn repeated(&self, first: u64, length: usize) -> Result<usize> {
+    pub(crate) fn repeated(&self, first: u64, length: usize) -> Result<usize> {
         match self.next.checked_sub(first) {
             Some(behind) => Ok(behind.min(length as u64) as usize),
             None => Err(Error::invalid(format!(
@@ -83,7 +83,7 @@ impl SeatState {
 }
 
 /// Chooses the seat that `open` gets, and its state from then on.
-pub fn grant(
+pub(crate) fn grant(
     open: &Open,
     shape: Option<&Shape>,
     seats: &BTreeMap<u32, SeatState>,
@@ -130,7 +130,7 @@ pub fn grant(
     Ok((process, state))
 }
 
-pub fn fenced(space: &str, process: u32) -> Error {
+pub(crate) fn fenced(space: &str, process: u32) -> Error {
     let message = format!(
         "this client no longer holds process {process} of {space:?}: \
          the seat was taken over or expired, or the space was deleted"
@@ -138,14 +138,14 @@ pub fn fenced(space: &str, process: u32) -> Error {
     Error::not_done(Reason::Fenced, message)
 }
 
-pub fn reply_gone(step: u64) -> Error {
+pub(crate) fn reply_gone(step: u64) -> Error {
     Error::unknown(
         Reason::ReplyGone,
         format!("step {step} has run, but its reply is no longer kept"),
     )
 }
 
-pub fn check_store(expected: Option<u64>, identity: u64) -> Result<()> {
+pub(crate) fn check_store(expected: Option<u64>, identity: u64) -> Result<()> {
     let Some(expected) = expected.filter(|&expected| expected != identity) else {
         return Ok(());
     };

@@ -26,7 +26,11 @@ use crate::store::interface::{Priority, already_backing_up};
 use crate::{backup, session};
 
 /// Adds both services to a router.
-pub fn add_routes(router: Router, server: &Arc<State>, shutdown: &CancellationToken) -> Router {
+pub(crate) fn add_routes(
+    router: Router,
+    server: &Arc<State>,
+    shutdown: &CancellationToken,
+) -> Router {
     let registers = |method: &str| format!("/{}/{method}", registers_server::SERVICE_NAME);
     let shutdown = shutdown.clone();
     let for_sessions = server.clone();

@@ -54,7 +54,7 @@ struct Session {
     _permit: OwnedSemaphorePermit,
 }
 
-pub fn start(
+pub(crate) fn start(
     server: Arc<State>,
     requests: Requests<PackedRequest>,
     packing: Packing,

@@ -15,7 +15,7 @@ use crate::store::etcd::Etcd;
 use crate::store::interface::Store;
 use crate::store::local::Local;
 
-pub struct State {
+pub(crate) struct State {
     pub store: Arc<dyn Store>,
     pub config: Config,
     pub metrics: Arc<Metrics>,
@@ -30,7 +30,7 @@ pub struct State {
 }
 
 impl State {
-    pub async fn open(config: Config) -> Result<Self> {
+    pub(crate) async fn open(config: Config) -> Result<Self> {
         if !Config::LEASES.contains(&config.lease) {
             return Err(Error::invalid("the lease must be between 100ms and 1h"));
         }

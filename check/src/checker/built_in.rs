@@ -15,7 +15,7 @@ use super::setting::Setting;
 use crate::{Error, Limit, Result};
 
 /// What a check does with a [`BuiltIn`] model, whatever the types of its states and actions.
-pub struct Definition {
+pub(super) struct Definition {
     /// Decides one part, in at most so many steps of a search.
     pub decide: fn(&mut Decider, &[Op], u64) -> Result<Decided>,
     /// See [`BuiltIn::plain`].
@@ -23,10 +23,10 @@ pub struct Definition {
 }
 
 /// A decision, or the limit that came first.
-pub type Decided = Result<Decision, Limit>;
+pub(super) type Decided = Result<Decision, Limit>;
 
 impl Definition {
-    pub fn of(setting: &Setting) -> Result<Self> {
+    pub(super) fn of(setting: &Setting) -> Result<Self> {
         Ok(match setting.model {
             Model::Object(Kind::Register) | Model::CasRegister => Self::new::<Register>(),
             Model::Object(Kind::Aba) => Self::new::<Aba>(),

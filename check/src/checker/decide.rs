@@ -15,7 +15,7 @@ use crate::budget::Budget;
 const SLICE: u64 = 512;
 
 /// What became of a part. Operations go by their index in the history.
-pub enum Decision {
+pub(super) enum Decision {
     Ordered(Vec<usize>),
     Violated(Violation),
     /// The effort allowed was not enough.
@@ -23,7 +23,7 @@ pub enum Decision {
 }
 
 /// Decides the parts of one history, within one budget.
-pub struct Decider<'a> {
+pub(super) struct Decider<'a> {
     pub setting: &'a Setting,
     budget: Budget,
     progress: &'a CheckHandle,
@@ -39,18 +39,18 @@ fn brief_effort(ops: &[Op]) -> u64 {
 }
 
 impl<'a> Decider<'a> {
-    pub fn new(setting: &'a Setting, budget: Budget, progress: &'a CheckHandle) -> Self {
+    pub(super) fn new(setting: &'a Setting, budget: Budget, progress: &'a CheckHandle) -> Self {
         Self { setting, budget, progress, ordered: 0, misfit: None }
     }
 
     /// Counts the operations that are in order from 0 again, within the same budget.
-    pub fn start_again(&mut self) {
+    pub(super) fn start_again(&mut self) {
         self.ordered = 0;
     }
 
     /// Tries the orders that monitors suggest, a brief search, the monitors' proofs of a
     /// violation, the surroundings of observers that contradict their views, and last a search of `effort` steps.
-    pub fn decide<R: Rules>(
+    pub(super) fn decide<R: Rules>(
         &mut self,
         compiled: &Compiled<R>,
         ops: &[Op],
@@ -89,7 +89,7 @@ impl<'a> Decider<'a> {
     }
 
     /// Tries a queue's or a stack's own monitor before all that.
-    pub fn decide_collection(
+    pub(super) fn decide_collection(
         &mut self,
         compiled: &Compiled<Collection>,
         ops: &[Op],

@@ -16,7 +16,7 @@ const PREFIX_LIMIT: usize = 100_000;
 const EFFORT: u64 = 200_000;
 
 /// How a violation was shown, and so how a smaller one can be.
-pub enum Proof<'a, R: Rules> {
+pub(super) enum Proof<'a, R: Rules> {
     Search(&'a mut Budget),
     Monitors(&'a Monitors<'a, R>),
     /// The observers in these places are known to be the few that are needed.
@@ -43,7 +43,7 @@ impl<R: Rules> Proof<'_, R> {
 }
 
 /// The violation at the operation whose place in `ops` is `culprit`.
-pub fn explain<R: Rules>(
+pub(super) fn explain<R: Rules>(
     compiled: &Compiled<R>,
     ops: &[Op],
     culprit: usize,

@@ -13,12 +13,12 @@ use crate::history::Call;
 use crate::{Error, Result, Specification};
 
 /// The number of the initial state.
-pub const INITIAL: usize = 0;
+pub(super) const INITIAL: usize = 0;
 /// How much of a state's JSON is kept along an order.
 const STATE_BYTES: usize = 200;
 
 /// A specification whose states go by number. Equal states have one number.
-pub trait Machine {
+pub(super) trait Machine {
     /// The next state, and the result.
     fn apply(&mut self, state: usize, process: u32, call: &Call) -> Result<(usize, Value)>;
 
@@ -42,7 +42,7 @@ pub trait Machine {
 }
 
 /// The machine of a specification.
-pub fn machine<'a>(specification: impl Specification + 'a) -> Box<dyn Machine + 'a> {
+pub(super) fn machine<'a>(specification: impl Specification + 'a) -> Box<dyn Machine + 'a> {
     let states = [specification.initial()].into_iter().collect();
     Box::new(Numbered { specification, states })
 }
@@ -105,13 +105,13 @@ fn beginning(state: &impl Serialize) -> String {
 
 /// A caller's specification, which is asked nothing once the time is up. A search looks at the
 /// clock only every so many steps, and one `apply` may take seconds.
-pub struct Timed<'a, S> {
+pub(super) struct Timed<'a, S> {
     specification: &'a mut S,
     deadline: Option<Instant>,
 }
 
 impl<'a, S: Specification> Timed<'a, S> {
-    pub fn new(specification: &'a mut S, deadline: Option<Instant>) -> Self {
+    pub(super) fn new(specification: &'a mut S, deadline: Option<Instant>) -> Self {
         if let Some(deadline) = deadline {
             specification.set_deadline(deadline);
         }
@@ -120,7 +120,7 @@ impl<'a, S: Specification> Timed<'a, S> {
 }
 
 /// Whether the time is up.
-pub fn has_passed(deadline: Option<Instant>) -> bool {
+pub(super) fn has_passed(deadline: Option<Instant>) -> bool {
     deadline.is_some_and(|deadline| Instant::now() >= deadline)
 }
 

@@ -8,13 +8,13 @@ use crate::Error;
 use crate::history::{Call, Operation};
 use crate::text::excerpt;
 
-pub static NULL: Value = Value::Null;
-pub static TRUE: Value = Value::Bool(true);
-pub static FALSE: Value = Value::Bool(false);
+pub(super) static NULL: Value = Value::Null;
+pub(super) static TRUE: Value = Value::Bool(true);
+pub(super) static FALSE: Value = Value::Bool(false);
 
 /// An operation that did not fail, in its model's own terms.
 #[derive(Clone, Copy)]
-pub struct Op<'a> {
+pub(super) struct Op<'a> {
     pub recorded: &'a Operation,
     /// Its index in the history.
     pub id: usize,
@@ -35,7 +35,7 @@ pub struct Op<'a> {
 }
 
 impl<'a> Op<'a> {
-    pub fn new((id, recorded): (usize, &'a Operation)) -> Self {
+    pub(super) fn new((id, recorded): (usize, &'a Operation)) -> Self {
         let Call { f, value: argument } = &recorded.call;
         let result = recorded.result();
         let start = recorded.start;
@@ -43,21 +43,21 @@ impl<'a> Op<'a> {
         Self { recorded, id, place: 0, key: None, f, argument, result, start, end, after: None }
     }
 
-    pub fn process(&self) -> usize {
+    pub(super) fn process(&self) -> usize {
         self.recorded.process as usize
     }
 
-    pub fn call(&self) -> Call {
+    pub(super) fn call(&self) -> Call {
         Call::new(self.f, self.argument.clone())
     }
 
     /// An error that names its line.
-    pub fn refuse(&self, cause: impl Display) -> Error {
+    pub(super) fn refuse(&self, cause: impl Display) -> Error {
         Error::at_line(self.recorded.line, excerpt(cause, 400))
     }
 
     /// The error for an operation that is none of the `known` ones.
-    pub fn unknown(&self, known: &str) -> Error {
+    pub(super) fn unknown(&self, known: &str) -> Error {
         self.refuse(format!(
             "this model has no operation {:?}; it has {known}",
             excerpt(self.f, 40)

@@ -29,7 +29,7 @@ use crate::budget::Budget;
 
 /// How a search ended. Operations go by their place.
 #[derive(PartialEq, Eq)]
-pub enum Found {
+pub(super) enum Found {
     Order(Vec<usize>),
     /// No order gets past the return of this operation.
     Impasse(usize),
@@ -74,7 +74,7 @@ struct Frame<S> {
 type Bits = SmallVec<[u64; 1]>;
 
 /// A search, which can be run a little at a time.
-pub struct Search<'a, R: Rules> {
+pub(super) struct Search<'a, R: Rules> {
     rules: &'a R,
     entries: &'a [Entry<'a, R::Action>],
     items: Vec<Item>,
@@ -110,7 +110,11 @@ pub struct Search<'a, R: Rules> {
 
 impl<'a, R: Rules> Search<'a, R> {
     /// A search from the state `initial`. The entries are in order of place.
-    pub fn new(rules: &'a R, entries: &'a [Entry<'a, R::Action>], initial: R::State) -> Self {
+    pub(super) fn new(
+        rules: &'a R,
+        entries: &'a [Entry<'a, R::Action>],
+        initial: R::State,
+    ) -> Self {
         let mut times = Vec::with_capacity(2 * entries.len());
         let mut classes = FxHashMap::default();
         let mut items = Vec::<Item>::with_capacity(entries.len());
@@ -186,7 +190,7 @@ impl<'a, R: Rules> Search<'a, R> {
     }
 
     /// Searches on, for at most `effort` steps.
-    pub fn run(&mut self, effort: u64, budget: &mut Budget) -> Result<Found, Limit> {
+    pub(super) fn run(&mut self, effort: u64, budget: &mut Budget) -> Result<Found, Limit> {
         for _ in 0..effort {
             budget.step()?;
             if self.position as usize == self.events.len() {
@@ -214,12 +218,12 @@ impl<'a, R: Rules> Search<'a, R> {
     }
 
     /// The valid order that got furthest.
-    pub fn longest(&self) -> Vec<usize> {
+    pub(super) fn longest(&self) -> Vec<usize> {
         self.places(&self.longest)
     }
 
     /// Its length.
-    pub fn ordered(&self) -> usize {
+    pub(super) fn ordered(&self) -> usize {
         self.longest.len()
     }
 

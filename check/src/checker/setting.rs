@@ -12,7 +12,7 @@ use crate::{Error, Result};
 
 /// The options, with all that they left open settled.
 #[derive(Clone, Debug)]
-pub struct Setting {
+pub(super) struct Setting {
     pub model: Model,
     pub initial: Option<Value>,
     pub keyed: bool,
@@ -26,16 +26,16 @@ pub struct Setting {
 
 impl Setting {
     /// What a register or a key starts as.
-    pub fn initial(&self) -> &Value {
+    pub(super) fn initial(&self) -> &Value {
         self.initial.as_ref().unwrap_or(&NULL)
     }
 
     /// Whether a read that returned this says nothing.
-    pub fn ignores(&self, seen: &Value) -> bool {
+    pub(super) fn ignores(&self, seen: &Value) -> bool {
         self.nil_reads == NilReads::Unknown && seen.is_null()
     }
 
-    pub fn validate(&self, history: &History) -> Result<()> {
+    pub(super) fn validate(&self, history: &History) -> Result<()> {
         let model = self.model;
         let fits = |initial: &Value| match model {
             Model::Object(Kind::Counter) => initial.is_i64(),

@@ -2,7 +2,7 @@
 
 /// Leaves out every item after the first `fixed` without which the rest `still_fail`.
 /// Most items are not needed, so they are left out in ever shorter runs.
-pub fn shrink<T: Clone>(
+pub(super) fn shrink<T: Clone>(
     items: &mut Vec<T>,
     fixed: usize,
     mut still_fail: impl FnMut(&[T]) -> bool,

@@ -29,7 +29,7 @@ const COSTLY_STATE: usize = 128;
 const LARGEST_STATE: usize = 50_000;
 
 /// Puts the state after each operation of the orders in `shown`, at its index in the history.
-pub fn along_orders<'a>(
+pub(super) fn along_orders<'a>(
     machine: &mut dyn Machine,
     parts: &[Vec<Op>],
     orders: impl Iterator<Item = &'a Vec<usize>>,
@@ -45,7 +45,7 @@ pub fn along_orders<'a>(
 }
 
 /// The states in which a violation's culprit can have taken effect, and its result in each.
-pub fn alternatives(
+pub(super) fn alternatives(
     machine: &mut dyn Machine,
     parts: &[Vec<Op>],
     violation: &Violation,

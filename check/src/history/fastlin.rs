@@ -51,7 +51,7 @@ fn method<'a>(word: &'a str, model: Option<&str>) -> Option<(&'a str, Role)> {
 }
 
 /// Whether a file is in this format, by its opening remarks and its first other line.
-pub fn is_its(preamble: &str, first: &str) -> bool {
+pub(super) fn is_its(preamble: &str, first: &str) -> bool {
     match preamble.lines().find_map(named_type) {
         Some(_) => first.split_whitespace().next().is_none_or(|word| method(word, None).is_some()),
         None => operation(first, None).is_ok(),
@@ -88,7 +88,7 @@ fn operation(line: &str, model: Option<&str>) -> Result<(Call, Value, [i128; 2])
     Ok((Call::new(f, argument), result, [start, end]))
 }
 
-pub fn parse(text: &str) -> Result<History> {
+pub(super) fn parse(text: &str) -> Result<History> {
     let mut history = History::default();
     let mut events = Vec::new();
     for line in lines(text) {

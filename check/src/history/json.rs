@@ -43,7 +43,7 @@ struct Record<'a> {
     until: Option<u64>,
 }
 
-pub fn parse(text: &str) -> Result<History> {
+pub(super) fn parse(text: &str) -> Result<History> {
     let mut pairing = Pairing::default();
     let (first, rest) = text.trim().split_once('\n').unwrap_or((text.trim(), ""));
     if !first.starts_with('[') && (first.trim_end().ends_with('}') || rest.is_empty()) {

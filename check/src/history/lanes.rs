@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use super::{Ending, Operation};
 
 /// Gives each operation the lowest process that is free. They are in order of invocation.
-pub fn assign_processes(operations: &mut [Operation]) {
+pub(super) fn assign_processes(operations: &mut [Operation]) {
     let mut busy = BinaryHeap::new();
     let mut free = BinaryHeap::new();
     for operation in operations {

@@ -87,7 +87,7 @@ fn is_abbreviated(value: &Value) -> bool {
 }
 
 /// The history, or `None` if no line is an event.
-pub fn parse(text: &str) -> Result<Option<History>> {
+pub(super) fn parse(text: &str) -> Result<Option<History>> {
     // A client may log something that looks like an event, so Jepsen's own lines win.
     let only_official = LOGGERS.iter().any(|logger| text.contains(logger))
         && text.lines().filter_map(find_event).any(|found| found.official);

@@ -12,14 +12,14 @@ use crate::text::excerpt;
 use crate::{Error, Result};
 
 /// Whose event it is.
-pub enum Process<'a> {
+pub(super) enum Process<'a> {
     Number(u32),
     Name(Cow<'a, str>),
 }
 
 /// One event of any format.
 #[derive(Default)]
-pub struct Event<'a> {
+pub(super) struct Event<'a> {
     /// `invoke`, `ok`, `fail` or `info`.
     pub kind: &'a str,
     pub process: Process<'a>,
@@ -34,7 +34,7 @@ pub struct Event<'a> {
 
 /// Builds a history from its events.
 #[derive(Default)]
-pub struct Pairing {
+pub(super) struct Pairing {
     pub history: History,
     /// Each process's open operation.
     open: FxHashMap<u32, usize>,
@@ -52,13 +52,13 @@ impl<'a> Process<'a> {
     /// Higher numbers are treated as names, which leaves room to number the names.
     const HIGHEST: u32 = u32::MAX / 2;
 
-    pub fn from_word(word: &'a str) -> Self {
+    pub(super) fn from_word(word: &'a str) -> Self {
         let word = word.trim_start_matches(':').trim_matches('"');
         let number = word.parse().ok().filter(|&number| number <= Self::HIGHEST);
         number.map_or(Self::Name(word.into()), Self::Number)
     }
 
-    pub fn from_json(value: &'a Value) -> Option<Self> {
+    pub(super) fn from_json(value: &'a Value) -> Option<Self> {
         let number = value.as_u64().filter(|&number| number <= Self::HIGHEST.into());
         match (value, number) {
             (Value::Null, _) => None,
@@ -68,7 +68,7 @@ impl<'a> Process<'a> {
         }
     }
 
-    pub fn is_nemesis(&self) -> bool {
+    pub(super) fn is_nemesis(&self) -> bool {
         matches!(self, Self::Name(name) if name == "nemesis")
     }
 }
@@ -99,7 +99,7 @@ fn completes_argument(call: &Call, reported: &Value) -> bool {
 }
 
 impl Pairing {
-    pub fn add(&mut self, line: usize, event: Event) -> Result<()> {
+    pub(super) fn add(&mut self, line: usize, event: Event) -> Result<()> {
         if event.index.is_some() && event.index < self.last_index {
             self.disorder.get_or_insert(line);
         }
@@ -185,13 +185,13 @@ impl Pairing {
     }
 
     /// Notes a fault. Without a time, it has that of the last event.
-    pub fn add_fault(&mut self, what: String, time: Option<u64>) {
+    pub(super) fn add_fault(&mut self, what: String, time: Option<u64>) {
         let counts_events = !self.history.timed && !self.history.operations.is_empty();
         let time = time.filter(|_| !counts_events).or(self.now).unwrap_or(self.events);
         self.history.faults.push(Fault::new(None, what, time, None));
     }
 
-    pub fn finish(self) -> History {
+    pub(super) fn finish(self) -> History {
         let Self { mut history, open, names, disorder, .. } = self;
         let last = history.operations.iter().map(|operation| operation.end).max();
         for &index in open.values() {

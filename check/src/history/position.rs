@@ -6,18 +6,18 @@ use crate::{Error, Result};
 const EVENT_BYTES: usize = 16 << 20;
 
 /// Turns rising offsets in a text into line numbers.
-pub struct LineCounter<'a> {
+pub(super) struct LineCounter<'a> {
     text: &'a str,
     offset: usize,
     line: usize,
 }
 
 impl<'a> LineCounter<'a> {
-    pub fn new(text: &'a str) -> Self {
+    pub(super) fn new(text: &'a str) -> Self {
         Self { text, offset: 0, line: 1 }
     }
 
-    pub fn line_at(&mut self, offset: usize) -> usize {
+    pub(super) fn line_at(&mut self, offset: usize) -> usize {
         self.line += self.text[self.offset..offset].matches('\n').count();
         self.offset = offset;
         self.line
@@ -25,7 +25,7 @@ impl<'a> LineCounter<'a> {
 }
 
 /// The lines that are not blank, each with its number and whether a newline ends it.
-pub fn lines(text: &str) -> impl Iterator<Item = Result<(usize, &str, bool)>> {
+pub(super) fn lines(text: &str) -> impl Iterator<Item = Result<(usize, &str, bool)>> {
     let numbered = (1..).zip(text.split_inclusive('\n'));
     numbered.filter(|(_, line)| !line.trim().is_empty()).map(|(number, line)| {
         check_length(number, line.len())?;
@@ -34,12 +34,12 @@ pub fn lines(text: &str) -> impl Iterator<Item = Result<(usize, &str, bool)>> {
 }
 
 /// Whether a trimmed line opens or closes a block of code in Markdown.
-pub fn is_fence(line: &str) -> bool {
+pub(super) fn is_fence(line: &str) -> bool {
     line.starts_with("```") || line.starts_with("~~~")
 }
 
 /// Whether a trimmed line is a comment or a fence. In EDN, `#` also begins values.
-pub fn is_remark(line: &str) -> bool {
+pub(super) fn is_remark(line: &str) -> bool {
     match line.strip_prefix('#') {
         Some(rest) => {
             rest.starts_with([' ', '\t', '#', '!']) || !rest.contains(['_', '{', '[', '('])
@@ -54,7 +54,7 @@ pub fn is_remark(line: &str) -> bool {
 }
 
 /// Refuses an event that is too long.
-pub fn check_length(line: usize, bytes: usize) -> Result<()> {
+pub(super) fn check_length(line: usize, bytes: usize) -> Result<()> {
     if bytes > EVENT_BYTES {
         return Err(Error::at_line(line, "it is over the limit of 16 MiB"));
     }
@@ -62,7 +62,7 @@ pub fn check_length(line: usize, bytes: usize) -> Result<()> {
 }
 
 /// The error for a file that ends inside an event.
-pub fn cut_off(line: usize) -> Error {
+pub(super) fn cut_off(line: usize) -> Error {
     Error::at_line(
         line,
         "the history is cut off in mid-line, as by a crash; remove this line to check the rest",
@@ -70,6 +70,6 @@ pub fn cut_off(line: usize) -> Error {
 }
 
 /// The error for a file that ends inside its list of events.
-pub fn unclosed(line: usize) -> Error {
+pub(super) fn unclosed(line: usize) -> Error {
     Error::at_line(line, "the history is cut off: its closing bracket is missing")
 }

@@ -26,7 +26,7 @@ fn split(line: &str) -> Option<(&str, &str, &str)> {
 }
 
 /// Whether a file is in this format, by its opening remarks and its first other line.
-pub fn is_its(preamble: &str, first: &str) -> bool {
+pub(super) fn is_its(preamble: &str, first: &str) -> bool {
     let is_event = |(id, word, _): (&str, _, _)| {
         id.parse::<u64>().is_ok() && matches!(word, "call" | "return")
     };
@@ -65,7 +65,7 @@ fn event(line: &str) -> Option<Event<'_>> {
     Some(Event { kind, process: Process::from_word(id), f, value, ..Event::default() })
 }
 
-pub fn parse(text: &str) -> Result<History> {
+pub(super) fn parse(text: &str) -> Result<History> {
     let mut pairing = Pairing::default();
     for line in lines(text) {
         let (number, line, ended) = line?;

@@ -23,7 +23,7 @@ fn precedes(a: &Operation, b: &Operation) -> bool {
     a.result().is_some() && (a.end < b.start || tied)
 }
 
-pub fn has_order(state: &Plain, left: &[&Operation]) -> bool {
+pub(crate) fn has_order(state: &Plain, left: &[&Operation]) -> bool {
     left.iter().all(|one| one.result().is_none())
         || (0..left.len()).any(|index| {
             let rest = [&left[..index], &left[index + 1..]].concat();
@@ -63,7 +63,7 @@ fn random_history(model: &str, seed: u64) -> History {
 }
 
 /// The history as a file would have it that was timed by a coarse clock.
-pub fn with_ties(mut history: History) -> History {
+pub(crate) fn with_ties(mut history: History) -> History {
     history.operations.sort_by_key(|operation| operation.start);
     let mut free = vec![0; history.header.processes.unwrap()];
     for (line, operation) in (1..).zip(&mut history.operations) {

@@ -3,7 +3,7 @@
 use slmem_check::text;
 
 /// What `parse` makes of a file as various editors would save it.
-pub fn as_saved<T>(content: &str, parse: impl Fn(&str) -> slmem_check::Result<T>) -> Vec<T> {
+pub(crate) fn as_saved<T>(content: &str, parse: impl Fn(&str) -> slmem_check::Result<T>) -> Vec<T> {
     let marked = format!("\u{feff}{}", content.replace('\n', "\r\n"));
     let variants: [Vec<u8>; 7] = [
         content.into(),

@@ -9,7 +9,7 @@ use slmem_check::history::{Ending, History, Operation};
 use slmem_objects::catalog::{AnyModel, Call, Kind};
 use slmem_objects::types::Sequential;
 
-pub const MODELS: [&str; 14] = [
+pub(crate) const MODELS: [&str; 14] = [
     "register",
     "aba",
     "snapshot",
@@ -27,13 +27,13 @@ pub const MODELS: [&str; 14] = [
 ];
 
 /// The seeds of a test's random histories. `SLMEM_HISTORIES` asks for more.
-pub fn seeds() -> std::ops::Range<u64> {
+pub(crate) fn seeds() -> std::ops::Range<u64> {
     0..std::env::var("SLMEM_HISTORIES").map_or(500, |count| count.parse().unwrap())
 }
 
 /// A model's state, in the plainest way that can be written.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Plain {
+pub(crate) enum Plain {
     Object(AnyModel),
     /// The models of Jepsen, told apart by their operations.
     Jepsen(Value),
@@ -44,7 +44,7 @@ pub enum Plain {
 }
 
 impl Plain {
-    pub fn new(model: &str, processes: usize) -> Self {
+    pub(crate) fn new(model: &str, processes: usize) -> Self {
         match (model.parse::<Kind>(), model) {
             (Ok(kind), _) => Self::Object(kind.model(processes)),
             (_, "queue" | "stack") => Self::Collection(VecDeque::new()),
@@ -55,7 +55,7 @@ impl Plain {
     }
 
     /// The result, or `None` if the operation cannot happen now.
-    pub fn apply(&mut self, process: u32, call: &Call) -> Option<Value> {
+    pub(crate) fn apply(&mut self, process: u32, call: &Call) -> Option<Value> {
         let state = match self {
             Self::Object(model) => return Some(model.apply(process as usize, call)),
             Self::Collection(values) => {
@@ -147,7 +147,7 @@ fn choose(model: &str, random: &mut ChaCha8Rng, values: u64, number: usize) -> C
 
 /// A linearizable history, in which each operation times out with chance `unknown`.
 /// One that has not taken effect by then may do so later.
-pub fn simulate(
+pub(crate) fn simulate(
     model: &str,
     seed: u64,
     (processes, operations): (usize, usize),
@@ -205,7 +205,7 @@ pub fn simulate(
 
 /// Swaps the results of two removals from the one at index `from` on, so that the first takes a
 /// value out of turn. They are as near to each other as a sure violation allows. Gives the first.
-pub fn swap_removals(history: &mut History, from: usize) -> usize {
+pub(crate) fn swap_removals(history: &mut History, from: usize) -> usize {
     let operations = &history.operations;
     let additions = operations.iter().filter(|one| !one.call.value.is_null());
     let additions: HashMap<_, _> = additions.map(|one| (&one.call.value, one)).collect();
@@ -235,7 +235,7 @@ pub fn swap_removals(history: &mut History, from: usize) -> usize {
 }
 
 /// The next state, if the operation can have ended as it did.
-pub fn step(state: &Plain, operation: &Operation) -> Option<Plain> {
+pub(crate) fn step(state: &Plain, operation: &Operation) -> Option<Plain> {
     let mut next = state.clone();
     if operation.call.f == "cas" && operation.result() == Some(&false.into()) {
         return next.apply(operation.process, &operation.call).is_none().then_some(next);
@@ -246,7 +246,7 @@ pub fn step(state: &Plain, operation: &Operation) -> Option<Plain> {
 }
 
 #[derive(Clone)]
-pub struct Porcupine;
+pub(crate) struct Porcupine;
 
 impl porcupine_rs::Model for Porcupine {
     /// `None` is the initial state, which each operation carries.
@@ -267,7 +267,7 @@ impl porcupine_rs::Model for Porcupine {
 }
 
 /// The operations that did not fail, as porcupine-rs takes them.
-pub fn for_porcupine<M: porcupine_rs::Model>(
+pub(crate) fn for_porcupine<M: porcupine_rs::Model>(
     history: &History,
     op: impl Fn(&Operation) -> M::Op,
 ) -> Vec<porcupine_rs::Operation<M>> {

@@ -10,7 +10,7 @@ use crate::simulation::{Plain, simulate};
 const PROCESSES: usize = 64;
 
 /// The check may not search at all.
-pub fn without_search(history: &History) -> Checked {
+pub(crate) fn without_search(history: &History) -> Checked {
     let options = Options::default();
     options.progress.stop();
     check(history, &options).unwrap()
@@ -22,7 +22,7 @@ fn with_views(model: &str, values: u64) -> History {
 
 /// Gives each operation the view that it would have in the general construction, were the
 /// operations of this history to take effect in the middle of their intervals.
-pub fn viewed(mut history: History) -> History {
+pub(crate) fn viewed(mut history: History) -> History {
     let model = &history.header.model.clone().unwrap();
     let mut state = Plain::new(model, PROCESSES);
     let mut view = vec![0; PROCESSES];

@@ -52,13 +52,13 @@ impl Service<http::Request<Body>> for Echo {
     }
 }
 
-pub async fn serve() -> Result<()> {
+pub(crate) async fn serve() -> Result<()> {
     let listener = Listener::local().await?;
     println!("listening on {}", listener.address());
     Ok(listener.serve(tonic::service::Routes::new(Echo), &[], Default::default()).await?)
 }
 
-pub async fn rate(url: &str, length: Duration) -> Result<f64> {
+pub(crate) async fn rate(url: &str, length: Duration) -> Result<f64> {
     let mut client = tonic::client::Grpc::new(Wire::new(url, &Credentials::default())?);
     let mut streams = Vec::new();
     for _ in 0..CLIENTS {

@@ -16,7 +16,7 @@ use crate::{PINNED, free_port};
 
 /// Any of etcd's requests that have only fields of bytes or messages in places 1 and 2.
 #[derive(Clone, prost::Message)]
-pub struct Fields {
+pub(crate) struct Fields {
     #[prost(bytes = "vec", repeated, tag = "1")]
     first: Vec<Vec<u8>>,
     #[prost(bytes = "vec", repeated, tag = "2")]
@@ -27,7 +27,7 @@ pub struct Fields {
 type Request = (&'static str, Fields);
 
 /// The first so many of the keys 0 to 7.
-pub fn get(keys: u8) -> Request {
+pub(crate) fn get(keys: u8) -> Request {
     let end = (keys > 1).then(|| vec![b'0' + keys]);
     (
         "/etcdserverpb.KV/Range",
@@ -39,11 +39,11 @@ fn put_at(key: u8) -> Request {
     ("/etcdserverpb.KV/Put", Fields { first: vec![vec![key]], second: vec![vec![0; VALUE_BYTES]] })
 }
 
-pub fn put() -> Request {
+pub(crate) fn put() -> Request {
     put_at(b'p')
 }
 
-pub fn txn() -> Request {
+pub(crate) fn txn() -> Request {
     let operation = |(tag, (_, fields)): (u32, Request)| {
         let mut operation = Vec::new();
         encode(tag, &prost::Message::encode_to_vec(&fields), &mut operation);
@@ -55,7 +55,7 @@ pub fn txn() -> Request {
     )
 }
 
-pub struct Etcd {
+pub(crate) struct Etcd {
     pub url: String,
     channel: Channel,
     _process: Running,
@@ -72,7 +72,7 @@ fn http_path(method: &'static str) -> tonic::codegen::http::uri::PathAndQuery {
 }
 
 impl Etcd {
-    pub async fn start(folder: &Path) -> Self {
+    pub(crate) async fn start(folder: &Path) -> Self {
         let port = free_port();
         let peer = format!("http://127.0.0.1:{}", free_port());
         let url = format!("http://127.0.0.1:{port}");
@@ -95,7 +95,7 @@ impl Etcd {
         panic!("etcd did not start")
     }
 
-    pub async fn rate(&self, request: Request, length: Duration) -> Result<f64> {
+    pub(crate) async fn rate(&self, request: Request, length: Duration) -> Result<f64> {
         let mut clients = vec![Grpc::new(self.channel.clone()); CLIENTS];
         let sample = closed_loop(&mut clients, length, async |client| {
             assert!(call(client, &request).await);

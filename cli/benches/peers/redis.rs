@@ -12,15 +12,15 @@ use tokio::net::TcpStream;
 use crate::processes::{Running, command, eventually, sh};
 use crate::{PINNED, free_port};
 
-pub const VALUE: &str = "0123456789abcdef0123456789abcdef0123456789abcdef0123456789abcdef";
+pub(crate) const VALUE: &str = "0123456789abcdef0123456789abcdef0123456789abcdef0123456789abcdef";
 
-pub struct Redis {
+pub(crate) struct Redis {
     port: u16,
     _process: Running,
 }
 
 impl Redis {
-    pub fn start(folder: &Path, flags: &str) -> Self {
+    pub(crate) fn start(folder: &Path, flags: &str) -> Self {
         let port = free_port();
         let line = format!(
             "{PINNED} redis-server --bind 127.0.0.1 --port {port} --save '' --dir {} {flags}",
@@ -36,7 +36,7 @@ impl Redis {
     }
 
     /// The reply to such a small command comes in one piece, and is not parsed.
-    pub async fn rate(&self, command: &str, length: Duration) -> Result<f64> {
+    pub(crate) async fn rate(&self, command: &str, length: Duration) -> Result<f64> {
         let line = format!("{command}\r\n");
         let mut sockets = Vec::new();
         for _ in 0..CLIENTS {

@@ -3,7 +3,7 @@
 use tokio::io::{self, copy_bidirectional};
 use tokio::net::{TcpListener, TcpStream};
 
-pub async fn serve(upstream: &str) -> io::Result<()> {
+pub(crate) async fn serve(upstream: &str) -> io::Result<()> {
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     println!("listening on {}", listener.local_addr()?);
     loop {

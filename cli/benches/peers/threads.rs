@@ -48,7 +48,7 @@ async fn reads(server: &Daemon, connections: usize, length: Duration) -> Result<
     Ok((rate, busy * 1e6 / rate))
 }
 
-pub async fn compare() -> Result<()> {
+pub(crate) async fn compare() -> Result<()> {
     // A second thread has no core of its own, so it shares the clients'.
     let servers = [("0", 1), ("0,1", 2)].map(|(cores, threads)| {
         (threads, Daemon::start(&format!("taskset -c {cores} {SLMEM} serve --threads {threads}")))

@@ -16,7 +16,7 @@ use slmem_lab::{Error, Result, Verdict};
 use crate::exit::{Finding, Outcome};
 use crate::flags::{Launch, SearchLimits};
 use crate::output::{Terminal, say};
-pub use verdict::{in_json, in_words};
+pub(crate) use verdict::{in_json, in_words};
 
 /// Check a history from slmem, Jepsen, Maelstrom, elle-cli, Violin or fastlin
 #[derive(Args)]
@@ -25,7 +25,7 @@ pub use verdict::{in_json, in_words};
   slmem check history.edn --model cas-register
   slmem check store/latest
   slmem check deque.jsonl --command 'python3 deque.py'")]
-pub struct Check {
+pub(crate) struct Check {
     /// A history, a run's folder, or - for standard input. Files with times from one clock
     /// are merged, and others are checked one by one
     #[arg(value_name = "FILE", required = true)]
@@ -82,7 +82,7 @@ fn flag(remedy: &Remedy) -> String {
 }
 
 impl Check {
-    pub fn run(self) -> Outcome {
+    pub(crate) fn run(self) -> Outcome {
         match history::load(&self.files)? {
             Loaded::Separate(files) => self.each(files),
             Loaded::One { files, history } => {

@@ -6,7 +6,7 @@ use slmem_lab::history::History;
 use slmem_lab::text::{counted, excerpt};
 
 /// The verdict on a history, for people.
-pub fn in_words(history: &History, checked: &Checked) -> String {
+pub(crate) fn in_words(history: &History, checked: &Checked) -> String {
     let verdict = checked.verdict;
     let count = history.operations.len();
     let operations = format!("{} on {}", counted(count, "operation"), checked.subject());
@@ -31,7 +31,7 @@ pub fn in_words(history: &History, checked: &Checked) -> String {
 }
 
 /// The verdict on a history, for programs.
-pub fn in_json(history: &History, checked: &Checked) -> Value {
+pub(crate) fn in_json(history: &History, checked: &Checked) -> Value {
     let origin = history.origin();
     let operation = |&id: &usize| {
         let operation = &history.operations[id];

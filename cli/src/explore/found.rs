@@ -11,14 +11,14 @@ use slmem_objects::catalog::Call;
 use crate::output::add_trust;
 
 /// What was found of one program, or of every program.
-pub enum Found {
+pub(super) enum Found {
     One(Box<Explored>),
     Every(Box<Decided<Call>>),
 }
 
 /// What a search was asked to cover.
 #[derive(Clone, Copy)]
-pub struct Bounds {
+pub(super) struct Bounds {
     pub crashes: u32,
     pub max_steps: Option<u32>,
 }
@@ -60,19 +60,19 @@ fn blocking(liveness: &Liveness) -> &'static str {
 }
 
 impl Found {
-    pub fn explored(&self) -> &Explored {
+    pub(super) fn explored(&self) -> &Explored {
         match self {
             Self::One(explored) => explored,
             Self::Every(decided) => &decided.explored,
         }
     }
 
-    pub fn starvation(&self) -> Option<&(Program, Tree)> {
+    pub(super) fn starvation(&self) -> Option<&(Program, Tree)> {
         if let Self::Every(decided) = self { decided.starvation.as_ref() } else { None }
     }
 
     /// The way into a deadlock, and the program that it runs.
-    pub fn deadlock<'a>(&'a self, explored: &'a Program) -> Option<(&'a Program, &'a Tree)> {
+    pub(super) fn deadlock<'a>(&'a self, explored: &'a Program) -> Option<(&'a Program, &'a Tree)> {
         let program = match self {
             Self::One(_) => Some(explored),
             Self::Every(decided) => decided.deadlocked_program.as_ref(),
@@ -81,12 +81,12 @@ impl Found {
     }
 
     /// The schedule that shows the worst way in which a process is kept from returning.
-    pub fn holdup(&self) -> Option<&Tree> {
+    pub(super) fn holdup(&self) -> Option<&Tree> {
         let deadlock = self.explored().liveness.way_into_deadlock.as_ref();
         deadlock.or(self.starvation().map(|(_, cycle)| cycle))
     }
 
-    pub fn summary(&self, bounds: Bounds) -> String {
+    pub(super) fn summary(&self, bounds: Bounds) -> String {
         let explored @ Explored { verdict, limit, reached, .. } = self.explored();
         let mut lines = vec![self.headline(bounds)];
         if let Some(limit) = limit.as_ref().filter(|_| *verdict != Verdict::Unknown) {
@@ -151,7 +151,7 @@ impl Found {
     }
 
     /// Of one program there is something to say only if it can block.
-    pub fn progress(&self) -> Option<&'static str> {
+    pub(super) fn progress(&self) -> Option<&'static str> {
         let Explored { liveness, reached_max_steps, .. } = self.explored();
         let Self::Every(decided) = self else {
             return (liveness.blocking == Some(true)).then(|| blocking(liveness));
@@ -172,7 +172,7 @@ impl Found {
         })
     }
 
-    pub fn in_json(&self, bounds: Bounds) -> Value {
+    pub(super) fn in_json(&self, bounds: Bounds) -> Value {
         let explored = self.explored();
         let legal = explored.witness.as_ref().map(|tree| &tree.legal_results);
         let mut object = json!({

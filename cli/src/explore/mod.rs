@@ -18,7 +18,7 @@ use slmem_objects::catalog::Call;
 use slmem_objects::types::Sequential;
 
 use crate::exit::{Failure, Finding, Outcome};
-use crate::flags::{SearchLimits, ObjectFlags};
+use crate::flags::{ObjectFlags, SearchLimits};
 use crate::output::{ProgressMeter, invocation, say};
 use found::{Bounds, Found};
 
@@ -31,7 +31,7 @@ use found::{Bounds, Found};
       --every-program 'acquire then release | acquire then release'
   slmem explore --object snapshot --command 'python3 mine.py' --program 'update 1 | scan'")]
 #[command(group = ArgGroup::new("programs").required(true).args(["program", "every_program"]))]
-pub struct Explore {
+pub(crate) struct Explore {
     /// Each process's operations, with ; between operations and | between processes
     #[arg(long, value_name = "P")]
     program: Option<String>,
@@ -74,7 +74,7 @@ pub struct Explore {
 }
 
 impl Explore {
-    pub fn run(self) -> Outcome {
+    pub(crate) fn run(self) -> Outcome {
         let implementation = self.subject.implementation()?;
         let menus: Option<Menus> = self.every_program.as_deref().map(str::parse).transpose()?;
         let program = match &menus {
@@ -199,7 +199,7 @@ fn save(
 }
 
 /// Saves the schedule that leads to a search's error, if it has one and that was asked for.
-pub fn save_failure(
+pub(crate) fn save_failure(
     failed: SearchError<Call>,
     implementation: &Implementation,
     path: Option<&Path>,

@@ -13,18 +13,18 @@ use super::options::{Options, page, solve};
 use crate::exit::{Failure, Finding, Outcome};
 use crate::output::{ProgressMeter, say};
 
-pub const COLUMNS: [&str; 5] =
+pub(crate) const COLUMNS: [&str; 5] =
     ["implementation", "promise", "exact chance", "won over gRPC", "95% interval"];
 
 /// One implementation against its best adversary.
-pub struct Match {
+pub(crate) struct Match {
     pub strategy: Strategy,
     pub played: Played,
 }
 
 impl Match {
     /// Computes the strategy and plays it, or names the limit that was reached.
-    pub async fn play(
+    pub(crate) async fn play(
         testbed: &Testbed,
         game: game::Game,
         spec: Spec,
@@ -40,8 +40,10 @@ impl Match {
         };
         let mut played = Played::default();
         if !strategy.schedule.spec.is_ideal() && trials > 0 {
-            let progress =
-                ProgressMeter::new(format!("games on {}", strategy.schedule.spec), Some(trials.into()));
+            let progress = ProgressMeter::new(
+                format!("games on {}", strategy.schedule.spec),
+                Some(trials.into()),
+            );
             played = game::play(testbed, &strategy, trials, |done| progress.set(done.into()))
                 .await
                 .map_err(Failure::service)?;
@@ -49,7 +51,7 @@ impl Match {
         Ok(Ok(Self { strategy, played }))
     }
 
-    pub fn cells(&self) -> Vec<String> {
+    pub(crate) fn cells(&self) -> Vec<String> {
         let spec = &self.strategy.schedule.spec;
         let played = self.played;
         let promise = match spec.promise() {
@@ -83,7 +85,7 @@ impl Match {
         })
     }
 
-    pub fn draw(&self, page: &mut Page) {
+    pub(crate) fn draw(&self, page: &mut Page) {
         let schedule = &self.strategy.schedule;
         let Played { flips, won, .. } = self.played;
         let mut tree = schedule.tree.clone();
@@ -98,7 +100,7 @@ impl Match {
     }
 }
 
-pub fn rules(game: &game::Game) -> String {
+pub(crate) fn rules(game: &game::Game) -> String {
     format!(
         "Program: {}\nThe adversary sees the coin c once it is flipped, and wins if {}.",
         game.program, game.goal
@@ -111,7 +113,11 @@ fn line(cells: &[impl AsRef<str>]) -> String {
     format!("  {name:<24}{promise:<14}{exact:<14}{won:<15}{interval}").trim_end().into()
 }
 
-pub async fn run(game: game::Game, implementation: Option<&str>, options: &Options) -> Outcome {
+pub(super) async fn run(
+    game: game::Game,
+    implementation: Option<&str>,
+    options: &Options,
+) -> Outcome {
     let names = implementation.map_or(game.implementations.to_vec(), |one| vec![one]);
     let specs = names.into_iter().map(|name| game.spec(name)).collect::<Result<Vec<_>, _>>()?;
     let testbed = Testbed::set_up(&options.machines.topology()?, true).await?;

@@ -8,7 +8,7 @@ use clap::Args;
 use slmem_lab::game;
 
 use crate::exit::{Failure, Outcome};
-pub use built_in::{COLUMNS, Match, rules};
+pub(crate) use built_in::{COLUMNS, Match, rules};
 use options::Options;
 use own::OwnGame;
 
@@ -19,7 +19,7 @@ use own::OwnGame;
   slmem game aba --impl linearizable --trials 200
   slmem game --command 'python3 examples/walk.py' --processes 2 --input 2 \\
       --use counter=counter:atomic --maximize disagree --play-on strong")]
-pub struct Game {
+pub(crate) struct Game {
     /// counter, aba, snapshot, helping, max or retry
     #[arg(required_unless_present = "command", conflicts_with_all = ["command", "objective", "uses", "processes", "input", "play_on", "export", "witness"])]
     name: Option<game::Game>,
@@ -33,7 +33,7 @@ pub struct Game {
 }
 
 impl Game {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         match (self.own.program.launch.line(), self.name) {
             (Some(line), _) => self.own.run(line, &self.options).await,
             (_, Some(game)) => {

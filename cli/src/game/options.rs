@@ -12,7 +12,7 @@ use crate::output::{ProgressMeter, invocation};
 
 #[derive(Args)]
 #[command(about = None)]
-pub struct Options {
+pub(super) struct Options {
     /// How many games to play. With 0 the chance is only computed
     #[arg(long, value_name = "K", default_value_t = 200, value_parser = clap::value_parser!(u32).range(..=1_000_000))]
     pub trials: u32,
@@ -32,7 +32,7 @@ pub struct Options {
 }
 
 impl Options {
-    pub fn limits(&self) -> Limits {
+    pub(super) fn limits(&self) -> Limits {
         let mut limits = self.limits.limits();
         limits.states = self.max_states;
         limits
@@ -40,7 +40,7 @@ impl Options {
 }
 
 /// Solves a game on a thread that may block, and shows the number of states as `what`.
-pub async fn solve<T: Send + 'static>(
+pub(super) async fn solve<T: Send + 'static>(
     what: String,
     solve: impl FnOnce(Box<dyn Fn(u64) + Send + Sync>) -> T + Send + 'static,
 ) -> Outcome<T> {
@@ -50,7 +50,7 @@ pub async fn solve<T: Send + 'static>(
     solving.await.map_err(Failure::service)
 }
 
-pub fn page(title: String) -> Page {
+pub(super) fn page(title: String) -> Page {
     let mut page = Page::new(title, None);
     let faults = "none, but the adversary chooses every step";
     page.origin(Some(&invocation()), "none: the coins are real", faults);

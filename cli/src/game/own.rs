@@ -27,7 +27,7 @@ const COMPARISON_TIME: Duration = Duration::from_secs(10);
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("objective").args(["maximize", "minimize"]).requires("command"))]
-pub struct OwnGame {
+pub(super) struct OwnGame {
     #[command(flatten)]
     pub program: OwnProgram,
     /// How many processes run it
@@ -82,7 +82,7 @@ impl OwnGame {
         solved.map_err(|failed| save_failure(failed, &implementation, self.witness.as_deref()))
     }
 
-    pub async fn run(&self, line: CommandLine, options: &Options) -> Outcome {
+    pub(super) async fn run(&self, line: CommandLine, options: &Options) -> Outcome {
         let started = Instant::now();
         let setup = self.setup(line)?;
         let mut limits = options.limits();

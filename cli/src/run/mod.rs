@@ -40,7 +40,7 @@ const LISTED_OPERATIONS: usize = 20;
     "implementation", "processes", "ops", "program", "repeat", "scheduler", "deadline", "kill_every",
     "delay", "jitter", "cut", "seed", "faults",
 ]))]
-pub struct Run {
+pub(crate) struct Run {
     /// An experiment file. Flags replace its keys
     #[arg(value_name = "EXPERIMENT.toml")]
     experiment: Option<PathBuf>,
@@ -131,7 +131,7 @@ fn describe_branch(name: &str, branch: &CheckedRun) {
 }
 
 impl Run {
-    pub async fn run(self) -> Outcome {
+    pub(crate) async fn run(self) -> Outcome {
         let mut runner = output::runner();
         runner.command = self.own.launch.line();
         runner.limits = self.limits.limits();

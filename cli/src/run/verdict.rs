@@ -5,7 +5,7 @@ use slmem_lab::run::{Recording, Summary};
 use slmem_lab::runner::CheckedRun;
 use slmem_lab::text::counted;
 
-pub fn in_words(run: &CheckedRun) -> String {
+pub(super) fn in_words(run: &CheckedRun) -> String {
     let Recording { history, elapsed, .. } = &run.recording;
     let unfinished = counted(run.unfinished(), "operation");
     // Delay and jitter act on every step, and are not counted.
@@ -22,7 +22,7 @@ pub fn in_words(run: &CheckedRun) -> String {
     )
 }
 
-pub fn in_json(run: &CheckedRun) -> Value {
+pub(super) fn in_json(run: &CheckedRun) -> Value {
     let Recording { history, elapsed, clock_error, lost, .. } = &run.recording;
     let mut object = crate::check::in_json(history, &run.checked);
     object["unfinished"] = run.unfinished().into();

@@ -13,7 +13,7 @@ const START: &str = r#"exec chromium --headless --no-sandbox --disable-gpu --no-
     --disable-background-networking --window-size=1200,900 --remote-debugging-pipe \
     --user-data-dir="$0" 3<&0 4>&1 >/dev/null"#;
 
-pub struct Browser {
+pub(crate) struct Browser {
     requests: PipeWriter,
     answers: BufReader<PipeReader>,
     session: Value,
@@ -23,7 +23,7 @@ pub struct Browser {
 
 impl Browser {
     /// Opens a page, and waits until its timeline is drawn.
-    pub fn open(page: &Path) -> Self {
+    pub(crate) fn open(page: &Path) -> Self {
         let (input, requests) = std::io::pipe().unwrap();
         let (answers, output) = std::io::pipe().unwrap();
         let mut command = Command::new("sh");
@@ -64,7 +64,7 @@ impl Browser {
     }
 
     /// The value of a JavaScript expression, once the page has drawn its next frame.
-    pub fn evaluate(&mut self, expression: &str) -> Value {
+    pub(crate) fn evaluate(&mut self, expression: &str) -> Value {
         let expression = format!("new Promise(requestAnimationFrame).then(() => {expression})");
         let params =
             json!({ "expression": expression, "awaitPromise": true, "returnByValue": true });
@@ -72,7 +72,7 @@ impl Browser {
     }
 
     /// Sends a mouse event: `Moved`, `Pressed`, `Released`, or `Wheel`, which turns it up.
-    pub fn mouse(&mut self, event: &str, (x, y): (f64, f64), held: bool) {
+    pub(crate) fn mouse(&mut self, event: &str, (x, y): (f64, f64), held: bool) {
         let button = if held || event == "Released" { "left" } else { "none" };
         let params = json!({
             "type": format!("mouse{event}"), "x": x, "y": y, "button": button,

@@ -194,7 +194,7 @@ async fn delete_races_join(url: &str, client: &Client) -> Result<()> {
 }
 
 /// Fills a small store, and checks what must still work.
-pub async fn fills_and_recovers(url: &str) {
+pub(crate) async fn fills_and_recovers(url: &str) {
     let client = Client::connect(url).await.unwrap();
     let mut raw = Raw::open(url, open("full", Some(0))).await.unwrap();
     let mut next = 0;

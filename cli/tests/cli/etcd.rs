@@ -9,19 +9,19 @@ use crate::processes::{Daemon, Ended, command, eventually, sh};
 use crate::raw::{Raw, open, write};
 use crate::security::Certificates;
 
-pub struct Cluster {
+pub(crate) struct Cluster {
     etcd: EtcdCluster,
     folder: tempfile::TempDir,
 }
 
 impl Cluster {
-    pub fn start(size: usize, flags: &str) -> Self {
+    pub(crate) fn start(size: usize, flags: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let flags: Vec<_> = flags.split_whitespace().collect();
         Self { etcd: EtcdCluster::start(size, &flags, folder.path()).unwrap(), folder }
     }
 
-    pub fn store(&self) -> String {
+    pub(crate) fn store(&self) -> String {
         self.etcd.store()
     }
 

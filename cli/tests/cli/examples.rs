@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::processes::{Daemon, sh};
 
-pub fn python() -> String {
+pub(crate) fn python() -> String {
     std::env::var("SLMEM_PYTHON").expect("SLMEM_PYTHON is not set")
 }
 

@@ -9,10 +9,10 @@ use tokio::runtime::Runtime;
 use crate::processes::Daemon;
 
 /// The program that [`HeldProxy::race_the_collect`] steers.
-pub const COLLECT_RACE: &str = "scan | update 1; update 3 | scan; update 2";
+pub(crate) const COLLECT_RACE: &str = "scan | update 1; update 3 | scan; update 2";
 const WAIT: Duration = Duration::from_secs(60);
 
-pub struct HeldProxy {
+pub(crate) struct HeldProxy {
     pub proxy: Daemon,
     controller: Controller,
     runtime: Runtime,
@@ -20,7 +20,7 @@ pub struct HeldProxy {
 }
 
 impl HeldProxy {
-    pub fn start() -> Self {
+    pub(crate) fn start() -> Self {
         let server = Daemon::start("slmem serve");
         let runtime = Runtime::new().unwrap();
         let proxy = Daemon::start(&format!("slmem proxy --upstream {}", server.url));
@@ -33,7 +33,7 @@ impl HeldProxy {
     }
 
     /// Waits until a process has a step at the proxy, and gives its space.
-    pub fn await_step(&self, process: u32) -> String {
+    pub(crate) fn await_step(&self, process: u32) -> String {
         let target = Target { space: None, process: Some(process) };
         let lanes = self.runtime.block_on(self.controller.pending(target, WAIT)).unwrap();
         lanes.into_iter().find(|lane| lane.step.is_some()).unwrap().space
@@ -46,13 +46,13 @@ impl HeldProxy {
         while step().unwrap().0.to_string() != last {}
     }
 
-    pub fn release(&self) {
+    pub(crate) fn release(&self) {
         self.runtime.block_on(self.controller.act(Verb::Release, Target::default())).unwrap();
     }
 
     /// Makes process 0's scan see `update 2` and miss `update 1`, which had ended
     /// before that began. Only the operations' times show the violation.
-    pub fn race_the_collect(&self) {
+    pub(crate) fn race_the_collect(&self) {
         self.run_through(0, "read V/1");
         self.run_through(2, "read V/1");
         self.run_through(1, "write V/1");

@@ -8,10 +8,10 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use serde_json::Value;
 
-pub const SLMEM: &str = env!("CARGO_BIN_EXE_slmem");
+pub(crate) const SLMEM: &str = env!("CARGO_BIN_EXE_slmem");
 
 /// A command line, split as a shell would.
-pub fn command(line: &str) -> Command {
+pub(crate) fn command(line: &str) -> Command {
     let words = shlex::split(line).unwrap();
     let mut command = Command::new(if words[0] == "slmem" { SLMEM } else { &words[0] });
     command
@@ -22,19 +22,19 @@ pub fn command(line: &str) -> Command {
 }
 
 #[derive(Debug)]
-pub struct Ended {
+pub(crate) struct Ended {
     pub code: i32,
     pub out: String,
     pub errors: String,
 }
 
 impl Ended {
-    pub fn of(command: &mut Command) -> Self {
+    pub(crate) fn of(command: &mut Command) -> Self {
         command.output().unwrap_or_else(|cause| panic!("{command:?}: {cause}")).into()
     }
 
     #[track_caller]
-    pub fn expect(self, code: i32, text: &str) -> Self {
+    pub(crate) fn expect(self, code: i32, text: &str) -> Self {
         assert!(
             self.code == code && (self.out.contains(text) || self.errors.contains(text)),
             "wanted {code} and {text:?}: {self:?}"
@@ -43,7 +43,7 @@ impl Ended {
     }
 
     #[track_caller]
-    pub fn json(self, code: i32) -> Value {
+    pub(crate) fn json(self, code: i32) -> Value {
         serde_json::from_str(&self.expect(code, "").out).unwrap()
     }
 }
@@ -65,26 +65,26 @@ macro_rules! sh {
 pub(crate) use sh;
 
 /// A process that is killed when this is dropped.
-pub struct Running(Option<Child>);
+pub(crate) struct Running(Option<Child>);
 
 impl Running {
-    pub fn start(command: &mut Command) -> Self {
+    pub(crate) fn start(command: &mut Command) -> Self {
         Self(Some(command.spawn().unwrap_or_else(|cause| panic!("{command:?}: {cause}"))))
     }
 
-    pub fn piped(line: &str) -> Self {
+    pub(crate) fn piped(line: &str) -> Self {
         Self::start(command(line).stdout(Stdio::piped()).stderr(Stdio::piped()))
     }
 
-    pub fn id(&self) -> u32 {
+    pub(crate) fn id(&self) -> u32 {
         self.0.as_ref().unwrap().id()
     }
 
-    pub fn signal(&self, signal: Signal) {
+    pub(crate) fn signal(&self, signal: Signal) {
         kill(Pid::from_raw(self.id() as i32), signal).unwrap();
     }
 
-    pub fn wait(mut self) -> Ended {
+    pub(crate) fn wait(mut self) -> Ended {
         self.0.take().unwrap().wait_with_output().unwrap().into()
     }
 }
@@ -98,7 +98,7 @@ impl Drop for Running {
 }
 
 /// A command that listens.
-pub struct Daemon {
+pub(crate) struct Daemon {
     pub url: String,
     pub process: Running,
     lines: BufReader<ChildStdout>,
@@ -106,11 +106,11 @@ pub struct Daemon {
 
 impl Daemon {
     /// Starts a command line on a free port.
-    pub fn start(line: &str) -> Self {
+    pub(crate) fn start(line: &str) -> Self {
         Self::spawn(command(line).env("SLMEM_LISTEN", "127.0.0.1:0"))
     }
 
-    pub fn spawn(command: &mut Command) -> Self {
+    pub(crate) fn spawn(command: &mut Command) -> Self {
         let mut process = Running::start(command.stdout(Stdio::piped()));
         let lines = BufReader::new(process.0.as_mut().unwrap().stdout.take().unwrap());
         let mut daemon = Self { url: String::new(), process, lines };
@@ -118,7 +118,7 @@ impl Daemon {
         daemon
     }
 
-    pub fn announced(&mut self, prefix: &str) -> String {
+    pub(crate) fn announced(&mut self, prefix: &str) -> String {
         let mut line = String::new();
         self.lines.read_line(&mut line).unwrap();
         line.trim().strip_prefix(prefix).unwrap_or_else(|| panic!("it said {line:?}")).into()
@@ -126,7 +126,7 @@ impl Daemon {
 }
 
 #[track_caller]
-pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+pub(crate) fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
     for _ in 0..3000 {
         if let Some(done) = attempt() {
             return done;
@@ -137,7 +137,7 @@ pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
 }
 
 /// How many steps the seats of a run on this server have taken, once it has begun.
-pub fn steps_of_run(server: &str) -> Option<Vec<u64>> {
+pub(crate) fn steps_of_run(server: &str) -> Option<Vec<u64>> {
     let ask = |verb: &str| {
         serde_json::from_str::<Value>(&sh!("slmem spaces {verb} --json --server {server}").out).ok()
     };
@@ -155,7 +155,7 @@ pub fn steps_of_run(server: &str) -> Option<Vec<u64>> {
 
 /// Waits until the run on this server takes more steps.
 #[track_caller]
-pub fn await_progress(server: &str) {
+pub(crate) fn await_progress(server: &str) {
     let total = || Some(steps_of_run(server)?.iter().sum::<u64>());
     let before = eventually(total);
     eventually(|| total().filter(|now| now.abs_diff(before) > 50));

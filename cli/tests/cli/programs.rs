@@ -26,7 +26,7 @@ const REGISTER: &str = r#"
     *) ask '{"read": "slmem:wait"}' && ret "$v";;"#;
 
 /// Saves a program with these cases, and gives its command, quoted.
-pub fn script(folder: &Path, name: &str, cases: &str) -> String {
+pub(crate) fn script(folder: &Path, name: &str, cases: &str) -> String {
     let path = folder.join(name);
     fs::write(&path, format!("{PRELUDE}{cases}\nesac; done\n")).unwrap();
     format!("'sh {}'", path.display())

@@ -11,38 +11,38 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;
 
-pub fn open(space: &str, process: Option<u32>) -> Open {
+pub(crate) fn open(space: &str, process: Option<u32>) -> Open {
     let shape = Some(Shape { kind: "raw".into(), format_version: 1, processes: 2 });
     static HOLDERS: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(1);
     let holder = HOLDERS.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
     Open { space: space.into(), shape, process, holder, ..Open::default() }
 }
 
-pub fn write(key: &str, value: impl Into<Bytes>) -> Step {
+pub(crate) fn write(key: &str, value: impl Into<Bytes>) -> Step {
     Step::write(key, Some(value.into()))
 }
 
-pub struct Raw {
+pub(crate) struct Raw {
     pub seat: Seat,
     pub requests: mpsc::Sender<SessionRequest>,
     responses: Streaming<SessionResponse>,
 }
 
 impl Raw {
-    pub async fn open(url: &str, open: Open) -> Result<Self> {
+    pub(crate) async fn open(url: &str, open: Open) -> Result<Self> {
         Self::greet(url, Request::Open(open).into()).await
     }
 
-    pub async fn resume(url: &str, seat: &Seat) -> Result<Self> {
+    pub(crate) async fn resume(url: &str, seat: &Seat) -> Result<Self> {
         Self::greet(url, Request::Resume(Resume { seat: Some(seat.clone()) }).into()).await
     }
 
     /// Resumes with leave to write into a full store's reserve.
-    pub async fn resume_in_reserve(url: &str, seat: &Seat) -> Result<Self> {
+    pub(crate) async fn resume_in_reserve(url: &str, seat: &Seat) -> Result<Self> {
         Self::call(url, Request::Resume(Resume { seat: Some(seat.clone()) }).into(), "yes").await
     }
 
-    pub async fn greet(url: &str, greeting: SessionRequest) -> Result<Self> {
+    pub(crate) async fn greet(url: &str, greeting: SessionRequest) -> Result<Self> {
         Self::call(url, greeting, "no").await
     }
 
@@ -59,7 +59,7 @@ impl Raw {
         Ok(raw)
     }
 
-    pub async fn receive(&mut self) -> Result<Response> {
+    pub(crate) async fn receive(&mut self) -> Result<Response> {
         self.responses
             .message()
             .await?
@@ -67,17 +67,17 @@ impl Raw {
             .ok_or(Error::invalid("it ended"))
     }
 
-    pub async fn ask(&mut self, request: Request) -> Result<Response> {
+    pub(crate) async fn ask(&mut self, request: Request) -> Result<Response> {
         let _ = self.requests.send(request.into()).await;
         self.receive().await
     }
 
     /// Sends a list, and acknowledges nothing.
-    pub async fn run(&mut self, first: u64, steps: &[Step]) -> Result<Vec<Option<Bytes>>> {
+    pub(crate) async fn run(&mut self, first: u64, steps: &[Step]) -> Result<Vec<Option<Bytes>>> {
         self.exchange(Steps { first, steps: steps.to_vec(), acknowledged: 0 }).await
     }
 
-    pub async fn exchange(&mut self, list: Steps) -> Result<Vec<Option<Bytes>>> {
+    pub(crate) async fn exchange(&mut self, list: Steps) -> Result<Vec<Option<Bytes>>> {
         let first = list.first;
         let count = list.steps.len();
         let mut values = Vec::new();

@@ -8,7 +8,7 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, 
 use crate::processes::{Daemon, Ended, command, sh};
 
 /// The paths of an authority, and of a certificate for loopback that it signed.
-pub struct Certificates {
+pub(crate) struct Certificates {
     pub authority: String,
     pub certificate: String,
     pub key: String,
@@ -16,7 +16,7 @@ pub struct Certificates {
 }
 
 impl Certificates {
-    pub fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let mut parameters = CertificateParams::default();
         parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
         parameters.distinguished_name.push(DnType::CommonName, "a test's authority");

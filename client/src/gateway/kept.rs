@@ -11,52 +11,52 @@ use slmem_proto::{Error, Reason, Result};
 const SMALL_ANSWER_BYTES: usize = 1 << 10;
 
 /// The bytes that all seats keep of one kind.
-pub struct Pool {
+pub(super) struct Pool {
     bytes: AtomicUsize,
     limit: usize,
 }
 
 impl Pool {
-    pub fn new(limit: usize) -> Arc<Self> {
+    pub(super) fn new(limit: usize) -> Arc<Self> {
         Arc::new(Self { bytes: AtomicUsize::new(0), limit })
     }
 
     /// A seat's part, which is nothing at first.
-    pub fn charge(self: &Arc<Self>) -> Charge {
+    pub(super) fn charge(self: &Arc<Self>) -> Charge {
         Charge { pool: self.clone(), bytes: 0 }
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(super) fn bytes(&self) -> usize {
         self.bytes.load(Relaxed)
     }
 
-    pub fn is_over_limit(&self) -> bool {
+    pub(super) fn is_over_limit(&self) -> bool {
         self.bytes() > self.limit
     }
 
     /// Room is made until this is false, so that not every call has to make some.
-    pub fn is_nearly_full(&self) -> bool {
+    pub(super) fn is_nearly_full(&self) -> bool {
         self.bytes() > self.limit / 4 * 3
     }
 }
 
 /// One seat's part of a pool, until it is dropped.
-pub struct Charge {
+pub(super) struct Charge {
     pool: Arc<Pool>,
     bytes: usize,
 }
 
 impl Charge {
-    pub fn bytes(&self) -> usize {
+    pub(super) fn bytes(&self) -> usize {
         self.bytes
     }
 
-    pub fn add(&mut self, bytes: usize) {
+    pub(super) fn add(&mut self, bytes: usize) {
         self.bytes += bytes;
         self.pool.bytes.fetch_add(bytes, Relaxed);
     }
 
-    pub fn clear(&mut self) {
+    pub(super) fn clear(&mut self) {
         self.pool.bytes.fetch_sub(std::mem::take(&mut self.bytes), Relaxed);
     }
 }
@@ -68,7 +68,7 @@ impl Drop for Charge {
 }
 
 /// A seat's latest call. Its id outlives its answer, so that it never runs twice.
-pub struct LastCall {
+pub(super) struct LastCall {
     /// 0 before the first call.
     id: u64,
     digest: u64,
@@ -78,12 +78,12 @@ pub struct LastCall {
 }
 
 impl LastCall {
-    pub fn new(charge: Charge) -> Self {
+    pub(super) fn new(charge: Charge) -> Self {
         Self { id: 0, digest: 0, answer: None, charge, ended: Instant::now() }
     }
 
     /// What a request gets in place of being run, or `None` if it is new.
-    pub fn answer_to_resend(&self, id: u64, digest: u64) -> Option<Result<Bytes>> {
+    pub(super) fn answer_to_resend(&self, id: u64, digest: u64) -> Option<Result<Bytes>> {
         let gone = |message: String| Err(Error::unknown(Reason::ReplyGone, message));
         let last = self.id;
         if id > last {
@@ -101,14 +101,14 @@ impl LastCall {
         }
     }
 
-    pub fn begin(&mut self, id: u64, digest: u64) {
+    pub(super) fn begin(&mut self, id: u64, digest: u64) {
         self.id = id;
         self.digest = digest;
         self.answer = None;
         self.charge.clear();
     }
 
-    pub fn end(&mut self, answer: Result<Bytes>) {
+    pub(super) fn end(&mut self, answer: Result<Bytes>) {
         let bytes = answer.as_ref().map_or_else(|error| error.message.len(), Bytes::len);
         if bytes > SMALL_ANSWER_BYTES {
             self.charge.add(bytes);
@@ -117,11 +117,11 @@ impl LastCall {
         self.ended = Instant::now();
     }
 
-    pub fn ended(&self) -> Instant {
+    pub(super) fn ended(&self) -> Instant {
         self.ended
     }
 
-    pub fn drop_large_answer(&mut self) {
+    pub(super) fn drop_large_answer(&mut self) {
         if self.charge.bytes() > 0 {
             self.answer = None;
             self.charge.clear();

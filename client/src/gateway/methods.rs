@@ -19,7 +19,7 @@ use crate::error::translate;
 
 /// What a method of `gateway.proto` does.
 #[derive(Clone, Copy)]
-pub enum Method {
+pub(super) enum Method {
     Join,
     LeasedJoin,
     Renew,
@@ -29,7 +29,7 @@ pub enum Method {
 }
 
 /// A request to run one operation of an object.
-pub struct Operation {
+pub(super) struct Operation {
     pub ticket: Option<Ticket>,
     pub kind: Kind,
     pub call: Call,
@@ -39,7 +39,7 @@ pub struct Operation {
 
 impl Operation {
     /// Tells a resend from another call under the same id, without keeping the argument.
-    pub fn digest(&self) -> u64 {
+    pub(super) fn digest(&self) -> u64 {
         Xxh3DefaultBuilder::new().hash_one(&self.call)
     }
 }
@@ -93,7 +93,7 @@ fn values(values: Vec<Value>) -> ValuesResponse {
 macro_rules! methods {
     ($($name:literal($request:ty) = $kind:ident $f:literal, $respond:expr;)*) => {
         /// Each method, after its service and name.
-        pub const METHODS: &[(&str, Method)] = &[
+        pub(super) const METHODS: &[(&str, Method)] = &[
             ("Gateway/Join", Method::Join),
             ("Gateway/Leave", Method::Leave),
             ("GatewayLeases/Join", Method::LeasedJoin),

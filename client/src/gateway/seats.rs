@@ -22,22 +22,22 @@ use crate::allowance::Allowance;
 use crate::error::translate;
 use crate::{Client, Handle};
 
-pub const HANDLES: usize = 4096;
+pub(super) const HANDLES: usize = 4096;
 /// The lease of a caller that chooses none.
-pub const DEFAULT_LEASE: Duration = Duration::from_secs(600);
+pub(super) const DEFAULT_LEASE: Duration = Duration::from_secs(600);
 const LEASES: RangeInclusive<Duration> = Duration::from_millis(100)..=Duration::from_secs(86_400);
 const LEAVE_TIMEOUT: Duration = Duration::from_secs(1);
 /// A handle that has been idle for this long keeps nothing large, even if there is room.
 const KEEP_FOR: Duration = Duration::from_secs(60);
 
 /// What all seats together may keep between their calls.
-pub struct Limits {
+pub(super) struct Limits {
     pub local_bytes: usize,
     pub answer_bytes: usize,
     pub wide_windows: usize,
 }
 
-pub struct Seats {
+pub(super) struct Seats {
     client: Client,
     /// For the seats that get no wide window.
     narrow_client: Client,
@@ -83,7 +83,7 @@ impl Seat {
 }
 
 impl Seats {
-    pub fn new(client: Client, limits: Limits) -> Result<Self> {
+    pub(super) fn new(client: Client, limits: Limits) -> Result<Self> {
         Ok(Self {
             narrow_client: client.with_narrow_windows()?,
             client,
@@ -95,7 +95,7 @@ impl Seats {
         })
     }
 
-    pub async fn join(&self, request: JoinRequest, lease: Duration) -> Result<JoinResponse> {
+    pub(super) async fn join(&self, request: JoinRequest, lease: Duration) -> Result<JoinResponse> {
         if !LEASES.contains(&lease) {
             return Err(Error::invalid(format!("a lease is from 100 ms to a day, not {lease:?}")));
         }
@@ -133,7 +133,7 @@ impl Seats {
     }
 
     /// Runs a call, or repeats its answer. The answer is a frame.
-    pub async fn call(
+    pub(super) async fn call(
         self: &Arc<Self>,
         operation: Operation,
         allowance: Arc<Allowance>,
@@ -194,7 +194,7 @@ impl Seats {
         }
     }
 
-    pub fn renew(&self, handle: u64) -> Result<()> {
+    pub(super) fn renew(&self, handle: u64) -> Result<()> {
         // A seat that is locked is in a call, whose end renews it.
         if let Ok(mut seat) = self.find(handle)?.try_lock() {
             seat.used = Instant::now();
@@ -211,13 +211,13 @@ impl Seats {
         })
     }
 
-    pub async fn leave(&self, handle: u64) -> Result<()> {
+    pub(super) async fn leave(&self, handle: u64) -> Result<()> {
         let Some(seat) = self.held.lock().remove(&handle) else { return Ok(()) };
         seat.lock().await.handle.leave().await
     }
 
     /// Frees the seats whose leases have run out, and the memory of those that lie idle.
-    pub async fn tidy_idle(&self) -> Infallible {
+    pub(super) async fn tidy_idle(&self) -> Infallible {
         loop {
             tokio::time::sleep(*LEASES.start()).await;
             self.tidy(Instant::now());
@@ -237,7 +237,7 @@ impl Seats {
         });
     }
 
-    pub async fn leave_all(&self) {
+    pub(super) async fn leave_all(&self) {
         let handles: Vec<_> = self.held.lock().keys().copied().collect();
         let _ = tokio::time::timeout(
             LEAVE_TIMEOUT,

@@ -21,19 +21,19 @@ use super::methods::{METHODS, Method};
 use super::seats::{DEFAULT_LEASE, HANDLES, Seats};
 use crate::allowance::{Allowance, LARGE_CALL_BYTES};
 
-pub struct Service {
+pub(super) struct Service {
     seats: Arc<Seats>,
     large_calls: Arc<Budget>,
     watchdog: Watchdog,
 }
 
 impl Service {
-    pub fn new(seats: Arc<Seats>, large_call_bytes: usize) -> Self {
+    pub(super) fn new(seats: Arc<Seats>, large_call_bytes: usize) -> Self {
         let large_calls = Arc::new(Budget::new(large_call_bytes, HANDLES));
         Self { seats, large_calls, watchdog: Watchdog::default() }
     }
 
-    pub fn routes(self: &Arc<Self>) -> Routes {
+    pub(super) fn routes(self: &Arc<Self>) -> Routes {
         let mut router = Routes::default().into_axum_router();
         for &(name, method) in METHODS {
             let service = self.clone();
@@ -47,7 +47,7 @@ impl Service {
     }
 
     /// Ends the calls whose callers do not read their answers, if others wait for that memory.
-    pub async fn end_stalled_calls(&self) -> Infallible {
+    pub(super) async fn end_stalled_calls(&self) -> Infallible {
         self.watchdog.sweep_while(|| self.large_calls.is_contended()).await
     }
 

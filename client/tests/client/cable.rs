@@ -11,7 +11,7 @@ use tokio::sync::mpsc;
 
 /// One direction of all a cable's connections.
 #[derive(Default)]
-pub struct Direction {
+pub(crate) struct Direction {
     /// The bytes a second that it delivers. With 0 there is no limit.
     pub rate: AtomicUsize,
     /// It delivers nothing for the connections below this number, counted from 0.
@@ -23,7 +23,7 @@ pub struct Direction {
 }
 
 #[derive(Default)]
-pub struct Cable {
+pub(crate) struct Cable {
     pub url: String,
     pub up: Arc<Direction>,
     pub down: Arc<Direction>,
@@ -31,7 +31,7 @@ pub struct Cable {
 }
 
 impl Cable {
-    pub async fn to(server: &str) -> Arc<Self> {
+    pub(crate) async fn to(server: &str) -> Arc<Self> {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = listener.local_addr().unwrap().to_string();
         let cable = Arc::new(Self { url, ..Self::default() });

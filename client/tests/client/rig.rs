@@ -7,10 +7,10 @@ use slmem_server::{Config, Server};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 /// Long enough for anything that is going to happen.
-pub const LONG: Duration = Duration::from_secs(30);
+pub(crate) const LONG: Duration = Duration::from_secs(30);
 
 /// A memory server, until the guard is dropped.
-pub async fn server(address: &str, lease: Duration) -> (String, DropGuard) {
+pub(crate) async fn server(address: &str, lease: Duration) -> (String, DropGuard) {
     let mut config = Config::default();
     let shutdown = CancellationToken::new();
     config.lease = lease;
@@ -22,7 +22,7 @@ pub async fn server(address: &str, lease: Duration) -> (String, DropGuard) {
     (url, guard)
 }
 
-pub async fn eventually<T>(mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
+pub(crate) async fn eventually<T>(mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
     for _ in 0..3000 {
         if let Some(done) = attempt().await {
             return done;
@@ -33,7 +33,7 @@ pub async fn eventually<T>(mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
 }
 
 /// A server with a proxy before it.
-pub struct Rig {
+pub(crate) struct Rig {
     pub direct: Client,
     pub proxied: Client,
     pub proxy: Proxy,
@@ -43,11 +43,11 @@ pub struct Rig {
 }
 
 impl Rig {
-    pub async fn new(faults: &str) -> Self {
+    pub(crate) async fn new(faults: &str) -> Self {
         Self::leasing(faults, LONG).await
     }
 
-    pub async fn leasing(faults: &str, lease: Duration) -> Self {
+    pub(crate) async fn leasing(faults: &str, lease: Duration) -> Self {
         let (url, _server) = server("127.0.0.1:0", lease).await;
         let proxy = Proxy::new(&url, &Credentials::default(), faults.parse().unwrap()).unwrap();
         let listener = Listener::local().await.unwrap();
@@ -60,12 +60,12 @@ impl Rig {
         Self { direct, proxied, proxy, proxy_url: front, controller, _server }
     }
 
-    pub async fn act(&self, verb: Verb) {
+    pub(crate) async fn act(&self, verb: Verb) {
         self.controller.act(verb, Target::default()).await.unwrap();
     }
 
     /// Waits until a step or a reply is waiting at the proxy, and names the step.
-    pub async fn stalled(&self) -> Option<String> {
+    pub(crate) async fn stalled(&self) -> Option<String> {
         let lanes = self.controller.pending(Target::default(), LONG).await.unwrap();
         assert!(lanes.iter().any(|lane| lane.step.is_some() || lane.reply_withheld));
         lanes.iter().find_map(|lane| Some(lane.step.as_ref()?.to_string()))

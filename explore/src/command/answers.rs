@@ -15,18 +15,22 @@ const REPEATED_QUESTIONS: usize = 256;
 const ANSWER_BYTES: usize = 128 << 20;
 
 #[derive(Default)]
-pub struct Answers {
+pub(super) struct Answers {
     by_question: FxHashMap<String, Arc<Value>>,
     bytes: usize,
 }
 
 impl Answers {
-    pub fn known(&self, question: &str) -> Option<Arc<Value>> {
+    pub(super) fn known(&self, question: &str) -> Option<Arc<Value>> {
         self.by_question.get(question).cloned()
     }
 
     /// Asks the program, and remembers its answer.
-    pub fn ask(&mut self, program: &mut Conversation, question: &str) -> Result<Arc<Value>, Fault> {
+    pub(super) fn ask(
+        &mut self,
+        program: &mut Conversation,
+        question: &str,
+    ) -> Result<Arc<Value>, Fault> {
         let answer = Arc::new(program.ask(question)?);
         if self.by_question.len() < REPEATED_QUESTIONS
             && let again = program.ask(question)?

@@ -34,7 +34,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 const READ_BYTES: usize = 1 << 16;
 
 /// A program in a process group of its own. Dropping it kills the whole group.
-pub struct Child {
+pub(super) struct Child {
     process: process::Child,
     /// Absent once the group has been killed.
     group: Option<Pid>,
@@ -88,7 +88,7 @@ fn describe_exit(status: ExitStatus) -> String {
 }
 
 impl Child {
-    pub fn spawn(line: &CommandLine) -> Result<Self, String> {
+    pub(super) fn spawn(line: &CommandLine) -> Result<Self, String> {
         let mut watchdog = watchdog();
         let leader = watchdog.as_ref().map(|watchdog| watchdog.id() as i32);
         let spawned = process::Command::new(&line.words[0])
@@ -140,19 +140,19 @@ impl Child {
     }
 
     /// Queues a line, which leaves while an answer is awaited.
-    pub fn send(&mut self, line: &str) {
+    pub(super) fn send(&mut self, line: &str) {
         self.unsent.extend(line.as_bytes());
         self.unsent.push(b'\n');
     }
 
     /// Gives the program this long for all the lines that are received next.
-    pub fn allow(&mut self, time: Duration) {
+    pub(super) fn allow(&mut self, time: Duration) {
         self.allowed = time;
         self.waited = Duration::ZERO;
     }
 
     /// The next line that is not blank. It is not waited for beyond `deadline`.
-    pub fn receive(&mut self, deadline: Option<Instant>) -> Result<&[u8], Fault> {
+    pub(super) fn receive(&mut self, deadline: Option<Instant>) -> Result<&[u8], Fault> {
         let mut searched = 0;
         let mut looked = Instant::now();
         loop {
@@ -192,7 +192,10 @@ impl Child {
     }
 
     /// What the program has printed and nobody has asked for, after waiting so long.
-    pub fn stray_output(&mut self, wait: Option<Duration>) -> Result<Option<String>, String> {
+    pub(super) fn stray_output(
+        &mut self,
+        wait: Option<Duration>,
+    ) -> Result<Option<String>, String> {
         if let Some(wait) = wait {
             self.exchange(wait)?;
         }
@@ -244,14 +247,14 @@ impl Child {
     }
 
     /// Ends the program's input, gives it a moment to exit, and kills what is left.
-    pub fn finish(&mut self) {
+    pub(super) fn finish(&mut self) {
         self.input = None;
         self.await_exit();
         self.kill();
     }
 
     /// Kills the program and its descendants.
-    pub fn kill(&mut self) {
+    pub(super) fn kill(&mut self) {
         let Some(group) = self.group.take() else { return };
         let _ = killpg(group, Signal::SIGKILL);
         // The program itself may have left the group.
@@ -261,17 +264,17 @@ impl Child {
         let _ = self.logging.recv_timeout(EXIT_TIMEOUT);
     }
 
-    pub fn is_killed(&self) -> bool {
+    pub(super) fn is_killed(&self) -> bool {
         self.group.is_none()
     }
 
     /// The status with which it has exited, if it has.
-    pub fn exit_code(&mut self) -> Option<i32> {
+    pub(super) fn exit_code(&mut self) -> Option<i32> {
         self.process.try_wait().ok()??.code()
     }
 
     /// The last lines of its standard error.
-    pub fn log(&self) -> Vec<String> {
+    pub(super) fn log(&self) -> Vec<String> {
         let log = self.log.lock();
         let text = String::from_utf8_lossy(&log).replace('\t', "    ");
         let lines: Vec<_> = text.trim_end().lines().collect();

@@ -20,7 +20,7 @@ const NOT_FOUND: i32 = 127;
 
 /// What is wanted of a process that is being started.
 #[derive(Clone, Copy)]
-pub enum Wanted {
+pub(super) enum Wanted {
     Everything,
     /// No marks, which only a search has a use for.
     NoMarks,
@@ -28,7 +28,7 @@ pub enum Wanted {
     QuietFor(usize),
 }
 
-pub struct Conversation {
+pub(super) struct Conversation {
     child: Child,
     line: CommandLine,
     processes: usize,
@@ -47,7 +47,11 @@ pub struct Conversation {
 }
 
 impl Conversation {
-    pub fn open(line: &CommandLine, processes: usize, uses: Arc<[Use]>) -> Result<Self, String> {
+    pub(super) fn open(
+        line: &CommandLine,
+        processes: usize,
+        uses: Arc<[Use]>,
+    ) -> Result<Self, String> {
         Ok(Self {
             child: Child::spawn(line)?,
             line: line.clone(),
@@ -63,20 +67,20 @@ impl Conversation {
     }
 
     /// Lets the child exit, as at the end of a run. The next `start` is sent to a new one.
-    pub fn retire(&mut self) {
+    pub(super) fn retire(&mut self) {
         self.child.finish();
         self.close();
     }
 
     /// Kills the child. The next `start` is sent to a new one.
-    pub fn close(&mut self) {
+    pub(super) fn close(&mut self) {
         self.child.kill();
         self.answered = false;
         self.idle = false;
     }
 
     /// Ends the program, and gives the whole message for this cause.
-    pub fn abort(&mut self, cause: &str) -> String {
+    pub(super) fn abort(&mut self, cause: &str) -> String {
         self.close();
         let mut message = format!("the command `{}` {cause}", self.line);
         let log = self.child.log();
@@ -87,16 +91,16 @@ impl Conversation {
         message
     }
 
-    pub fn offers_quiet(&self) -> bool {
+    pub(super) fn offers_quiet(&self) -> bool {
         self.offers_quiet
     }
 
-    pub fn unmarked(&self) -> Option<&str> {
+    pub(super) fn unmarked(&self) -> Option<&str> {
         self.unmarked.as_deref()
     }
 
     /// Makes the program forget everything, and be this process.
-    pub fn start(&mut self, process: usize, wanted: Wanted) -> Result<(), Fault> {
+    pub(super) fn start(&mut self, process: usize, wanted: Wanted) -> Result<(), Fault> {
         if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             return Err(Fault::Late);
         }
@@ -120,13 +124,13 @@ impl Conversation {
     }
 
     /// Sends an input. Several may be sent before their answers are heard.
-    pub fn tell(&mut self, input: &Input) {
+    pub(super) fn tell(&mut self, input: &Input) {
         self.idle = false;
         self.child.send(&input.to_line());
     }
 
     /// Waits for the answer to the oldest input that is owed one.
-    pub fn hear(&mut self) -> Result<Answer, Fault> {
+    pub(super) fn hear(&mut self) -> Result<Answer, Fault> {
         let answers = std::mem::take(&mut self.quiet) + if self.answered { 1 } else { 2 };
         self.child.allow(self.line.timeout.saturating_mul(answers.try_into().unwrap_or(u32::MAX)));
         let mut marks = Marks::default();
@@ -173,7 +177,7 @@ impl Conversation {
 
     /// Refuses output beyond the answers that have been heard. With `wait`, that
     /// includes what comes within so long.
-    pub fn expect_silence(&mut self, wait: Option<Duration>) -> Result<(), Fault> {
+    pub(super) fn expect_silence(&mut self, wait: Option<Duration>) -> Result<(), Fault> {
         let Some(line) = self.child.stray_output(wait)? else { return Ok(()) };
         Err(Fault::Broken(format!(
             "broke the protocol: it printed `{line}` out of turn. It must wait for the reply \
@@ -182,7 +186,7 @@ impl Conversation {
     }
 
     /// Sends an input, and waits for its answer.
-    pub fn exchange(&mut self, input: &Input) -> Result<Answer, Fault> {
+    pub(super) fn exchange(&mut self, input: &Input) -> Result<Answer, Fault> {
         self.tell(input);
         let answer = self.hear()?;
         self.expect_silence(None)?;
@@ -190,7 +194,7 @@ impl Conversation {
     }
 
     /// Sends `score` or `apply`, and gives what is returned.
-    pub fn ask(&mut self, question: &str) -> Result<Value, Fault> {
+    pub(super) fn ask(&mut self, question: &str) -> Result<Value, Fault> {
         if !self.idle {
             self.start(0, Wanted::Everything)?;
         }

@@ -2,7 +2,7 @@
 
 /// Why a program has given no answer.
 #[derive(Debug)]
-pub enum Fault {
+pub(super) enum Fault {
     /// The search or the check ran out of time first. The program is not to blame.
     Late,
     /// The program has failed. The cause reads on from "the command `…`".
@@ -11,7 +11,7 @@ pub enum Fault {
 
 impl Fault {
     /// The same fault, with more said after its cause.
-    pub fn followed_by(self, more: impl FnOnce() -> String) -> Self {
+    pub(super) fn followed_by(self, more: impl FnOnce() -> String) -> Self {
         match self {
             Self::Late => Self::Late,
             Self::Broken(cause) => Self::Broken(cause + &more()),

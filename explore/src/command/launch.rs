@@ -17,7 +17,7 @@ use super::line::CommandLine;
 const FIRST_LINE_BYTES: u64 = 256;
 
 /// Why the operating system refused to start a command.
-pub fn explain_refusal(line: &CommandLine, error: &io::Error) -> String {
+pub(super) fn explain_refusal(line: &CommandLine, error: &io::Error) -> String {
     let word = &line.words[0];
     let name = excerpt(word, 200);
     let Some(path) = locate(word) else {
@@ -58,7 +58,7 @@ pub fn explain_refusal(line: &CommandLine, error: &io::Error) -> String {
 }
 
 /// What is wrong with the `#!` line of a command's file, if anything is.
-pub fn explain_interpreter(line: &CommandLine) -> Option<String> {
+pub(super) fn explain_interpreter(line: &CommandLine) -> Option<String> {
     let name = excerpt(&line.words[0], 200);
     let mut start = Vec::new();
     let file = File::open(locate(&line.words[0]).filter(|path| path.is_file())?).ok()?;

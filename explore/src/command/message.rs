@@ -23,21 +23,21 @@ const SHOWN: usize = 120;
 ///
 /// Values are kept as JSON text, which tells `0.0` from `-0.0` as a program can.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Input {
+pub(super) enum Input {
     Invoke { f: String, value: String },
     Reply(String),
 }
 
 impl Input {
-    pub fn invoke(call: &Call) -> Self {
+    pub(super) fn invoke(call: &Call) -> Self {
         Self::Invoke { f: call.f.clone(), value: call.value.to_string() }
     }
 
-    pub fn reply(value: &Value) -> Self {
+    pub(super) fn reply(value: &Value) -> Self {
         Self::Reply(value.to_string())
     }
 
-    pub fn to_line(&self) -> String {
+    pub(super) fn to_line(&self) -> String {
         match self {
             Self::Invoke { f, value } => {
                 format!(r#"{{"invoke":{{"f":{},"value":{value}}}}}"#, Value::from(f.as_str()))
@@ -59,7 +59,7 @@ impl fmt::Display for Input {
 
 /// What a process asks for next.
 #[derive(Debug, PartialEq)]
-pub enum Request {
+pub(super) enum Request {
     Read(Key),
     /// The value is compact JSON. Writing null frees the register, which reads as null.
     Write(Key, Option<Bytes>),
@@ -75,7 +75,7 @@ pub enum Request {
 
 impl Request {
     /// The request less its value, by which the rounds of a loop are recognized.
-    pub fn outline(&self) -> String {
+    pub(super) fn outline(&self) -> String {
         match self {
             Self::Write(key, _) => excerpt(format!("write {key}"), SHOWN),
             Self::Call { name, call, .. } => format!("call {name} {}", call.f),
@@ -103,7 +103,7 @@ impl fmt::Display for Request {
 
 /// The last mark of each kind before a request, as JSON text.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Marks {
+pub(super) struct Marks {
     /// A promise of the user's.
     pub written: Option<String>,
     /// One that a library has worked out from the process's whole state.
@@ -111,14 +111,14 @@ pub struct Marks {
 }
 
 impl Marks {
-    pub fn is_empty(&self) -> bool {
+    pub(super) fn is_empty(&self) -> bool {
         self.written.is_none() && self.derived.is_none()
     }
 }
 
 /// All that a process says on one input.
 #[derive(Clone, Debug)]
-pub struct Answer {
+pub(super) struct Answer {
     pub marks: Marks,
     pub request: Arc<Request>,
 }
@@ -128,7 +128,7 @@ impl Answer {
     ///
     /// A derived mark may tell apart states that behave alike, such as those of a cache,
     /// so it need not be repeated.
-    pub fn agrees_with(&self, other: &Self) -> bool {
+    pub(super) fn agrees_with(&self, other: &Self) -> bool {
         self.request == other.request && self.marks.written == other.marks.written
     }
 }
@@ -143,7 +143,7 @@ impl fmt::Display for Answer {
 }
 
 /// One line of a program's.
-pub struct Message {
+pub(super) struct Message {
     pub content: Content,
     /// Whether the program says that `start` may ask it for quiet.
     pub offers_quiet: bool,
@@ -151,7 +151,7 @@ pub struct Message {
     pub unmarked: Option<String>,
 }
 
-pub enum Content {
+pub(super) enum Content {
     WrittenMark(String),
     DerivedMark(String),
     Request(Request),
@@ -159,7 +159,7 @@ pub enum Content {
 
 impl Message {
     /// Reads one line. An error reads on from "it printed `…`,".
-    pub fn parse(line: &[u8], uses: &[Use]) -> Result<Self, String> {
+    pub(super) fn parse(line: &[u8], uses: &[Use]) -> Result<Self, String> {
         let Ok(mut fields) = serde_json::from_slice::<Map<String, Value>>(line) else {
             return Err("which is not a JSON object. A log belongs on standard error".into());
         };
@@ -254,7 +254,7 @@ fn register(key: &Value, uses: &[Use]) -> Result<Key, String> {
 }
 
 /// What to do, if a value holds a float such as 1.0 that was likely meant as an integer.
-pub fn float_advice(value: &Value) -> Option<String> {
+pub(super) fn float_advice(value: &Value) -> Option<String> {
     let float = find_float(value, |float| float.fract() == 0.0 && !is_huge(float))?;
     let integer = float as i64;
     Some(format!(

@@ -29,11 +29,11 @@ const RATIO: u32 = 8;
 const AFTERMATH: u32 = 50;
 
 /// The program that the first path of a tree runs, with operations as numbers.
-pub fn program_of(tree: &Tree, processes: usize) -> Program<u32> {
+pub(super) fn program_of(tree: &Tree, processes: usize) -> Program<u32> {
     Program::of(shortest::calls(&tree.paths()[0], processes))
 }
 
-pub fn decide(
+pub(super) fn decide(
     build: Build,
     menus: &[Vec<Sequence>],
     limits: Limits,

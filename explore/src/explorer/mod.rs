@@ -8,7 +8,7 @@
 //! | `one`, `every` | The verdict on one program, and on every program over some menus |
 
 mod every;
-pub mod findings;
+pub(crate) mod findings;
 mod one;
 
 use std::cell::RefCell;

@@ -15,7 +15,7 @@ use crate::solvers::witness;
 /// built up to this many states, and for this many replayed steps.
 const REST: u32 = 1 << 14;
 
-pub fn decide(build: Build, plan: Plan) -> Result<Explored, Failure> {
+pub(super) fn decide(build: Build, plan: Plan) -> Result<Explored, Failure> {
     let mut search =
         Search { explored: Explored::unknown(), is_not_strong: false, is_acyclic: false };
     let searched = build(plan).and_then(|mut graph| search.run(&mut graph));

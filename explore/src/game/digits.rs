@@ -7,7 +7,7 @@ const TINY: f64 = 1e-300;
 
 /// A number that is not negative, to so many decimals and without trailing zeros, or if it
 /// is small to three digits, as in `2.98e-8`. `round` is `f64::floor`, `round` or `ceil`.
-pub fn digits(number: f64, decimals: i32, round: fn(f64) -> f64) -> String {
+pub(super) fn digits(number: f64, decimals: i32, round: fn(f64) -> f64) -> String {
     if number.is_infinite() {
         return "infinite".into();
     } else if number == 0.0 || number >= SMALL {
@@ -24,7 +24,7 @@ pub fn digits(number: f64, decimals: i32, round: fn(f64) -> f64) -> String {
 }
 
 /// A fraction that is strictly between 0 and 1, given as itself and as what it lacks of 1.
-pub fn chance(chance: f64, complement: f64, decimals: i32) -> String {
+pub(super) fn chance(chance: f64, complement: f64, decimals: i32) -> String {
     let small = |number| match number {
         ..TINY => format!("under {TINY:e}"),
         _ => digits(number, decimals, f64::round),

@@ -15,10 +15,10 @@ use crate::{Error, Limit, Limits, Result};
 const ARRANGEMENTS: usize = 100_000;
 
 /// A score of each process's outputs.
-pub type Score<'a> = dyn Fn(&[Vec<Value>]) -> Result<f64> + 'a;
+pub(super) type Score<'a> = dyn Fn(&[Vec<Value>]) -> Result<f64> + 'a;
 
 /// A goal, and the scores that it has given.
-pub struct Scores<'a> {
+pub(super) struct Scores<'a> {
     /// With no score, moves are counted.
     score: Option<&'a Score<'a>>,
     /// By the number of each process's outputs.
@@ -29,11 +29,11 @@ pub struct Scores<'a> {
 }
 
 impl<'a> Scores<'a> {
-    pub fn new(score: Option<&'a Score<'a>>, limits: Limits) -> Self {
+    pub(super) fn new(score: Option<&'a Score<'a>>, limits: Limits) -> Self {
         Self { score, known: FxHashMap::default(), budget: Budget::new(limits), reached: None }
     }
 
-    pub fn decision_process(&mut self, graph: &mut Graph) -> Result<Mdp, Stop> {
+    pub(super) fn decision_process(&mut self, graph: &mut Graph) -> Result<Mdp, Stop> {
         let mut mdp = Mdp::default();
         for state in 0..graph.states() {
             let moves = graph.known_moves(state).or_else(|| graph.is_final(state).then_some(0..0));

@@ -29,7 +29,7 @@ const FIRST_REPLAYS: u64 = 1 << 14;
 const EXTRA_ROUNDS: u32 = 2;
 
 /// How a game is to be solved.
-pub struct GameSolver<'a> {
+pub(super) struct GameSolver<'a> {
     pub settings: &'a Settings,
     pub direction: Direction,
     /// With no score, moves are counted.
@@ -39,7 +39,7 @@ pub struct GameSolver<'a> {
 }
 
 impl GameSolver<'_> {
-    pub fn solve(&self, code: Box<dyn Code + '_>, plan: Plan) -> Result<Solution, Failure> {
+    pub(super) fn solve(&self, code: Box<dyn Code + '_>, plan: Plan) -> Result<Solution, Failure> {
         confirmed(self.settings.limits.time, || {
             let started = Instant::now();
             let mut limits = self.settings.limits;

@@ -21,7 +21,7 @@ const PRECISION: f64 = 1e-6;
 const RESERVE: u32 = 2;
 
 /// A game's decision process, whose states are those of its graph, and its value.
-pub struct Valued {
+pub(super) struct Valued {
     pub mdp: Mdp,
     pub direction: Direction,
     pub counts_moves: bool,
@@ -35,7 +35,12 @@ pub struct Valued {
 }
 
 impl Valued {
-    pub fn new(mdp: Mdp, direction: Direction, counts_moves: bool, mut limits: Limits) -> Self {
+    pub(super) fn new(
+        mdp: Mdp,
+        direction: Direction,
+        counts_moves: bool,
+        mut limits: Limits,
+    ) -> Self {
         let started = Instant::now();
         let most = if counts_moves { f64::INFINITY } else { 1.0 };
         let [worst, best] =
@@ -100,12 +105,12 @@ impl Valued {
     }
 
     /// Whether the bounds are as close as those of a solved game.
-    pub fn is_precise(&self) -> bool {
+    pub(super) fn is_precise(&self) -> bool {
         self.lower == self.upper || self.upper - self.lower <= PRECISION
     }
 
     /// For each state, what the adversary is sure to achieve from there.
-    pub fn assured(&self) -> &[f64] {
+    pub(super) fn assured(&self) -> &[f64] {
         if self.direction == Direction::Maximize { &self.bounds.lower } else { &self.bounds.upper }
     }
 }

@@ -7,10 +7,10 @@
 //! | `trace` | The schedule that leads to a failure of the code |
 //! | `sample` | Random schedules, from which the reductions guess what they may assume |
 
-pub mod reductions;
+pub(crate) mod reductions;
 mod sample;
 mod symmetry;
-pub mod system;
+pub(crate) mod system;
 mod trace;
 
 use std::cell::RefCell;
@@ -48,7 +48,7 @@ const UNEXPANDED: Range<u32> = Range { start: u32::MAX, end: u32::MAX };
 
 /// How to search.
 #[derive(Clone)]
-pub struct Settings {
+pub(crate) struct Settings {
     pub limits: Limits,
     pub reductions: Reductions,
     /// Is told the number of states now and then.
@@ -67,12 +67,12 @@ impl Default for Settings {
 
 /// One move, and the state that it leads to.
 #[derive(Clone, Copy)]
-pub struct Transition {
+pub(crate) struct Transition {
     pub state: u32,
     pub label: u32,
 }
 
-pub struct Graph<'a> {
+pub(crate) struct Graph<'a> {
     pub system: System<'a>,
     settings: &'a Settings,
     /// With more states than this, the search is [paused](Stop::Paused).
@@ -95,9 +95,9 @@ pub struct Graph<'a> {
 
 impl<'a> Graph<'a> {
     /// The state in which nobody has moved.
-    pub const START: u32 = 0;
+    pub(crate) const START: u32 = 0;
 
-    pub fn new(
+    pub(crate) fn new(
         code: Box<dyn Code + 'a>,
         plan: Plan,
         settings: &'a Settings,
@@ -140,7 +140,7 @@ impl<'a> Graph<'a> {
     }
 
     /// Runs a search, and again from the start whenever a reduction turns out wrong.
-    pub fn search<T>(
+    pub(crate) fn search<T>(
         &mut self,
         mut search: impl FnMut(&mut Self) -> Result<T, Stop>,
     ) -> Result<T, Stop> {
@@ -159,12 +159,12 @@ impl<'a> Graph<'a> {
 
     /// Counts one step of work against the limits on time and memory.
     #[inline]
-    pub fn spend(&self) -> Result<(), Stop> {
+    pub(crate) fn spend(&self) -> Result<(), Stop> {
         Ok(self.system.automata.budget.borrow_mut().step()?)
     }
 
     /// Allows a little more time after a limit, and says whether that is worth using.
-    pub fn grant_grace(&self) -> bool {
+    pub(crate) fn grant_grace(&self) -> bool {
         let mut limits = self.settings.limits;
         limits.time /= GRACE;
         let is_small = self.states() <= GRACE_STATES;
@@ -175,25 +175,30 @@ impl<'a> Graph<'a> {
     }
 
     /// The sequential type's next state and response. A type may be slow, or fail.
-    pub fn apply(&mut self, state: u32, process: usize, call: u32) -> Result<(u32, u32), Stop> {
+    pub(crate) fn apply(
+        &mut self,
+        state: u32,
+        process: usize,
+        call: u32,
+    ) -> Result<(u32, u32), Stop> {
         let applied = self.system.automata.code.apply(state, process, call);
         self.system.automata.budget.borrow_mut().check()?;
         reliance::failure().map_or(Ok(applied), |error| Err(error.into()))
     }
 
-    pub fn processes(&self) -> usize {
+    pub(crate) fn processes(&self) -> usize {
         self.system.automata.plan.processes()
     }
 
-    pub fn states(&self) -> u32 {
+    pub(crate) fn states(&self) -> u32 {
         self.states.len()
     }
 
-    pub fn code(&self) -> &(dyn Code + 'a) {
+    pub(crate) fn code(&self) -> &(dyn Code + 'a) {
         &*self.system.automata.code
     }
 
-    pub fn world(&self, state: u32) -> World {
+    pub(crate) fn world(&self, state: u32) -> World {
         let row = self.states.get(state);
         let memory = &self.memories[row[0]];
         let nodes = &row[2..];
@@ -223,12 +228,12 @@ impl<'a> Graph<'a> {
     }
 
     /// The numbers of a state's moves, if it has been expanded.
-    pub fn known_moves(&self, state: u32) -> Option<Range<u32>> {
+    pub(crate) fn known_moves(&self, state: u32) -> Option<Range<u32>> {
         Some(self.moves[state as usize].clone()).filter(|moves| *moves != UNEXPANDED)
     }
 
     /// The numbers of a state's moves, by process. It has none once all have finished.
-    pub fn moves(&mut self, state: u32) -> Result<Range<u32>, Stop> {
+    pub(crate) fn moves(&mut self, state: u32) -> Result<Range<u32>, Stop> {
         if let Some(moves) = self.known_moves(state) {
             return Ok(moves);
         }
@@ -256,16 +261,16 @@ impl<'a> Graph<'a> {
         Ok(self.moves[state as usize].clone())
     }
 
-    pub fn transition(&self, number: u32) -> Transition {
+    pub(crate) fn transition(&self, number: u32) -> Transition {
         self.transitions[number as usize]
     }
 
-    pub fn label(&self, transition: Transition) -> Label {
+    pub(crate) fn label(&self, transition: Transition) -> Label {
         self.labels[transition.label]
     }
 
     /// Expands every state, nearest first. It goes on from where it last stopped.
-    pub fn close(&mut self) -> Result<(), Stop> {
+    pub(crate) fn close(&mut self) -> Result<(), Stop> {
         while !self.is_closed() {
             self.moves(self.closed)?;
             self.closed += 1;
@@ -274,22 +279,22 @@ impl<'a> Graph<'a> {
     }
 
     /// Whether all processes have finished.
-    pub fn is_final(&self, state: u32) -> bool {
+    pub(crate) fn is_final(&self, state: u32) -> bool {
         let is_finished = |&node| self.system.automata.node(node).next == Next::Finished;
         self.states.get(state)[2..].iter().all(is_finished)
     }
 
-    pub fn is_closed(&self) -> bool {
+    pub(crate) fn is_closed(&self) -> bool {
         self.closed == self.states()
     }
 
     /// Whether it has every state of the plan, with no operation stopped at a bound.
-    pub fn is_complete(&self) -> bool {
+    pub(crate) fn is_complete(&self) -> bool {
         self.is_closed() && !self.system.automata.has_stopped_some
     }
 
     /// The number and the target of each `allowed` move of a state, as far as they are known.
-    pub fn edges(
+    pub(crate) fn edges(
         &self,
         state: u32,
         allowed: impl Fn(Label) -> bool,
@@ -301,7 +306,7 @@ impl<'a> Graph<'a> {
     }
 
     /// The fewest `allowed` moves from a state to a `goal`, and that goal.
-    pub fn shortest_path(
+    pub(crate) fn shortest_path(
         &self,
         from: u32,
         goal: impl Fn(u32) -> bool,
@@ -328,7 +333,7 @@ impl<'a> Graph<'a> {
 
     /// Gives its schedule to a failure that happened at a state, perhaps in a `last` move.
     #[cold]
-    pub fn explain(&mut self, state: u32, last: Option<Choice>, stop: Stop) -> Stop {
+    pub(crate) fn explain(&mut self, state: u32, last: Option<Choice>, stop: Stop) -> Stop {
         if !matches!(stop, Stop::Failed(_)) {
             return stop;
         }
@@ -365,7 +370,7 @@ impl<'a> Graph<'a> {
     }
 
     /// The steps of one of a state's moves, and the world after them, not yet sorted.
-    pub fn describe(&mut self, state: u32, number: u32) -> Result<(Vec<Move>, World), Stop> {
+    pub(crate) fn describe(&mut self, state: u32, number: u32) -> Result<(Vec<Move>, World), Stop> {
         let mut world = self.world(state);
         let mut steps = Vec::new();
         let choice = self.label(self.transition(number)).choice;
@@ -374,7 +379,7 @@ impl<'a> Graph<'a> {
     }
 
     /// The steps of the moves of a path, with their values, and the state at its end.
-    pub fn describe_path(
+    pub(crate) fn describe_path(
         &mut self,
         mut state: u32,
         path: &[u32],

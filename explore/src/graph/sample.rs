@@ -22,7 +22,7 @@ const TIME_SHARE: u32 = 4;
 const MOVES: usize = 200;
 
 /// Runs random schedules, and then turns these reductions on.
-pub fn prepare(system: &mut System, reductions: Reductions) -> Result<(), Stop> {
+pub(super) fn prepare(system: &mut System, reductions: Reductions) -> Result<(), Stop> {
     if system.automata.plan.has_cut() || reductions == Reductions::NONE {
         return Ok(());
     }

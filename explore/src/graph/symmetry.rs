@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::process::automata::{Automata, Edge};
 use crate::process::stop::Stop;
 
-pub struct Symmetry {
+pub(crate) struct Symmetry {
     /// For each node of process 0, the matching node of each other process.
     twins: FxHashMap<u32, Vec<u32>>,
     checked: FxHashSet<(u32, u32)>,
@@ -16,7 +16,7 @@ pub struct Symmetry {
 
 impl Symmetry {
     /// Supposes that the processes which begin at these nodes behave alike.
-    pub fn suppose(automata: &Automata, starts: &[u32]) -> Option<Self> {
+    pub(crate) fn suppose(automata: &Automata, starts: &[u32]) -> Option<Self> {
         let (&first, others) = starts.split_first()?;
         let twins = FxHashMap::from_iter([(first, others.to_vec())]);
         let alike = !others.is_empty() && others.iter().all(|&twin| alike(automata, first, twin));
@@ -24,7 +24,7 @@ impl Symmetry {
     }
 
     /// Whether the other processes answer this input as process 0 does, by `edge`.
-    pub fn holds(
+    pub(crate) fn holds(
         &mut self,
         automata: &mut Automata,
         (node, input): (u32, u32),

@@ -13,11 +13,11 @@ use crate::process::stop::Stop;
 use crate::schedule::{Action, Move};
 
 /// The most steps in one move. A process may spin for ever on steps that commute.
-pub const MOVE_STEPS: u16 = 64;
+pub(crate) const MOVE_STEPS: u16 = 64;
 
 /// One state, unpacked.
 #[derive(Clone, Default)]
-pub struct World {
+pub(crate) struct World {
     /// Each register's value. Those past the end are unset.
     pub memory: SmallVec<[u32; 32]>,
     pub nodes: SmallVec<[u32; 8]>,
@@ -27,7 +27,7 @@ pub struct World {
 
 /// What the scheduler, and perhaps a coin, decide about one move.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct Choice {
+pub(crate) struct Choice {
     pub process: u8,
     pub crashes: bool,
     /// Which of its operations it invokes, if it has none running.
@@ -38,7 +38,7 @@ pub struct Choice {
 
 /// What can be seen of a move.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Label {
+pub(crate) struct Label {
     pub choice: Choice,
     pub invokes: Option<u32>,
     pub response: Option<u32>,
@@ -46,17 +46,17 @@ pub struct Label {
 }
 
 impl Label {
-    pub fn process(&self) -> usize {
+    pub(crate) fn process(&self) -> usize {
         self.choice.process.into()
     }
 
     /// Whether a history shows nothing of it.
-    pub fn is_silent(&self) -> bool {
+    pub(crate) fn is_silent(&self) -> bool {
         self.invokes.is_none() && self.response.is_none() && !self.choice.crashes
     }
 }
 
-pub struct System<'a> {
+pub(crate) struct System<'a> {
     pub automata: Automata<'a>,
     /// The reductions that are in use. There are none at first.
     pub reductions: Reductions,
@@ -69,7 +69,7 @@ pub struct System<'a> {
 
 impl<'a> System<'a> {
     /// A system whose processes have not been [started](Self::start_processes) yet.
-    pub fn new(automata: Automata<'a>) -> Self {
+    pub(crate) fn new(automata: Automata<'a>) -> Self {
         let late_replies = automata.plan.has_cut();
         Self {
             automata,
@@ -81,7 +81,7 @@ impl<'a> System<'a> {
     }
 
     /// Finds the node at which each process begins.
-    pub fn start_processes(&mut self) -> Result<(), Stop> {
+    pub(crate) fn start_processes(&mut self) -> Result<(), Stop> {
         let starts =
             (0..self.automata.plan.processes()).map(|process| self.automata.start(process));
         self.starts = starts.collect::<Result<_, _>>()?;
@@ -89,7 +89,7 @@ impl<'a> System<'a> {
     }
 
     /// The state in which nobody has moved.
-    pub fn start(&self) -> World {
+    pub(crate) fn start(&self) -> World {
         let node = |&own: &u32| if self.symmetry.is_some() { self.starts[0] } else { own };
         let nodes = self.starts.iter().map(node).collect();
         let crashes = self.automata.plan.crashes;
@@ -109,7 +109,7 @@ impl<'a> System<'a> {
     }
 
     /// Lists every move. The sides of one flip come together, from side 0.
-    pub fn choices(&mut self, world: &World, choices: &mut Vec<Choice>) -> Result<(), Stop> {
+    pub(crate) fn choices(&mut self, world: &World, choices: &mut Vec<Choice>) -> Result<(), Stop> {
         choices.clear();
         for (process, &node) in world.nodes.iter().enumerate() {
             if self.symmetry.is_some() && world.nodes[..process].contains(&node) {
@@ -149,7 +149,7 @@ impl<'a> System<'a> {
     }
 
     /// Makes one move: a step, and the confluent steps after it. Each is told to `log`.
-    pub fn make(
+    pub(crate) fn make(
         &mut self,
         world: &mut World,
         choice: Choice,
@@ -288,7 +288,7 @@ impl<'a> System<'a> {
     }
 
     /// Puts what these steps read and write in words.
-    pub fn show_values(&self, steps: &mut [Move]) {
+    pub(crate) fn show_values(&self, steps: &mut [Move]) {
         for step in steps {
             step.show_value(|key, bytes| self.automata.code.show_value(key, bytes));
         }
@@ -305,7 +305,7 @@ impl<'a> System<'a> {
 
 impl World {
     /// For each place among the sorted nodes, the process that has that node now.
-    pub fn sorted_places(&self) -> SmallVec<[u8; 16]> {
+    pub(crate) fn sorted_places(&self) -> SmallVec<[u8; 16]> {
         let mut places: SmallVec<_> = (0..self.nodes.len() as u8).collect();
         places.sort_by_key(|&place| self.nodes[usize::from(place)]);
         places

@@ -15,11 +15,11 @@ const SHORTENING_STEPS: usize = 1 << 20;
 
 /// Single steps from the start, each by the process that really takes it.
 #[derive(Default)]
-pub struct Trace(Vec<Choice>);
+pub(super) struct Trace(Vec<Choice>);
 
 impl Trace {
     /// Adds a move of so many steps.
-    pub fn add(&mut self, choice: Choice, steps: u16) {
+    pub(super) fn add(&mut self, choice: Choice, steps: u16) {
         let later = Choice { process: choice.process, ..Choice::default() };
         self.0.push(choice);
         self.0.extend((1..steps).map(|_| later));
@@ -27,7 +27,7 @@ impl Trace {
 
     /// Gives a failure that happened within these steps, or after them, its schedule.
     /// The system then has no reductions, and must not be searched again.
-    pub fn explain(mut self, system: &mut System, stop: Stop) -> Stop {
+    pub(super) fn explain(mut self, system: &mut System, stop: Stop) -> Stop {
         let Stop::Failed(Failure { error, schedule: None }) = stop else { return stop };
         let was_symmetric = system.symmetry.take().is_some();
         system.reductions = Reductions::NONE;

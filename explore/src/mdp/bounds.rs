@@ -20,14 +20,14 @@ const INCREASE: f64 = 1e-10;
 
 /// Bounds for each state, and a policy that achieves the bound that is worse for the
 /// adversary.
-pub struct Bounds {
+pub(crate) struct Bounds {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
     pub policy: Vec<u32>,
 }
 
 /// Whether these bounds fix the leading digits of a value, or show it to be negligible.
-pub fn has_leading_digits(lower: f64, upper: f64) -> bool {
+pub(crate) fn has_leading_digits(lower: f64, upper: f64) -> bool {
     upper - lower <= RELATIVE_GAP * upper || upper < NEGLIGIBLE
 }
 
@@ -39,7 +39,13 @@ fn mean(terms: usize, direction: f64) -> f64 {
 impl Mdp {
     /// The value of a choice by these values, rounded down for -1 and up for 1.
     #[inline]
-    pub fn worth(&self, choice: u32, counts_moves: bool, values: &[f64], direction: f64) -> f64 {
+    pub(crate) fn worth(
+        &self,
+        choice: u32,
+        counts_moves: bool,
+        values: &[f64],
+        direction: f64,
+    ) -> f64 {
         match (self.targets(choice), counts_moves) {
             (&[target], false) => values[target as usize],
             (targets, _) => {
@@ -62,12 +68,12 @@ impl Mdp {
 
 impl Problem<'_> {
     /// Bounds after at most so many sweeps of each component.
-    pub fn rough_bounds(&self, sweeps: usize, allowance: &mut Allowance) -> Bounds {
+    pub(crate) fn rough_bounds(&self, sweeps: usize, allowance: &mut Allowance) -> Bounds {
         self.iterate(sweeps, GAP, allowance)
     }
 
     /// Iterates until the bounds are close, or the allowance is spent.
-    pub fn bounds(&self, allowance: &mut Allowance) -> Bounds {
+    pub(crate) fn bounds(&self, allowance: &mut Allowance) -> Bounds {
         let mut gap = GAP;
         let mut bounds = self.iterate(usize::MAX, gap, allowance);
         while !self.counts_moves

@@ -51,7 +51,7 @@ impl Predecessors {
 impl<'a> Problem<'a> {
     /// A state that has not been explored has the value `frontier`. If the allowance runs
     /// out, less is worked out, and bounds are still sound.
-    pub fn new(
+    pub(crate) fn new(
         mdp: &'a Mdp,
         direction: Direction,
         counts_moves: bool,

@@ -19,7 +19,7 @@ const EXPENSIVE_WORDS: usize = 4;
 
 /// What a score stands for: itself if it has at most 12 decimals, and otherwise the
 /// simplest fraction that rounds to it. So 0.1 is 1/10, and 1.0 / 3.0 is 1/3.
-pub fn fraction(score: f64) -> RBig {
+pub(crate) fn fraction(score: f64) -> RBig {
     // Most states that are settled have one of these values.
     if score == 0.0 || score == 1.0 {
         return RBig::from(score as u8);
@@ -85,7 +85,7 @@ impl Problem<'_> {
     /// The value of the start, unless its equations take more than `effort` steps on
     /// small fractions. The bounds then become tight, and their policy a best one.
     /// The value must be finite.
-    pub fn exact(
+    pub(crate) fn exact(
         &self,
         bounds: &mut Bounds,
         effort: u64,

@@ -14,7 +14,7 @@ const EXPLANATION: &str = r#"// A game, exported by slmem. Once all processes ha
 
 impl Mdp {
     /// Writes the process, with two more states for a goal that is met and one that is not.
-    pub fn export(&self, out: &mut dyn Write) -> io::Result<()> {
+    pub(crate) fn export(&self, out: &mut dyn Write) -> io::Result<()> {
         let met = self.states();
         let missed = self.states() + 1;
         let ends = self.kinds.iter().filter(|&&kind| kind != Kind::Open).count();

@@ -20,15 +20,15 @@ use slmem_check::budget::Budget;
 
 use crate::structures::Components;
 use crate::{Limit, Limits};
-pub use bounds::{Bounds, has_leading_digits};
-pub use exact::fraction;
+pub(crate) use bounds::{Bounds, has_leading_digits};
+pub(crate) use exact::fraction;
 
 /// No choice, or no component.
-pub const NONE: u32 = u32::MAX;
+pub(crate) const NONE: u32 = u32::MAX;
 
 /// What is known of a state.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub(crate) enum Kind {
     /// The adversary has a choice to make.
     Open,
     /// All processes have returned, with this score.
@@ -40,7 +40,7 @@ pub enum Kind {
 /// A process whose choices each lead to one of some equally likely states. It starts
 /// in state 0, from which every state can be reached.
 #[derive(Clone, Debug, Default)]
-pub struct Mdp {
+pub(crate) struct Mdp {
     kinds: Vec<Kind>,
     /// For each state, where its choices begin.
     first_choices: Vec<u32>,
@@ -55,48 +55,48 @@ fn span(firsts: &[u32], index: u32, total: usize) -> Range<u32> {
 }
 
 impl Mdp {
-    pub fn add_state(&mut self, kind: Kind) {
+    pub(crate) fn add_state(&mut self, kind: Kind) {
         self.kinds.push(kind);
         self.first_choices.push(self.moves.len() as u32);
     }
 
     /// Adds a choice to the last state.
-    pub fn add_choice(&mut self) {
+    pub(crate) fn add_choice(&mut self) {
         self.first_targets.push(self.targets.len() as u32);
         self.moves.push(0);
     }
 
     /// Adds a target to the last choice, at a distance of at least one move.
-    pub fn add_target(&mut self, state: u32, moves: u32) {
+    pub(crate) fn add_target(&mut self, state: u32, moves: u32) {
         self.targets.push(state);
         if let Some(sum) = self.moves.last_mut() {
             *sum += moves;
         }
     }
 
-    pub fn states(&self) -> u32 {
+    pub(crate) fn states(&self) -> u32 {
         self.kinds.len() as u32
     }
 
-    pub fn kind(&self, state: u32) -> Kind {
+    pub(crate) fn kind(&self, state: u32) -> Kind {
         self.kinds[state as usize]
     }
 
-    pub fn choices(&self, state: u32) -> Range<u32> {
+    pub(crate) fn choices(&self, state: u32) -> Range<u32> {
         span(&self.first_choices, state, self.moves.len())
     }
 
-    pub fn targets(&self, choice: u32) -> &[u32] {
+    pub(crate) fn targets(&self, choice: u32) -> &[u32] {
         let Range { start, end } = span(&self.first_targets, choice, self.targets.len());
         &self.targets[start as usize..end as usize]
     }
 
-    pub fn has_frontier(&self) -> bool {
+    pub(crate) fn has_frontier(&self) -> bool {
         self.kinds.contains(&Kind::Frontier)
     }
 
     /// The components of the graph of these choices.
-    pub fn components(&self, enabled: impl Fn(u32) -> bool) -> Components {
+    pub(crate) fn components(&self, enabled: impl Fn(u32) -> bool) -> Components {
         Components::new(self.states(), |state| {
             let choices = self.choices(state).filter(|&choice| enabled(choice));
             choices.flat_map(|choice| self.targets(choice).iter().copied())
@@ -106,31 +106,31 @@ impl Mdp {
 
 /// Whether the adversary wants a goal's expectation to be great or small.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
+pub(crate) enum Direction {
     Maximize,
     Minimize,
 }
 
 impl Direction {
     /// Whether the adversary would rather have one value than the other.
-    pub fn prefers<T: PartialOrd>(self, one: &T, other: &T) -> bool {
+    pub(crate) fn prefers<T: PartialOrd>(self, one: &T, other: &T) -> bool {
         if self == Self::Maximize { one > other } else { one < other }
     }
 }
 
 /// The time and memory that solving may take. Once they are spent, they stay so.
-pub struct Allowance {
+pub(crate) struct Allowance {
     budget: Budget,
     pub reached: Option<Limit>,
 }
 
 impl Allowance {
-    pub fn new(limits: Limits) -> Self {
+    pub(crate) fn new(limits: Limits) -> Self {
         Self { budget: Budget::new(limits), reached: None }
     }
 
     /// Whether there is some left.
-    pub fn remains(&mut self) -> bool {
+    pub(crate) fn remains(&mut self) -> bool {
         self.reached = self.reached.take().or_else(|| self.budget.check().err());
         self.reached.is_none()
     }
@@ -143,7 +143,7 @@ impl Allowance {
 }
 
 /// A process and what is asked of it, after all that needs no arithmetic has been worked out.
-pub struct Problem<'a> {
+pub(crate) struct Problem<'a> {
     mdp: &'a Mdp,
     direction: Direction,
     /// Whether the value is the number of moves until a final state. If not it is that
@@ -162,7 +162,7 @@ pub struct Problem<'a> {
 
 impl Problem<'_> {
     /// The value of the start, if that follows from the shape of the graph.
-    pub fn settled_value(&self) -> Option<f64> {
+    pub(crate) fn settled_value(&self) -> Option<f64> {
         self.settled[0]
     }
 }

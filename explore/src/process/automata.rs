@@ -24,10 +24,10 @@ use crate::{Error, Limit, coin};
 const OPERATION_STEPS: u32 = 4096;
 
 /// The replies that every automaton knows. Other numbers are values.
-pub const UNSET: u32 = 0;
-pub const LOST: u32 = 1;
+pub(crate) const UNSET: u32 = 0;
+pub(crate) const LOST: u32 = 1;
 /// The input on which any node forgets its locals and gives up its operation.
-pub const CRASH: u32 = u32::MAX;
+pub(crate) const CRASH: u32 = u32::MAX;
 
 /// The shortest known way to a node, for replays.
 #[derive(Clone, Copy)]
@@ -50,19 +50,19 @@ impl Way {
 }
 
 #[derive(Clone, Copy)]
-pub struct Edge {
+pub(crate) struct Edge {
     pub node: u32,
     pub response: Option<u32>,
 }
 
 #[derive(Clone)]
-pub struct FailedEdge {
+pub(crate) struct FailedEdge {
     pub node: u32,
     pub input: u32,
     error: Error,
 }
 
-pub struct Automata<'a> {
+pub(crate) struct Automata<'a> {
     pub code: Box<dyn Code + 'a>,
     pub plan: Plan,
     pub budget: &'a RefCell<Budget>,
@@ -89,7 +89,7 @@ pub struct Automata<'a> {
 }
 
 impl<'a> Automata<'a> {
-    pub fn new(code: Box<dyn Code + 'a>, plan: Plan, budget: &'a RefCell<Budget>) -> Self {
+    pub(crate) fn new(code: Box<dyn Code + 'a>, plan: Plan, budget: &'a RefCell<Budget>) -> Self {
         let mut replies = Numbered::default();
         replies.number(Reply::Value(None));
         replies.number(Reply::Lost);
@@ -115,17 +115,17 @@ impl<'a> Automata<'a> {
         }
     }
 
-    pub fn node(&self, node: u32) -> &Node {
+    pub(crate) fn node(&self, node: u32) -> &Node {
         &self.nodes[node as usize]
     }
 
     /// How many nodes have been learned.
-    pub fn nodes(&self) -> usize {
+    pub(crate) fn nodes(&self) -> usize {
         self.nodes.len()
     }
 
     /// The node at which a process begins. In a game, one that takes no step makes no move.
-    pub fn start(&mut self, process: usize) -> Result<u32, Stop> {
+    pub(crate) fn start(&mut self, process: usize) -> Result<u32, Stop> {
         let locals = self.code.fresh(false);
         let start = self.enter(None, process, 0, 0, locals);
         if self.plan.scored.is_some() && self.node(start).next == Next::Invoke(1) {
@@ -184,14 +184,14 @@ impl<'a> Automata<'a> {
     }
 
     /// The node at which `reader` waits for a reply that has been decided.
-    pub fn awaiting(&mut self, reader: u32, reply: u32) -> u32 {
+    pub(crate) fn awaiting(&mut self, reader: u32, reply: u32) -> u32 {
         let node = Node { next: Next::Deliver { reader, reply }, ..*self.node(reader) };
         self.intern(Some(reader), node, Trail::default(), (self.ways[reader as usize].0, None))
     }
 
     /// Where a node goes on an input. A node that takes none is given `UNSET`.
     #[inline]
-    pub fn follow(&mut self, node: u32, input: u32) -> Result<Edge, Stop> {
+    pub(crate) fn follow(&mut self, node: u32, input: u32) -> Result<Edge, Stop> {
         match self.edges.get(&(node, input)) {
             Some(&edge) => Ok(edge),
             None => self.learn(node, input),
@@ -203,7 +203,7 @@ impl<'a> Automata<'a> {
     /// Between two operations, a process may seem to remember what it will never use, such
     /// as its last result. If each operation that it may call begins at the same node as
     /// it does from an earlier node, then nothing can tell the two apart.
-    pub fn representative(&mut self, node: u32) -> Result<u32, Stop> {
+    pub(crate) fn representative(&mut self, node: u32) -> Result<u32, Stop> {
         let Next::Invoke(options) = self.node(node).next else { return Ok(node) };
         if let Some(&known) = self.representatives.get(&node) {
             return Ok(known);

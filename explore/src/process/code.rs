@@ -11,7 +11,7 @@ use super::replay::{Halt, Script};
 use crate::Result;
 
 /// What the processes run.
-pub trait Code {
+pub(crate) trait Code {
     /// The locals of a process that has just started, or restarted.
     fn fresh(&mut self, restarted: bool) -> u32;
 

@@ -12,7 +12,7 @@ use crate::structures::Numbered;
 
 /// Sets of registers, as bits. All from the 128th on share the last bit.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub struct Footprint {
+pub(crate) struct Footprint {
     reads: u128,
     writes: u128,
 }
@@ -30,11 +30,11 @@ impl Footprint {
         }
     }
 
-    pub fn reads(self, key: u32) -> bool {
+    pub(crate) fn reads(self, key: u32) -> bool {
         self.reads & bit(key) != 0
     }
 
-    pub fn writes(self, key: u32) -> bool {
+    pub(crate) fn writes(self, key: u32) -> bool {
         self.writes & bit(key) != 0
     }
 }
@@ -48,7 +48,7 @@ impl BitOr for Footprint {
 }
 
 #[derive(Default)]
-pub struct Footprints {
+pub(crate) struct Footprints {
     phases: Numbered<(usize, usize, u128)>,
     /// For each node.
     phase_of: Vec<u32>,
@@ -64,12 +64,12 @@ pub struct Footprints {
 
 impl Footprints {
     /// What a process at this node may still do, its next step included.
-    pub fn future(&self, node: u32) -> Footprint {
+    pub(crate) fn future(&self, node: u32) -> Footprint {
         self.future[self.phase_of[node as usize] as usize]
     }
 
     /// Takes note of the next node, and of the one from which it was first reached.
-    pub fn add(&mut self, node: &Node, from: Option<(u32, &Node)>) {
+    pub(crate) fn add(&mut self, node: &Node, from: Option<(u32, &Node)>) {
         let written = from.filter(|_| node.call.is_some()).map_or(0, |(number, from)| {
             self.phases[self.phase_of[number as usize]].2 | Footprint::of(from.next).writes
         });
@@ -86,7 +86,7 @@ impl Footprints {
     }
 
     /// Takes note of an edge, and says whether all that was relied on still holds.
-    pub fn link(&mut self, from: u32, to: u32) -> bool {
+    pub(crate) fn link(&mut self, from: u32, to: u32) -> bool {
         let from = self.phase_of[from as usize];
         let to = self.phase_of[to as usize];
         if from != to && !self.predecessors[to as usize].contains(&from) {

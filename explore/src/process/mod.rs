@@ -9,13 +9,13 @@
 //! | `footprints` | The registers that it may still touch |
 //! | `stop`, `automata` | Learning its transitions, and why that may end early |
 
-pub mod automata;
-pub mod code;
-pub mod footprints;
-pub mod node;
-pub mod plan;
-pub mod prefixed;
-pub mod reliance;
-pub mod replay;
-pub mod stop;
-pub mod typed;
+pub(crate) mod automata;
+pub(crate) mod code;
+pub(crate) mod footprints;
+pub(crate) mod node;
+pub(crate) mod plan;
+pub(crate) mod prefixed;
+pub(crate) mod reliance;
+pub(crate) mod replay;
+pub(crate) mod stop;
+pub(crate) mod typed;

@@ -2,7 +2,7 @@
 
 /// What a process does next. Keys and values go by number.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Next {
+pub(crate) enum Next {
     /// Begins one of so many operations. Its input is which.
     Invoke(u32),
     /// Its input is the value.
@@ -29,7 +29,7 @@ pub enum Next {
 
 /// All that tells one local state from another, apart from its trail.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Node {
+pub(crate) struct Node {
     pub process: usize,
     pub slot: usize,
     /// The operation that it is running.

@@ -6,23 +6,23 @@ use crate::program::{Item, Menus, Program};
 use crate::{Error, Result};
 
 /// The most processes in a program. The orders of pending operations grow as its factorial.
-pub const PROCESSES: usize = 8;
+pub(crate) const PROCESSES: usize = 8;
 /// The most items of one process.
 const ITEMS: usize = 1000;
 
 /// An item of a menu: operations that a process calls one after another.
-pub type Sequence = Range<u32>;
+pub(crate) type Sequence = Range<u32>;
 
 /// An operation that a process may call, and the slot at which it then goes on.
 #[derive(Clone, Copy, Debug)]
-pub struct Offer {
+pub(crate) struct Offer {
     pub call: u32,
     pub next: usize,
 }
 
 /// One place in a process's part of a plan.
 #[derive(Clone, Debug)]
-pub enum Slot {
+pub(crate) enum Slot {
     /// Any one of these operations, as the scheduler likes.
     Call(Vec<Offer>),
     Cut,
@@ -33,7 +33,7 @@ pub enum Slot {
 
 /// A program, a family of programs, or a game.
 #[derive(Clone, Debug)]
-pub struct Plan {
+pub(crate) struct Plan {
     pub slots: Vec<Vec<Slot>>,
     /// Whether each process starts over after each item.
     pub repeats: bool,
@@ -53,7 +53,7 @@ fn check_size(lengths: impl ExactSizeIterator<Item = usize>) -> Result<()> {
 }
 
 /// The items of each menu, and all operations in the order of their numbers.
-pub fn number_menus<O>(menus: &Menus<O>) -> Result<(Vec<Vec<Sequence>>, Vec<&O>)> {
+pub(crate) fn number_menus<O>(menus: &Menus<O>) -> Result<(Vec<Vec<Sequence>>, Vec<&O>)> {
     check_size(menus.0.iter().map(|items| items.iter().map(Vec::len).sum()))?;
     let mut numbered = Vec::new();
     let mut operations = Vec::new();
@@ -79,7 +79,7 @@ impl Plan {
 
     /// The plan of a program, and its operations in the order of their numbers. A `flip`
     /// is left out, since no operation depends on it.
-    pub fn of<O>(program: &Program<O>) -> Result<(Self, Vec<&O>)> {
+    pub(crate) fn of<O>(program: &Program<O>) -> Result<(Self, Vec<&O>)> {
         check_size(program.0.iter().map(Vec::len))?;
         let mut slots = Vec::new();
         let mut operations = Vec::new();
@@ -104,18 +104,18 @@ impl Plan {
     }
 
     /// Each process calls operation 0, once.
-    pub fn of_one_call(processes: usize) -> Self {
+    pub(crate) fn of_one_call(processes: usize) -> Self {
         let part = vec![Slot::Call(vec![Offer { call: 0, next: 1 }]), Slot::End];
         Self::new(vec![part; processes])
     }
 
     /// Each process picks one item from each of its menus in turn.
-    pub fn of_menus(menus: &[Vec<Vec<Sequence>>]) -> Self {
+    pub(crate) fn of_menus(menus: &[Vec<Vec<Sequence>>]) -> Self {
         Self::new(menus.iter().map(|menus| slots_of(menus, |place| place + 1)).collect())
     }
 
     /// Each process picks from its one menu for ever.
-    pub fn repeating(menus: &[Vec<Sequence>]) -> Self {
+    pub(crate) fn repeating(menus: &[Vec<Sequence>]) -> Self {
         let part = |menu: &Vec<Sequence>| match menu[..] {
             [] => vec![Slot::End],
             _ => slots_of(std::slice::from_ref(menu), |_| 0),
@@ -123,27 +123,27 @@ impl Plan {
         Self { repeats: true, ..Self::new(menus.iter().map(part).collect()) }
     }
 
-    pub fn processes(&self) -> usize {
+    pub(crate) fn processes(&self) -> usize {
         self.slots.len()
     }
 
-    pub fn has_cut(&self) -> bool {
+    pub(crate) fn has_cut(&self) -> bool {
         self.slots.iter().flatten().any(|slot| matches!(slot, Slot::Cut))
     }
 
     /// The operations that a process may call at a slot.
-    pub fn offers(&self, process: usize, slot: usize) -> &[Offer] {
+    pub(crate) fn offers(&self, process: usize, slot: usize) -> &[Offer] {
         if let Slot::Call(offers) = &self.slots[process][slot] { offers } else { &[] }
     }
 
     /// The slot at which a process goes on after this one, where it may have made a call.
-    pub fn after(&self, process: usize, slot: usize, call: Option<u32>) -> usize {
+    pub(crate) fn after(&self, process: usize, slot: usize, call: Option<u32>) -> usize {
         let taken = self.offers(process, slot).iter().find(|offer| Some(offer.call) == call);
         taken.map_or(slot + 1, |offer| offer.next)
     }
 
     /// The slot at which a process has finished.
-    pub fn end(&self, process: usize) -> usize {
+    pub(crate) fn end(&self, process: usize) -> usize {
         let end = self.slots[process].iter().position(|slot| matches!(slot, Slot::End));
         end.expect("each process has an end")
     }

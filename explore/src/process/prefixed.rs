@@ -7,7 +7,7 @@ use slmem_objects::memory::Show;
 use slmem_objects::{Key, Memory, Result, Trail};
 
 /// The registers of a memory whose keys begin with `NAME/`.
-pub struct Prefixed<'a, M> {
+pub(crate) struct Prefixed<'a, M> {
     memory: &'a mut M,
     name: &'a str,
     /// Whether a step has been taken through it.
@@ -19,7 +19,7 @@ fn within(name: &str, key: &Key) -> Key {
 }
 
 impl<'a, M> Prefixed<'a, M> {
-    pub fn new(memory: &'a mut M, name: &'a str) -> Self {
+    pub(crate) fn new(memory: &'a mut M, name: &'a str) -> Self {
         Self { memory, name, stepped: false }
     }
 

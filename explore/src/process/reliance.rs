@@ -40,24 +40,24 @@ impl Trust {
 
 /// When a time limit is reached.
 #[derive(Clone, Copy)]
-pub struct Deadline {
+pub(crate) struct Deadline {
     pub at: Instant,
     time: Duration,
 }
 
 impl Deadline {
     /// So long from now, unless that is too far off for the clock.
-    pub fn after(time: Duration) -> Option<Self> {
+    pub(crate) fn after(time: Duration) -> Option<Self> {
         Instant::now().checked_add(time).map(|at| Self { at, time })
     }
 
-    pub fn limit(self) -> Limit {
+    pub(crate) fn limit(self) -> Limit {
         Limit::Time(self.time)
     }
 }
 
 /// Something whose answers a search believes until it has ended.
-pub trait Reliance: Any {
+pub(crate) trait Reliance: Any {
     /// Why it has failed, if it has.
     fn failure(&self) -> Option<Error>;
 
@@ -66,7 +66,7 @@ pub trait Reliance: Any {
 }
 
 /// What a search's result must say of something that it has relied on.
-pub struct Confirmation {
+pub(crate) struct Confirmation {
     pub trust: Trust,
     /// The limit at which the search was given a made-up answer, so that it has shown nothing.
     pub void: Option<Limit>,
@@ -78,7 +78,7 @@ pub struct Confirmation {
 
 impl Confirmation {
     /// Adds what kept growing to the limit that a search has reached.
-    pub fn explain(&self, limit: &mut Option<String>) {
+    pub(crate) fn explain(&self, limit: &mut Option<String>) {
         if let (Some(limit), Some(growth)) = (limit, &self.growth) {
             *limit += &format!(". {growth}");
         }
@@ -86,7 +86,7 @@ impl Confirmation {
 }
 
 /// The result of a search.
-pub trait Finding {
+pub(crate) trait Finding {
     fn qualify(&mut self, confirmation: &Confirmation);
 }
 
@@ -101,7 +101,7 @@ thread_local! {
 }
 
 /// Tells the search that is running, if one is, that it relies on this. Gives its deadline.
-pub fn rely_on<R: Reliance + Clone>(
+pub(crate) fn rely_on<R: Reliance + Clone>(
     reliance: &R,
     is_same: impl Fn(&R) -> bool,
 ) -> Option<Deadline> {
@@ -116,13 +116,13 @@ pub fn rely_on<R: Reliance + Clone>(
 }
 
 /// The failure of anything that the running search has relied on.
-pub fn failure() -> Option<Error> {
+pub(crate) fn failure() -> Option<Error> {
     SEARCHES.with_borrow(|searches| searches.last()?.relied_on.iter().find_map(|one| one.failure()))
 }
 
 /// Runs a search, and then tests all that it relied on, both within `time`. Every search
 /// goes through here.
-pub fn confirmed<T: Finding>(
+pub(crate) fn confirmed<T: Finding>(
     time: Duration,
     search: impl FnOnce() -> Result<T, Failure>,
 ) -> Result<T, Failure> {

@@ -13,21 +13,21 @@ use crate::{Error, Result};
 
 /// What a step is answered with.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Reply {
+pub(crate) enum Reply {
     Value(Option<Bytes>),
     /// The link broke, and does not resend.
     Lost,
 }
 
 /// The steps that the code must take again, and their replies.
-pub type Script<'a> = &'a [(&'a Step, &'a Reply)];
+pub(crate) type Script<'a> = &'a [(&'a Step, &'a Reply)];
 
 /// How to show each register, as far as the code has said.
-pub type Legend = FxHashMap<Key, Show>;
+pub(crate) type Legend = FxHashMap<Key, Show>;
 
 /// Where a replay stopped.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Halt {
+pub(crate) enum Halt {
     /// At a step for which there was no reply.
     Step(Step, Trail),
     /// At the operation's end, with these locals.

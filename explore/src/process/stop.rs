@@ -4,7 +4,7 @@ use crate::schedule::{Action, Tree};
 use crate::{Error, Limit};
 
 /// Why a search ends early.
-pub enum Stop {
+pub(crate) enum Stop {
     Undecided(Limit),
     /// The share of the work that was set aside for this search is used up.
     Paused,
@@ -22,7 +22,7 @@ pub struct Failure {
 
 impl Stop {
     /// The limit that was reached, unless there was an error.
-    pub fn limit(self) -> Result<Limit, Failure> {
+    pub(crate) fn limit(self) -> Result<Limit, Failure> {
         match self {
             Self::Undecided(limit) => Ok(limit),
             // A last share is all that 32 bits can number.
@@ -33,7 +33,7 @@ impl Stop {
 }
 
 /// Turns a pause into `None`.
-pub fn unless_paused<T>(outcome: Result<T, Stop>) -> Result<Option<T>, Stop> {
+pub(crate) fn unless_paused<T>(outcome: Result<T, Stop>) -> Result<Option<T>, Stop> {
     match outcome {
         Err(Stop::Paused) => Ok(None),
         other => other.map(Some),
@@ -41,7 +41,7 @@ pub fn unless_paused<T>(outcome: Result<T, Stop>) -> Result<Option<T>, Stop> {
 }
 
 /// Turns a pause or a limit into `None`.
-pub fn unless_undecided<T>(outcome: Result<T, Stop>) -> Result<Option<T>, Stop> {
+pub(crate) fn unless_undecided<T>(outcome: Result<T, Stop>) -> Result<Option<T>, Stop> {
     match outcome {
         Err(Stop::Undecided(_)) => Ok(None),
         other => unless_paused(other),

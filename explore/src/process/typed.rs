@@ -17,7 +17,7 @@ use crate::process::replay::{Halt, Legend, Script, Scripted, poll_once};
 use crate::structures::Numbered;
 
 /// An [`Object`] and its sequential type.
-pub struct Definition<O: Object, S> {
+pub(crate) struct Definition<O: Object, S> {
     /// One process's side, with fresh locals.
     pub object: O,
     pub model: S,
@@ -27,7 +27,7 @@ pub struct Definition<O: Object, S> {
 }
 
 /// How an object's operations and responses are shown.
-pub struct Notation<O: Object> {
+pub(crate) struct Notation<O: Object> {
     pub operation: fn(&O::Operation) -> String,
     pub response: fn(&O::Response) -> String,
     pub output: fn(&O::Response) -> Value,
@@ -36,7 +36,7 @@ pub struct Notation<O: Object> {
 
 impl<O: Object<Operation: Debug, Response: Debug>> Notation<O> {
     /// For any object.
-    pub fn debug() -> Self {
+    pub(crate) fn debug() -> Self {
         Self {
             operation: |operation| format!("{operation:?}"),
             response: |response| format!("{response:?}"),
@@ -48,7 +48,7 @@ impl<O: Object<Operation: Debug, Response: Debug>> Notation<O> {
 
 impl<O: Object<Operation = Call, Response = Value>> Notation<O> {
     /// For an object that is spoken to in JSON.
-    pub fn json() -> Self {
+    pub(crate) fn json() -> Self {
         Self {
             operation: ToString::to_string,
             response: ToString::to_string,
@@ -60,7 +60,7 @@ impl<O: Object<Operation = Call, Response = Value>> Notation<O> {
 }
 
 /// A [`Definition`], and the numbers that one search has given to its values.
-pub struct Typed<'a, O: Object, S> {
+pub(crate) struct Typed<'a, O: Object, S> {
     definition: &'a Definition<O, S>,
     operations: &'a [&'a O::Operation],
     processes: usize,
@@ -76,7 +76,7 @@ where
     O: Object<Response: Eq + Hash> + Clone + Hash,
     S: Sequential<Operation = O::Operation, Response = O::Response>,
 {
-    pub fn new(
+    pub(crate) fn new(
         definition: &'a Definition<O, S>,
         operations: &'a [&'a O::Operation],
         processes: usize,

@@ -8,9 +8,9 @@
 //! | `liveness` | Finds deadlocks, and decides obstruction-freedom |
 //! | `shortest` | Finds a shortest program that breaks the object |
 
-pub mod liveness;
-pub mod orders;
-pub mod progress;
-pub mod shortest;
-pub mod strong;
-pub mod witness;
+pub(crate) mod liveness;
+pub(crate) mod orders;
+pub(crate) mod progress;
+pub(crate) mod shortest;
+pub(crate) mod strong;
+pub(crate) mod witness;

@@ -35,13 +35,13 @@ struct Configuration {
 
 /// An operation in an order.
 #[derive(Clone, Copy)]
-pub struct Placed {
+pub(crate) struct Placed {
     pub process: usize,
     pub call: u32,
     pub response: u32,
 }
 
-pub struct Orders {
+pub(crate) struct Orders {
     configurations: Numbered<Configuration>,
     /// By configuration and label.
     extended: FxHashMap<(u32, u32), Rc<[u32]>>,
@@ -49,9 +49,9 @@ pub struct Orders {
 
 impl Orders {
     /// The configuration of the empty order.
-    pub const EMPTY: u32 = 0;
+    pub(crate) const EMPTY: u32 = 0;
 
-    pub fn new(processes: usize) -> Self {
+    pub(crate) fn new(processes: usize) -> Self {
         let pending = SmallVec::from_elem(Pending::Nothing, processes);
         let mut configurations = Numbered::default();
         configurations.number(Configuration { state: 0, pending, crashed: Vec::new() });
@@ -59,7 +59,7 @@ impl Orders {
     }
 
     /// The configurations that may follow a move.
-    pub fn after(
+    pub(crate) fn after(
         &mut self,
         graph: &mut Graph,
         transition: Transition,
@@ -75,7 +75,7 @@ impl Orders {
     }
 
     /// The same for a set of configurations.
-    pub fn after_all(
+    pub(crate) fn after_all(
         &mut self,
         graph: &mut Graph,
         transition: Transition,
@@ -92,7 +92,7 @@ impl Orders {
     }
 
     /// Those configurations, each with the operations that it adds to the order.
-    pub fn extensions(
+    pub(crate) fn extensions(
         &mut self,
         graph: &mut Graph,
         label: Label,
@@ -110,7 +110,7 @@ impl Orders {
     }
 
     /// The responses with which a move could have ended its operation.
-    pub fn legal_responses(
+    pub(crate) fn legal_responses(
         &self,
         graph: &mut Graph,
         label: Label,

@@ -40,7 +40,7 @@ impl Serialize for Progress {
 
 /// The progress guarantee, and the cycle that rules out a better one. Of a graph that
 /// is not complete, only `Blocking` can be known.
-pub fn decide(graph: &mut Graph) -> Result<(Option<Progress>, Option<Tree>), Stop> {
+pub(crate) fn decide(graph: &mut Graph) -> Result<(Option<Progress>, Option<Tree>), Stop> {
     let nobody = |label: Label| label.response.is_none();
     if let Some(cycle) = starve(graph, nobody, |_| true, "No operation ever returns.")? {
         return Ok((Some(Progress::Blocking), Some(cycle)));
@@ -57,7 +57,7 @@ pub fn decide(graph: &mut Graph) -> Result<(Option<Progress>, Option<Tree>), Sto
 }
 
 /// The components of the graph of the `allowed` moves.
-pub fn components(
+pub(crate) fn components(
     graph: &Graph,
     allowed: impl Fn(Label) -> bool + Copy,
 ) -> Result<Components, Stop> {
@@ -66,7 +66,7 @@ pub fn components(
 }
 
 /// A state and one of its moves, which is `needed` and lies on a cycle of `allowed` moves.
-pub fn on_a_cycle(
+pub(crate) fn on_a_cycle(
     graph: &Graph,
     allowed: impl Fn(Label) -> bool + Copy,
     needed: impl Fn(Label) -> bool,

@@ -18,13 +18,13 @@ use crate::solvers::witness;
 const SLACK: usize = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Flaw {
+pub(crate) enum Flaw {
     NotStrong,
     NotLinearizable,
 }
 
 impl Flaw {
-    pub fn verdict(self) -> Verdict {
+    pub(crate) fn verdict(self) -> Verdict {
         match self {
             Self::NotStrong => Verdict::Linearizable,
             Self::NotLinearizable => Verdict::NotLinearizable,
@@ -36,10 +36,10 @@ impl Flaw {
 type Menus = Vec<Vec<Vec<Sequence>>>;
 
 /// Makes the graph of a plan.
-pub type Build<'s, 'a> = &'s dyn Fn(Plan) -> Result<Graph<'a>, Stop>;
+pub(crate) type Build<'s, 'a> = &'s dyn Fn(Plan) -> Result<Graph<'a>, Stop>;
 
 /// A way to break an object.
-pub struct Breach {
+pub(crate) struct Breach {
     /// The worst that is wrong with it on these menus.
     pub flaw: Flaw,
     pub witness: Tree,
@@ -48,7 +48,7 @@ pub struct Breach {
 
 impl Breach {
     /// The operations of each process, for each path of the witness.
-    pub fn programs(&self) -> Vec<Vec<Vec<u32>>> {
+    pub(crate) fn programs(&self) -> Vec<Vec<Vec<u32>>> {
         let program = |path: &Vec<Move>| {
             let mut program = calls(path, self.menus.len());
             for (calls, slots) in program.iter_mut().zip(&self.menus) {
@@ -66,7 +66,7 @@ impl Breach {
 }
 
 /// The operations that each process invokes in these moves.
-pub fn calls(moves: &[Move], processes: usize) -> Vec<Vec<u32>> {
+pub(crate) fn calls(moves: &[Move], processes: usize) -> Vec<Vec<u32>> {
     let mut calls = vec![Vec::new(); processes];
     for invocation in moves.iter().filter(|one| one.invokes) {
         calls[invocation.process].extend(invocation.call);
@@ -74,7 +74,7 @@ pub fn calls(moves: &[Move], processes: usize) -> Vec<Vec<u32>> {
     calls
 }
 
-pub struct Shortest<'s, 'a> {
+pub(crate) struct Shortest<'s, 'a> {
     menus: &'s [Vec<Sequence>],
     build: Build<'s, 'a>,
     /// No program shorter than this has the flaw that was last looked for,
@@ -88,17 +88,17 @@ pub struct Shortest<'s, 'a> {
 }
 
 impl<'s, 'a> Shortest<'s, 'a> {
-    pub fn new(menus: &'s [Vec<Sequence>], build: Build<'s, 'a>) -> Self {
+    pub(crate) fn new(menus: &'s [Vec<Sequence>], build: Build<'s, 'a>) -> Self {
         Self { menus, build, length: 0, shapes: Vec::new(), unnarrowed: None, allowance: 0 }
     }
 
     /// The length up to which no program has a flaw.
-    pub fn cleared(&self) -> usize {
+    pub(crate) fn cleared(&self) -> usize {
         self.unnarrowed.as_ref().map_or(self.length, |(_, length)| *length).saturating_sub(1)
     }
 
     /// Tries ever longer programs, from where it was last paused.
-    pub fn find(&mut self, flaw: Flaw, allowance: u32) -> Result<Breach, Stop> {
+    pub(crate) fn find(&mut self, flaw: Flaw, allowance: u32) -> Result<Breach, Stop> {
         self.allowance = allowance;
         if flaw == Flaw::NotLinearizable {
             self.unnarrowed = None;

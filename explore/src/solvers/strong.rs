@@ -50,7 +50,7 @@ struct Task {
     assumes: bool,
 }
 
-pub struct Solver<'g, 'a> {
+pub(crate) struct Solver<'g, 'a> {
     pub graph: &'g mut Graph<'a>,
     pub orders: Orders,
     /// With more positions, or places of a walk, than this, the search is paused.
@@ -73,7 +73,7 @@ fn entry(list: &mut Vec<u32>, index: u32) -> &mut u32 {
 }
 
 impl<'g, 'a> Solver<'g, 'a> {
-    pub fn new(graph: &'g mut Graph<'a>) -> Self {
+    pub(crate) fn new(graph: &'g mut Graph<'a>) -> Self {
         Self {
             orders: Orders::new(graph.processes()),
             graph,
@@ -87,12 +87,12 @@ impl<'g, 'a> Solver<'g, 'a> {
     }
 
     /// Whether the empty order wins.
-    pub fn is_strong(&mut self) -> Result<bool, Stop> {
+    pub(crate) fn is_strong(&mut self) -> Result<bool, Stop> {
         self.wins(Graph::START, Orders::EMPTY)
     }
 
     /// Whether some schedule has come back to an earlier position.
-    pub fn met_a_cycle(&self) -> bool {
+    pub(crate) fn met_a_cycle(&self) -> bool {
         !self.dependents.is_empty()
     }
 
@@ -130,7 +130,7 @@ impl<'g, 'a> Solver<'g, 'a> {
 
     /// Whether an order with this configuration can be extended for ever, whatever
     /// the scheduler does.
-    pub fn wins(&mut self, state: u32, configuration: u32) -> Result<bool, Stop> {
+    pub(crate) fn wins(&mut self, state: u32, configuration: u32) -> Result<bool, Stop> {
         let position = match self.find(state, configuration) {
             Ok(position) => position,
             Err(_) => {
@@ -193,7 +193,7 @@ impl<'g, 'a> Solver<'g, 'a> {
     }
 
     /// Whether some extension wins after a move.
-    pub fn survives(&mut self, number: u32, configuration: u32) -> Result<bool, Stop> {
+    pub(crate) fn survives(&mut self, number: u32, configuration: u32) -> Result<bool, Stop> {
         let transition = self.graph.transition(number);
         for &next in self.orders.after(self.graph, transition, configuration)?.iter() {
             if self.wins(transition.state, next)? {
@@ -204,7 +204,7 @@ impl<'g, 'a> Solver<'g, 'a> {
     }
 
     /// The moves of a shortest schedule that leaves none of these orders.
-    pub fn shortest_violation(
+    pub(crate) fn shortest_violation(
         &mut self,
         state: u32,
         configurations: &[u32],
@@ -214,7 +214,7 @@ impl<'g, 'a> Solver<'g, 'a> {
 
     /// Walks breadth first, with the set of all orders that are still possible, over
     /// the `allowed` moves to the nearest `goal`.
-    pub fn shortest(
+    pub(crate) fn shortest(
         &mut self,
         state: u32,
         configurations: &[u32],

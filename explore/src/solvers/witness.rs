@@ -21,7 +21,7 @@ const RESULT_CHARACTERS: usize = 120;
 type Candidate = (u32, Vec<Placed>);
 
 /// The schedule of these moves, after which no order is left.
-pub fn violation(solver: &mut Solver, path: &[u32]) -> Result<Tree, Stop> {
+pub(crate) fn violation(solver: &mut Solver, path: &[u32]) -> Result<Tree, Stop> {
     let mut tree = Tree { title: "This schedule has no linearization:".into(), ..Tree::default() };
     walk(solver, Graph::START, vec![(Orders::EMPTY, Vec::new())], path, &mut tree)?;
     tree.remark.insert_str(0, "No order of these operations gives these results.");
@@ -29,7 +29,7 @@ pub fn violation(solver: &mut Solver, path: &[u32]) -> Result<Tree, Stop> {
 }
 
 /// A shared prefix, and continuations that no one ordering of it can satisfy.
-pub fn refutation(solver: &mut Solver) -> Result<Tree, Stop> {
+pub(crate) fn refutation(solver: &mut Solver) -> Result<Tree, Stop> {
     let tree = Tree { title: "After this prefix:".into(), ..Tree::default() };
     fork(solver, Graph::START, vec![(Orders::EMPTY, Vec::new())], tree)
 }

@@ -5,7 +5,7 @@ use std::convert::Infallible;
 const NONE: u32 = u32::MAX;
 
 /// The components of a graph. Each comes after all those that it leads to.
-pub struct Components {
+pub(crate) struct Components {
     members: Vec<u32>,
     /// Where each component ends in `members`.
     ends: Vec<u32>,
@@ -13,13 +13,16 @@ pub struct Components {
 }
 
 impl Components {
-    pub fn new<I: Iterator<Item = u32>>(vertices: u32, successors: impl Fn(u32) -> I) -> Self {
+    pub(crate) fn new<I: Iterator<Item = u32>>(
+        vertices: u32,
+        successors: impl Fn(u32) -> I,
+    ) -> Self {
         let Ok(found) = Self::within_budget(vertices, successors, || Ok::<_, Infallible>(()));
         found
     }
 
     /// The same, but it calls `spend` at each vertex, and gives up if that fails.
-    pub fn within_budget<I: Iterator<Item = u32>, E>(
+    pub(crate) fn within_budget<I: Iterator<Item = u32>, E>(
         vertices: u32,
         successors: impl Fn(u32) -> I,
         spend: impl Fn() -> Result<(), E>,
@@ -71,11 +74,11 @@ impl Components {
     }
 
     /// The number of a vertex's component.
-    pub fn of(&self, vertex: u32) -> u32 {
+    pub(crate) fn of(&self, vertex: u32) -> u32 {
         self.component[vertex as usize]
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &[u32]> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &[u32]> {
         let starts = std::iter::once(&0).chain(&self.ends);
         starts.zip(&self.ends).map(|(&start, &end)| &self.members[start as usize..end as usize])
     }

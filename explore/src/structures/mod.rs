@@ -4,6 +4,6 @@ mod components;
 mod numbered;
 mod paths;
 
-pub use components::Components;
-pub use numbered::{Numbered, Rows};
-pub use paths::path_to;
+pub(crate) use components::Components;
+pub(crate) use numbered::{Numbered, Rows};
+pub(crate) use paths::path_to;

@@ -8,7 +8,7 @@ use indexmap::{Equivalent, IndexSet};
 use rustc_hash::FxBuildHasher;
 
 /// Distinct values, numbered from 0 as they come.
-pub struct Numbered<T>(IndexSet<T, FxBuildHasher>);
+pub(crate) struct Numbered<T>(IndexSet<T, FxBuildHasher>);
 
 impl<T> Default for Numbered<T> {
     fn default() -> Self {
@@ -17,12 +17,12 @@ impl<T> Default for Numbered<T> {
 }
 
 impl<T: Eq + Hash> Numbered<T> {
-    pub fn number(&mut self, value: T) -> u32 {
+    pub(crate) fn number(&mut self, value: T) -> u32 {
         self.0.insert_full(value).0 as u32
     }
 
     /// The same, for a value that is copied only if it is new.
-    pub fn number_borrowed<Q>(&mut self, value: &Q) -> u32
+    pub(crate) fn number_borrowed<Q>(&mut self, value: &Q) -> u32
     where
         Q: ?Sized + Hash + Equivalent<T>,
         T: for<'a> From<&'a Q>,
@@ -33,11 +33,11 @@ impl<T: Eq + Hash> Numbered<T> {
         }
     }
 
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.0.len()
     }
 
-    pub fn into_vec(self) -> Vec<T> {
+    pub(crate) fn into_vec(self) -> Vec<T> {
         self.0.into_iter().collect()
     }
 }
@@ -51,7 +51,7 @@ impl<T> Index<u32> for Numbered<T> {
 }
 
 /// Distinct rows of one width, numbered likewise, and packed for tens of millions.
-pub struct Rows {
+pub(crate) struct Rows {
     width: usize,
     words: Vec<u32>,
     /// Each row's number and hash, so that growing the table need not visit the rows.
@@ -59,19 +59,19 @@ pub struct Rows {
 }
 
 impl Rows {
-    pub fn new(width: usize) -> Self {
+    pub(crate) fn new(width: usize) -> Self {
         Self { width, words: Vec::new(), index: HashTable::new() }
     }
 
-    pub fn len(&self) -> u32 {
+    pub(crate) fn len(&self) -> u32 {
         self.index.len() as u32
     }
 
-    pub fn get(&self, number: u32) -> &[u32] {
+    pub(crate) fn get(&self, number: u32) -> &[u32] {
         &self.words[number as usize * self.width..][..self.width]
     }
 
-    pub fn number(&mut self, row: &[u32]) -> u32 {
+    pub(crate) fn number(&mut self, row: &[u32]) -> u32 {
         let widen = |hash: u32| u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let hash = FxBuildHasher.hash_one(row) as u32;
         let same = |&(number, other): &(u32, u32)| other == hash && self.get(number) == row;

@@ -27,7 +27,7 @@ fn line(script: &str) -> CommandLine {
     format!("sh -c {}", shlex::try_quote(script).unwrap()).parse().unwrap()
 }
 
-pub fn program(cases: &str) -> CommandLine {
+pub(crate) fn program(cases: &str) -> CommandLine {
     line(&format!("{PRELUDE}{cases}\nesac; done"))
 }
 
@@ -47,7 +47,7 @@ fn refused(line: &CommandLine, text: &str, wanted: &[&str]) {
     assert!(wanted.iter().all(|words| cause.contains(words)), "wanted {wanted:?} in: {error}");
 }
 
-pub const WRITE: &str =
+pub(crate) const WRITE: &str =
     r#"*'"write"'*) ask "{\"write\": \"X\", \"value\": $v, \"note\": 1}" && ret null;;"#;
 
 #[test]

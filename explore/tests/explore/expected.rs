@@ -3,7 +3,7 @@
 use slmem_explore::game::Game;
 use slmem_explore::{Explorer, Limits};
 
-pub fn rows(table: &str) -> Vec<Vec<&str>> {
+pub(crate) fn rows(table: &str) -> Vec<Vec<&str>> {
     table.lines().skip(1).map(|row| row.split('\t').collect()).collect()
 }
 

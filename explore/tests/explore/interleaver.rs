@@ -16,7 +16,7 @@ use slmem_objects::{Bytes, Error, Key, Link, Process, Step};
 
 /// Whether hinted reads are sent early.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Reads {
+pub(crate) enum Reads {
     /// As under the explorer.
     Ahead,
     /// As in a scheduled run.
@@ -101,7 +101,7 @@ struct Interleaver<'a> {
 }
 
 /// Replays each branch, or says which move differs.
-pub fn replay(schedule: &Schedule, reads: Reads) -> Result<(), String> {
+pub(crate) fn replay(schedule: &Schedule, reads: Reads) -> Result<(), String> {
     for path in schedule.tree.paths() {
         let mut interleaver = Interleaver::new(schedule, reads);
         for (number, planned) in (1..).zip(&path) {

@@ -122,7 +122,7 @@ fn the_aba_register_needs_its_whole_queue_of_used_tags() {
 
 /// An object that rejoins with fresh locals.
 #[derive(Clone, Hash)]
-pub struct Amnesiac<O>(pub O);
+pub(crate) struct Amnesiac<O>(pub O);
 
 impl<O: Object> Object for Amnesiac<O> {
     type Operation = O::Operation;

@@ -11,7 +11,7 @@ use slmem_objects::types::{Register, RegisterOperation};
 use slmem_objects::{Memory, Object, Result, Shared, Trail};
 
 /// None, each alone, and all.
-pub fn each_reduction() -> [Reductions; 4] {
+pub(crate) fn each_reduction() -> [Reductions; 4] {
     let mut all = [Reductions::NONE, Reductions::NONE, Reductions::NONE, Reductions::default()];
     all[1].confluence = true;
     all[2].dead_registers = true;

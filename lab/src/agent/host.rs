@@ -32,7 +32,7 @@ pub enum Host {
 }
 
 /// One client process. Dropping it ends the process.
-pub struct Agent {
+pub(crate) struct Agent {
     /// Its owner sends only a few orders ahead of their answers.
     requests: mpsc::UnboundedSender<Request>,
     events: BoxStream<'static, Result<String>>,
@@ -111,23 +111,23 @@ impl Host {
 
 impl Agent {
     /// If the process has gone, that shows in its events.
-    pub fn order(&self, order: &Order) {
+    pub(crate) fn order(&self, order: &Order) {
         let _ = self.requests.send(Request::Order(serde_json::json!(order).to_string()));
     }
 
-    pub fn signal(&self, signal: Signal) {
+    pub(crate) fn signal(&self, signal: Signal) {
         let _ = self.requests.send(Request::Signal(signal.into()));
     }
 
     /// The next event, or `None` once the process has exited and all that it said is
     /// known. After an error, it may have done more than it was heard to.
-    pub async fn event(&mut self) -> Result<Option<Event>> {
+    pub(crate) async fn event(&mut self) -> Result<Option<Event>> {
         let line = self.events.try_next().await?;
         Ok(line.and_then(|line| serde_json::from_str(&line).ok()))
     }
 
     /// The next event, from a process that has no reason to fail.
-    pub async fn answer(&mut self) -> Result<Event> {
+    pub(crate) async fn answer(&mut self) -> Result<Event> {
         match self.event().await? {
             Some(Event::Refused(error)) => Err(error.into()),
             Some(event) => Ok(event),

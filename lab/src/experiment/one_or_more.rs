@@ -5,7 +5,7 @@ use serde::de::{self, IntoDeserializer, Visitor};
 use serde::{Deserialize, Deserializer};
 
 /// Unlike an untagged enum, it keeps the value's own error.
-pub fn one_or_more<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+pub(super) fn one_or_more<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
     source: D,
 ) -> Result<Vec<T>, D::Error> {
     struct OneOrMore<T>(std::marker::PhantomData<T>);

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 /// Text in which what stands between backticks is set as code.
-pub fn prose(text: &str) -> Markup {
+pub(super) fn prose(text: &str) -> Markup {
     let is_balanced = text.matches('`').count().is_multiple_of(2);
     html! {
         @for (index, part) in text.split(|letter| is_balanced && letter == '`').enumerate() {

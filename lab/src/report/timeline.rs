@@ -62,7 +62,7 @@ fn is_elsewhere(operation: &Operation, checked: &Checked) -> bool {
     paired().or(operation.key.as_deref()).zip(failing).is_some_and(|(own, failing)| own != failing)
 }
 
-pub fn timeline(history: &History, checked: &Checked) -> Markup {
+pub(super) fn timeline(history: &History, checked: &Checked) -> Markup {
     let culprit = checked.violation.as_ref().map(|violation| violation.culprit);
     let first = culprit.map_or(0, |culprit| culprit.saturating_sub(DRAWN * 3 / 4));
     let origin = history.origin();

@@ -7,7 +7,7 @@ use crate::schedule::{Move, Tree};
 
 /// The first branches stand side by side. Deeper ones have no room for that, so they
 /// unfold one below the other.
-pub fn draw(tree: &Tree, processes: usize) -> Markup {
+pub(super) fn draw(tree: &Tree, processes: usize) -> Markup {
     html! {
         div.part { h3 { (tree.title) } (moves(tree, processes)) }
         @if !tree.branches.is_empty() {

@@ -28,10 +28,10 @@ const KILLS: u32 = 2;
 const FAILURES: u32 = 3;
 const FAILING_TIME: Duration = Duration::from_millis(12_500);
 /// How long a client keeps trying to reach its server.
-pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(25);
+pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(25);
 
 /// Why a process invokes no more operations.
-pub enum Exit {
+pub(super) enum Exit {
     Finished,
     /// The run was told to stop.
     Stopped,
@@ -44,7 +44,7 @@ pub enum Exit {
 }
 
 /// What the drivers of one run share.
-pub struct Coordination<'a> {
+pub(super) struct Coordination<'a> {
     testbed: &'a Testbed,
     /// When the run must start no more operations, if it has such a time.
     closing: Option<Duration>,
@@ -58,7 +58,7 @@ pub struct Coordination<'a> {
 }
 
 impl<'a> Coordination<'a> {
-    pub fn new(
+    pub(super) fn new(
         testbed: &'a Testbed,
         closing: Option<Duration>,
         stop: &'a CancellationToken,
@@ -74,12 +74,12 @@ impl<'a> Coordination<'a> {
     }
 
     /// Waits until so many processes have joined.
-    pub async fn all_joined(&self, processes: usize) {
+    pub(super) async fn all_joined(&self, processes: usize) {
         let _ = self.joined.subscribe().wait_for(|&joined| joined == processes).await;
     }
 }
 
-pub struct Driver<'a> {
+pub(super) struct Driver<'a> {
     pub run: &'a Coordination<'a>,
     pub seat: Seat,
     pub calls: Box<dyn Iterator<Item = Call> + Send>,
@@ -89,7 +89,7 @@ pub struct Driver<'a> {
 
 /// What is known of a process. Its times are its own host's.
 #[derive(Default)]
-pub struct Record {
+pub(super) struct Record {
     pub operations: Vec<Operation>,
     /// Sent, and not yet heard to be invoked.
     ahead: VecDeque<Call>,
@@ -154,7 +154,7 @@ impl Record {
 impl Driver<'_> {
     /// Runs the process's part. An error means that it could not even begin, or that the
     /// user's command is at fault.
-    pub async fn drive(mut self) -> Result<(Vec<Operation>, Exit)> {
+    pub(super) async fn drive(mut self) -> Result<(Vec<Operation>, Exit)> {
         let mut agent = self.spawn().await?;
         agent.answer().await?;
         self.run.joined.send_modify(|joined| *joined += 1);

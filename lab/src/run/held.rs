@@ -22,14 +22,14 @@ use crate::schedule::Action;
 use crate::{Error, Result};
 
 /// How long a process may take to come up with its next step, or with its result.
-pub const STEP_TIMEOUT: Duration = Duration::from_secs(30);
+pub(crate) const STEP_TIMEOUT: Duration = Duration::from_secs(30);
 /// An operation is taken never to end after this many steps.
-pub const OPERATION_STEPS: u32 = 100_000;
+pub(crate) const OPERATION_STEPS: u32 = 100_000;
 /// A held operation waits for as long as its scheduler likes, up to this.
 const OPERATION_DEADLINE: Duration = Duration::from_secs(3600);
 
 /// The processes of one object. They serve in one space after another.
-pub struct HeldProcesses<'a> {
+pub(crate) struct HeldProcesses<'a> {
     testbed: &'a Testbed,
     /// The object's name, such as `snapshot:command`.
     object: String,
@@ -49,20 +49,20 @@ struct Client {
 }
 
 /// The end of an operation.
-pub struct Returned {
+pub(crate) struct Returned {
     pub result: Value,
     pub cost: Cost,
 }
 
 /// Where a process has come to rest.
-pub enum Rest {
+pub(crate) enum Rest {
     /// At this step, which the proxy holds.
     Held(Action),
     Returned(Returned),
 }
 
 /// What a step at the proxy is, in a schedule.
-pub fn action_of(step: Step) -> Action {
+pub(crate) fn action_of(step: Step) -> Action {
     match coin::sides(&step.key) {
         _ if step.is_write() => Action::Write(step.key.into()),
         Some(sides) => Action::Flip { sides, shows: None },
@@ -80,7 +80,7 @@ async fn next_step(controller: Controller, target: Target) -> Result<Step> {
 }
 
 /// A process neither stepped nor returned in time.
-pub fn stalled(process: usize) -> Error {
+pub(crate) fn stalled(process: usize) -> Error {
     Error::Failed(format!("process {process} took no step in {STEP_TIMEOUT:?}"))
 }
 
@@ -111,13 +111,13 @@ impl Client {
 }
 
 impl<'a> HeldProcesses<'a> {
-    pub fn new(testbed: &'a Testbed, object: impl ToString, processes: usize) -> Self {
+    pub(crate) fn new(testbed: &'a Testbed, object: impl ToString, processes: usize) -> Self {
         let object = object.to_string();
         Self { testbed, object, processes, space: String::new(), clients: Vec::new() }
     }
 
     /// Starts the client processes that are not running yet.
-    pub async fn spawn(&mut self) -> Result<()> {
+    pub(crate) async fn spawn(&mut self) -> Result<()> {
         for process in self.clients.len()..self.processes {
             self.clients.push(Client::spawn(self.testbed, process).await?);
         }
@@ -126,7 +126,7 @@ impl<'a> HeldProcesses<'a> {
 
     /// Seats every process in a fresh space. If the object is a user's command, `command`
     /// says how each process is to run it.
-    pub async fn begin(
+    pub(crate) async fn begin(
         &mut self,
         mut command: impl FnMut(usize) -> Option<CommandSeat>,
     ) -> Result<()> {
@@ -162,7 +162,7 @@ impl<'a> HeldProcesses<'a> {
     }
 
     /// Begins an operation, which runs up to its first step.
-    pub fn invoke(&mut self, process: usize, call: &Call) {
+    pub(crate) fn invoke(&mut self, process: usize, call: &Call) {
         let client = &mut self.clients[process];
         client.is_busy = true;
         client.agent.order(&Order::Call { call: call.clone(), trace: false });
@@ -170,7 +170,7 @@ impl<'a> HeldProcesses<'a> {
 
     /// Lets a process take its next step, whatever that is. If its client fails meanwhile,
     /// the error is the client's own.
-    pub async fn step(&mut self, process: usize) -> Result<Step> {
+    pub(crate) async fn step(&mut self, process: usize) -> Result<Step> {
         let controller = self.testbed.controller(process)?;
         let mut advancing = pin!(controller.advance(&self.space, process as u32, STEP_TIMEOUT));
         let client = &mut self.clients[process];
@@ -185,12 +185,12 @@ impl<'a> HeldProcesses<'a> {
     }
 
     /// The result of a process that returned while [`step`](Self::step) waited for it.
-    pub fn early_result(&self, process: usize) -> Option<&Value> {
+    pub(crate) fn early_result(&self, process: usize) -> Option<&Value> {
         self.clients[process].returned.as_ref().map(|returned| &returned.result)
     }
 
     /// Takes the step by which a command that has just flipped a coin reveals its side.
-    pub async fn reveal_side(&mut self, process: usize) -> Result<u32> {
+    pub(crate) async fn reveal_side(&mut self, process: usize) -> Result<u32> {
         match Revealed::by(&action_of(self.step(process).await?)) {
             Some(Revealed::Side(side)) => Ok(side),
             _ => Err(Error::Failed(format!("process {process} did not reveal its coin"))),
@@ -198,7 +198,7 @@ impl<'a> HeldProcesses<'a> {
     }
 
     /// Has a process flip the coin of a program's `flip`, between two operations.
-    pub async fn flip(&mut self, process: usize) -> Result<bool> {
+    pub(crate) async fn flip(&mut self, process: usize) -> Result<bool> {
         let agent = &mut self.clients[process].agent;
         agent.order(&Order::Flip);
         match agent.answer().await? {
@@ -208,7 +208,7 @@ impl<'a> HeldProcesses<'a> {
     }
 
     /// Waits until a process has its next step at the proxy, or has returned.
-    pub async fn rest(&mut self, process: usize) -> Result<Rest> {
+    pub(crate) async fn rest(&mut self, process: usize) -> Result<Rest> {
         let controller = self.testbed.controller(process)?;
         let target = Target { space: Some(self.space.clone()), process: Some(process as u32) };
         let client = &mut self.clients[process];
@@ -226,17 +226,21 @@ impl<'a> HeldProcesses<'a> {
     }
 
     /// Waits for the end of an operation, and gives `None` if it does not come in time.
-    pub async fn returned(&mut self, process: usize, wait: Duration) -> Result<Option<Returned>> {
+    pub(crate) async fn returned(
+        &mut self,
+        process: usize,
+        wait: Duration,
+    ) -> Result<Option<Returned>> {
         tokio::time::timeout(wait, self.clients[process].end()).await.ok().transpose()
     }
 
     /// Applies a verb of the proxy to one process.
-    pub async fn act(&mut self, verb: Verb, process: usize) -> Result<()> {
+    pub(crate) async fn act(&mut self, verb: Verb, process: usize) -> Result<()> {
         self.testbed.act(verb, &self.space, Some(process)).await
     }
 
     /// Kills a process, and breaks its link so that its held step never runs.
-    pub async fn kill(&mut self, process: usize) -> Result<()> {
+    pub(crate) async fn kill(&mut self, process: usize) -> Result<()> {
         let client = &mut self.clients[process];
         client.watch = None;
         client.agent.signal(Signal::Kill);
@@ -245,20 +249,24 @@ impl<'a> HeldProcesses<'a> {
     }
 
     /// Starts a new client process, which takes over the seat of this one.
-    pub async fn restart(&mut self, process: usize, command: Option<CommandSeat>) -> Result<()> {
+    pub(crate) async fn restart(
+        &mut self,
+        process: usize,
+        command: Option<CommandSeat>,
+    ) -> Result<()> {
         self.clients[process] = Client::spawn(self.testbed, process).await?;
         self.order_to_join(process, command);
         self.clients[process].joined().await
     }
 
     /// Lets every process run freely.
-    pub async fn release(&mut self) -> Result<()> {
+    pub(crate) async fn release(&mut self) -> Result<()> {
         self.testbed.act(Verb::Release, &self.space, None).await
     }
 
     /// Deletes the space. If any operation is still open, the client processes are ended,
     /// and the next space gets new ones.
-    pub async fn clear_away(&mut self) -> Result<()> {
+    pub(crate) async fn clear_away(&mut self) -> Result<()> {
         if self.clients.iter().any(|client| client.is_busy) {
             self.clients.clear();
         }

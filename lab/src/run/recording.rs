@@ -11,7 +11,7 @@ use crate::history::{Fault, History, Operation};
 use crate::{Error, Result};
 
 /// A history with no operations yet. An object that no server can run is an error.
-pub fn empty_history(object: &Implementation, processes: usize) -> Result<History> {
+pub(super) fn empty_history(object: &Implementation, processes: usize) -> Result<History> {
     if let Some(ideal) = object.ideal_part() {
         return Err(Error::Input(format!(
             "{ideal} needs steps that no register offers, so it can be explored but not run"

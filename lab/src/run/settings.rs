@@ -11,7 +11,7 @@ use super::{TimedFault, Workload};
 use crate::{Error, Result};
 
 /// The most operations in a run, whose history is held in memory.
-pub const OPERATIONS: u64 = 10_000_000;
+pub(super) const OPERATIONS: u64 = 10_000_000;
 
 /// What to run.
 #[derive(Clone, Debug)]

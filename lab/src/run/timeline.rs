@@ -114,19 +114,19 @@ pub(super) struct FaultLog {
 }
 
 impl FaultLog {
-    pub fn new(clock: Clock) -> Self {
+    pub(super) fn new(clock: Clock) -> Self {
         Self { clock, faults: Mutex::default() }
     }
 
     /// Adds a fault that begins now.
-    pub fn record(&self, process: Option<usize>, what: &str, lasts: Duration) {
+    pub(super) fn record(&self, process: Option<usize>, what: &str, lasts: Duration) {
         let process = process.map(|process| process as u32);
         let time = self.clock.now();
         let until = (!lasts.is_zero()).then(|| time + lasts.as_nanos() as u64);
         self.faults.lock().push(Fault::new(process, what, time, until));
     }
 
-    pub fn into_faults(self) -> Vec<Fault> {
+    pub(super) fn into_faults(self) -> Vec<Fault> {
         self.faults.into_inner()
     }
 }
@@ -141,7 +141,12 @@ pub(super) struct Injector<'a> {
 }
 
 impl Injector<'_> {
-    pub async fn inject(&self, index: usize, fault: &TimedFault, started: Instant) -> Result<()> {
+    pub(super) async fn inject(
+        &self,
+        index: usize,
+        fault: &TimedFault,
+        started: Instant,
+    ) -> Result<()> {
         let mut random = ChaCha8Rng::seed_from_u64(self.faults.seed);
         random.set_stream(u64::MAX - index as u64);
         sleep_until(started + fault.at).await;

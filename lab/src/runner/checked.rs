@@ -7,17 +7,17 @@ use crate::{Error, Result, Verdict};
 
 /// What a recording was made under, in words.
 #[derive(Clone, Debug)]
-pub struct Conditions {
+pub(super) struct Conditions {
     seed: String,
     faults: String,
 }
 
 impl Conditions {
-    pub fn of(Planned { run, scheduling, .. }: &Planned) -> Self {
+    pub(super) fn of(Planned { run, scheduling, .. }: &Planned) -> Self {
         Self { seed: run.faults.seed.to_string(), faults: faults_in_words(run, *scheduling) }
     }
 
-    pub fn of_replay() -> Self {
+    pub(super) fn of_replay() -> Self {
         Self {
             seed: "none: the schedule names every step".into(),
             faults: "those in the schedule".into(),

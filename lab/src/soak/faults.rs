@@ -54,7 +54,7 @@ impl EtcdFault {
     ];
 }
 
-pub struct Servers {
+pub(super) struct Servers {
     servers: Vec<Process>,
     etcd: Option<EtcdCluster>,
     ports: Vec<Port>,
@@ -63,7 +63,7 @@ pub struct Servers {
 }
 
 impl Servers {
-    pub fn start(program: &Path, target: Target, folder: &Path) -> Result<Self> {
+    pub(super) fn start(program: &Path, target: Target, folder: &Path) -> Result<Self> {
         let (etcd, store, count) = match target {
             Target::Disk => {
                 let mut store = OsString::from("disk:");
@@ -94,12 +94,15 @@ impl Servers {
     }
 
     /// The servers' addresses, joined by commas.
-    pub fn urls(&self) -> String {
+    pub(super) fn urls(&self) -> String {
         self.ports.iter().map(|port| port.address.to_string()).collect::<Vec<_>>().join(",")
     }
 
     /// Waits for some work, but no longer once a process has ended by itself.
-    pub async fn while_alive<T>(&mut self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    pub(super) async fn while_alive<T>(
+        &mut self,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
         let watch = async {
             loop {
                 sleep(Duration::from_millis(100)).await;
@@ -114,7 +117,7 @@ impl Servers {
     }
 
     /// Injects one fault, and heals it.
-    pub async fn inject(&mut self, load: &Load, random: &mut ChaCha8Rng) -> Result<()> {
+    pub(super) async fn inject(&mut self, load: &Load, random: &mut ChaCha8Rng) -> Result<()> {
         let Some(etcd) = &mut self.etcd else {
             return kill_disk_server(&mut self.servers[0], load, random).await;
         };

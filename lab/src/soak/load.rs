@@ -28,7 +28,7 @@ const DEADLINE: Duration = Duration::from_secs(120);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Processes that call the objects without a pause. Dropping this ends them.
-pub struct Load {
+pub(super) struct Load {
     client: Client,
     clock: Clock,
     histories: Arc<Mutex<Vec<History>>>,
@@ -39,7 +39,7 @@ pub struct Load {
 }
 
 impl Load {
-    pub async fn start(servers: &str, seed: u64) -> Result<Self> {
+    pub(super) async fn start(servers: &str, seed: u64) -> Result<Self> {
         let mut options = Options::default();
         options.deadline = DEADLINE;
         options.patience = CONNECT_TIMEOUT;
@@ -111,7 +111,7 @@ impl Load {
 
     /// Also overwrites some large registers all the time, so that a disk store often
     /// rewrites its log, and is sometimes killed while it does.
-    pub fn add_bulk_writes(&mut self) {
+    pub(super) fn add_bulk_writes(&mut self) {
         let client = self.client.clone();
         let stop = self.stop.clone();
         let value = Bytes::from(vec![1; 32 << 10]);
@@ -126,7 +126,7 @@ impl Load {
     }
 
     /// Waits until every object has completed this many more operations.
-    pub async fn progress(&self, operations: u64) -> Result<()> {
+    pub(super) async fn progress(&self, operations: u64) -> Result<()> {
         let mut progress = self.progress.subscribe();
         let before = progress.borrow().clone()?;
         let enough = |now: &Result<[u64; OBJECTS.len()]>| match now {
@@ -137,14 +137,14 @@ impl Load {
     }
 
     /// Notes a fault in the histories.
-    pub fn note(&self, what: &str) {
+    pub(super) fn note(&self, what: &str) {
         for history in self.histories.lock().iter_mut() {
             history.faults.push(Fault::new(None, what, self.clock.now(), None));
         }
     }
 
     /// Lets the open operations end, and fails if any operation has.
-    pub async fn finish(&mut self) -> Result<()> {
+    pub(super) async fn finish(&mut self) -> Result<()> {
         self.stop.cancel();
         while let Some(ended) = self.tasks.join_next().await {
             ended.map_err(Error::failed)?;
@@ -153,7 +153,7 @@ impl Load {
     }
 
     /// Each object's name and history. It is whole only after [`Self::finish`].
-    pub fn into_histories(self) -> impl Iterator<Item = (&'static str, History)> {
+    pub(super) fn into_histories(self) -> impl Iterator<Item = (&'static str, History)> {
         let mut histories = std::mem::take(&mut *self.histories.lock());
         for history in &mut histories {
             history.operations.sort_by_key(|operation| operation.start);

@@ -16,13 +16,13 @@ use crate::{Error, Result};
 ///
 /// The socket is bound and never listens. Linux then gives the port to nobody who asks for
 /// a free one, but lets a server that names it listen there.
-pub struct Port {
+pub(super) struct Port {
     pub address: SocketAddr,
     _socket: TcpSocket,
 }
 
 impl Port {
-    pub fn reserve() -> Result<Self> {
+    pub(super) fn reserve() -> Result<Self> {
         let reserve = || {
             let socket = TcpSocket::new_v4()?;
             socket.set_reuseaddr(true)?;

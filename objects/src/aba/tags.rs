@@ -63,12 +63,12 @@ impl<V> Hash for Tags<V> {
 }
 
 impl<V: Data> Tags<V> {
-    pub fn new(prefix: &str, processes: usize) -> Self {
+    pub(crate) fn new(prefix: &str, processes: usize) -> Self {
         Self::remembering(prefix, processes, processes + 1)
     }
 
     /// With a `usedQ` of any length. Less than n + 1 is wrong.
-    pub fn remembering(prefix: &str, processes: usize, recent: usize) -> Self {
+    pub(crate) fn remembering(prefix: &str, processes: usize, recent: usize) -> Self {
         Self {
             current: Shared::new(format!("{prefix}X")),
             announcements: Shared::array(&format!("{prefix}A"), processes),
@@ -79,26 +79,37 @@ impl<V: Data> Tags<V> {
     }
 
     /// `DWrite` as printed: two steps.
-    pub async fn write(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
+    pub(crate) async fn write(&mut self, memory: &mut impl Memory, value: V) -> Result<()> {
         let mut frame = Frame::new(self, memory);
         let number = frame.own.get_seq(frame.memory).await?; // getseq
         frame.write_x(value, number).await // linwritelin
     }
 
     /// Reads X, which is (⊥, ⊥) at first.
-    pub async fn read_x(&self, memory: &mut impl Memory) -> Result<(Option<V>, Option<Tag>)> {
+    pub(crate) async fn read_x(
+        &self,
+        memory: &mut impl Memory,
+    ) -> Result<(Option<V>, Option<Tag>)> {
         let current = self.current.read(memory).await?;
         Ok(current.map(|Tagged { tag, value }| (value, tag)).unzip())
     }
 
     /// Reads X, when [`Self::read_a`] comes next.
-    pub async fn first_read_x(&self, memory: &mut impl Memory) -> Result<(Option<V>, Option<Tag>)> {
+    pub(crate) async fn first_read_x(
+        &self,
+        memory: &mut impl Memory,
+    ) -> Result<(Option<V>, Option<Tag>)> {
         memory.expect([self.announcements[memory.process()].key()]);
         self.read_x(memory).await
     }
 
     /// Writes X.
-    pub async fn write_x(&self, memory: &mut impl Memory, value: V, number: usize) -> Result<Tag> {
+    pub(crate) async fn write_x(
+        &self,
+        memory: &mut impl Memory,
+        value: V,
+        number: usize,
+    ) -> Result<Tag> {
         let writer = memory.process();
         let tag = Tag { writer, number };
         self.current.write(memory, &Tagged { tag, value }).await?;
@@ -106,12 +117,12 @@ impl<V: Data> Tags<V> {
     }
 
     /// Reads our own entry of A.
-    pub async fn read_a(&self, memory: &mut impl Memory) -> Result<Option<Tag>> {
+    pub(crate) async fn read_a(&self, memory: &mut impl Memory) -> Result<Option<Tag>> {
         self.announcements[memory.process()].read(memory).await
     }
 
     /// Writes our own entry of A.
-    pub async fn announce(&self, memory: &mut impl Memory, tag: Option<Tag>) -> Result<()> {
+    pub(crate) async fn announce(&self, memory: &mut impl Memory, tag: Option<Tag>) -> Result<()> {
         let own = &self.announcements[memory.process()];
         match tag {
             Some(tag) => own.write(memory, &tag).await,
@@ -120,12 +131,12 @@ impl<V: Data> Tags<V> {
     }
 
     /// The one register that [`Self::get_seq`] reads.
-    pub fn next_announcement(&self) -> Key {
+    pub(crate) fn next_announcement(&self) -> Key {
         self.announcements[self.cursor].key()
     }
 
     /// `GetSeq`: looks at one announcement, and chooses a number.
-    pub async fn get_seq(&mut self, memory: &mut impl Memory) -> Result<usize> {
+    pub(crate) async fn get_seq(&mut self, memory: &mut impl Memory) -> Result<usize> {
         let announcement = self.announcements[self.cursor].read(memory).await?;
         self.announced[self.cursor] = own_number(announcement, memory);
         self.cursor = (self.cursor + 1) % self.announced.len();
@@ -133,7 +144,7 @@ impl<V: Data> Tags<V> {
     }
 
     /// Takes the smallest number that is neither announced nor recent.
-    pub fn choose(&mut self) -> usize {
+    pub(crate) fn choose(&mut self) -> usize {
         let taken = self.announced.iter().chain(&self.recent).flatten();
         let mut numbers: Vec<usize> = taken.copied().collect();
         numbers.sort_unstable();
@@ -154,7 +165,7 @@ impl<V: Data> Tags<V> {
     /// that tag had left X when we read X, the collect that follows finds the
     /// announcement. If it had not, the announcement may be still to come, so
     /// the tag counts as recent.
-    pub async fn recover(&mut self, memory: &mut impl Memory) -> Result<Option<Tag>> {
+    pub(crate) async fn recover(&mut self, memory: &mut impl Memory) -> Result<Option<Tag>> {
         memory.expect(self.announcements.iter().map(Shared::key));
         let (_, tag) = self.read_x(memory).await?;
         let announcements = Shared::collect(&self.announcements, memory).await?;

@@ -54,7 +54,7 @@ pub(super) enum Argument {
 }
 
 impl Entry {
-    pub const fn new(
+    pub(super) const fn new(
         kinds: &'static [Kind],
         name: &'static str,
         promise: Promise,
@@ -73,24 +73,24 @@ impl Entry {
         }
     }
 
-    pub const fn taking(self, argument: Argument) -> Self {
+    pub(super) const fn taking(self, argument: Argument) -> Self {
         Self { argument, ..self }
     }
 
-    pub const fn lacking(self, lacks: &'static [&'static str]) -> Self {
+    pub(super) const fn lacking(self, lacks: &'static [&'static str]) -> Self {
         Self { lacks, ..self }
     }
 
-    pub const fn without_resends(self) -> Self {
+    pub(super) const fn without_resends(self) -> Self {
         Self { resends: false, ..self }
     }
 
-    pub const fn listed_as(self, names: &'static [&'static str]) -> Self {
+    pub(super) const fn listed_as(self, names: &'static [&'static str]) -> Self {
         Self { listed: Some(names), ..self }
     }
 
     /// It needs steps that no register offers, so it is not listed either.
-    pub const fn ideal(self) -> Self {
+    pub(super) const fn ideal(self) -> Self {
         Self { ideal: true, ..self.listed_as(&[]) }
     }
 }
@@ -119,7 +119,7 @@ pub(super) struct Layer<'a> {
 }
 
 impl SnapshotEntry {
-    pub const fn new(
+    pub(super) const fn new(
         name: &'static str,
         promise: Promise,
         build: fn(Layer) -> AnySnapshot,
@@ -135,20 +135,20 @@ impl SnapshotEntry {
         }
     }
 
-    pub const fn stored_as(self, name: &'static str) -> Self {
+    pub(super) const fn stored_as(self, name: &'static str) -> Self {
         Self { stored_as: Some(name), ..self }
     }
 
-    pub const fn over_another(self) -> Self {
+    pub(super) const fn over_another(self) -> Self {
         Self { over_another: true, ..self }
     }
 
-    pub const fn listed_as(self, names: &'static [&'static str]) -> Self {
+    pub(super) const fn listed_as(self, names: &'static [&'static str]) -> Self {
         Self { listed: Some(names), ..self }
     }
 
     /// It needs steps that no register offers, so it is not listed either.
-    pub const fn ideal(self) -> Self {
+    pub(super) const fn ideal(self) -> Self {
         Self { ideal: true, ..self.listed_as(&[]) }
     }
 }

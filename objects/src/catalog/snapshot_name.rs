@@ -24,7 +24,7 @@ impl Default for SnapshotName {
 
 impl SnapshotName {
     /// A snapshot that is built over another is by default built over `flagged`.
-    pub fn parse(name: &str) -> Option<Self> {
+    pub(super) fn parse(name: &str) -> Option<Self> {
         let place = |part: &str| SNAPSHOTS.iter().position(|entry| entry.name == part);
         let mut layers: Vec<usize> = name.split('/').map(place).collect::<Option<_>>()?;
         let nests = |&place: &usize| SNAPSHOTS[place].over_another;
@@ -42,24 +42,24 @@ impl SnapshotName {
         self.layers.iter().map(|&place| &SNAPSHOTS[place])
     }
 
-    pub fn promise(&self) -> Promise {
+    pub(super) fn promise(&self) -> Promise {
         if self.entries().any(|entry| entry.promise == Promise::Nothing) {
             return Promise::Nothing;
         }
         SNAPSHOTS[self.layers[0]].promise
     }
 
-    pub fn is_ideal(&self) -> bool {
+    pub(super) fn is_ideal(&self) -> bool {
         self.entries().any(|entry| entry.ideal)
     }
 
     /// The name under which its registers are stored.
-    pub fn stored_as(&self) -> String {
+    pub(super) fn stored_as(&self) -> String {
         let names = self.entries().map(|entry| entry.stored_as.unwrap_or(entry.name));
         names.collect::<Vec<_>>().join("/")
     }
 
-    pub fn build(&self, processes: usize) -> AnySnapshot {
+    pub(super) fn build(&self, processes: usize) -> AnySnapshot {
         build(&self.layers, "", processes)
     }
 }

@@ -43,7 +43,7 @@ pub(super) struct Head {
 
 impl Head {
     /// The checkpoint with the largest view, and whose it is.
-    pub fn newest(heads: &[Option<Self>]) -> Option<(usize, &Self)> {
+    pub(super) fn newest(heads: &[Option<Self>]) -> Option<(usize, &Self)> {
         let heads = heads.iter().enumerate();
         let written = heads.filter_map(|(process, head)| Some((process, head.as_ref()?)));
         written.filter(|(_, head)| !head.is_emptied()).max_by_key(|(_, head)| size(&head.view))
@@ -63,7 +63,7 @@ impl Head {
     }
 
     /// The head of the checkpoint that its process saves after `previous`.
-    pub fn after(
+    pub(super) fn after(
         previous: Option<&Self>,
         view: Vec<u64>,
         floor: Vec<u64>,
@@ -121,7 +121,7 @@ async fn free_leftovers(memory: &mut impl Memory, process: usize, slot: bool) ->
 }
 
 impl Checkpoints {
-    pub fn new(processes: usize, chunk_bytes: usize) -> Self {
+    pub(super) fn new(processes: usize, chunk_bytes: usize) -> Self {
         Self { heads: Shared::array("checkpoint", processes), chunk_bytes }
     }
 
@@ -129,11 +129,11 @@ impl Checkpoints {
         head.bytes.div_ceil(self.chunk_bytes as u64) as usize
     }
 
-    pub fn head_keys(&self) -> impl Iterator<Item = Key> {
+    pub(super) fn head_keys(&self) -> impl Iterator<Item = Key> {
         self.heads.iter().map(Shared::key)
     }
 
-    pub async fn heads(&self, memory: &mut impl Memory) -> Result<Vec<Option<Head>>> {
+    pub(super) async fn heads(&self, memory: &mut impl Memory) -> Result<Vec<Option<Head>>> {
         let heads = Shared::collect(&self.heads, memory).await?;
         for (register, head) in self.heads.iter().zip(&heads) {
             if let Some(Head { view, floor, freed, bytes, .. }) = head
@@ -146,12 +146,12 @@ impl Checkpoints {
         Ok(heads)
     }
 
-    pub async fn write_head(&self, memory: &mut impl Memory, head: &Head) -> Result<()> {
+    pub(super) async fn write_head(&self, memory: &mut impl Memory, head: &Head) -> Result<()> {
         self.heads[memory.process()].write(memory, head).await
     }
 
     /// Replaces our `previous` checkpoint.
-    pub async fn save(
+    pub(super) async fn save(
         &self,
         memory: &mut impl Memory,
         previous: Option<&Head>,
@@ -169,14 +169,14 @@ impl Checkpoints {
     }
 
     /// Frees what an interrupted save of ours has left.
-    pub async fn recover(&self, memory: &mut impl Memory) -> Result<()> {
+    pub(super) async fn recover(&self, memory: &mut impl Memory) -> Result<()> {
         let me = memory.process();
         let head = self.heads[me].read(memory).await?;
         free_leftovers(memory, me, spare_slot(head.as_ref())).await
     }
 
     /// Frees every chunk but those of our own checkpoint. Nobody may be saving.
-    pub async fn free_others(
+    pub(super) async fn free_others(
         &self,
         memory: &mut impl Memory,
         heads: &[Option<Head>],
@@ -205,7 +205,7 @@ impl Checkpoints {
 
     /// Loads the newest checkpoint, if it is newer than `view`. What has been read
     /// stays in `download` if this is cut short.
-    pub async fn load(
+    pub(super) async fn load(
         &self,
         memory: &mut impl Memory,
         view: &[u64],

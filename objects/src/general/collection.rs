@@ -47,7 +47,7 @@ fn identity<T: SimpleType>(key: &Value) -> Untyped {
 
 impl UntypedOperation {
     /// Reads an operation of `T`, if that is a set or a map.
-    pub fn parse<T: SimpleType>(operation: &Value) -> Option<Self> {
+    pub(super) fn parse<T: SimpleType>(operation: &Value) -> Option<Self> {
         let (name, argument) = match operation.as_map().map(Vec::as_slice) {
             Some([(name, argument)]) => (name.as_text()?, Some(argument)),
             _ => (operation.as_text()?, None),
@@ -70,7 +70,7 @@ impl UntypedOperation {
     }
 
     /// The same relation as `overwrites` of `Set` and of `Map`.
-    pub fn overwrites(&self, earlier: &Self) -> bool {
+    pub(super) fn overwrites(&self, earlier: &Self) -> bool {
         use UntypedOperation::{Clear, Get, List, Put, Remove};
         match (self, earlier) {
             (Clear, _) | (_, Get(_) | List) => true,
@@ -97,7 +97,7 @@ impl Entry {
 
 impl Entries {
     /// Reads a state of `T`, if that is a set or a map.
-    pub fn parse<T: SimpleType>(state: &Value) -> Option<Self> {
+    pub(super) fn parse<T: SimpleType>(state: &Value) -> Option<Self> {
         let collection = T::COLLECTION?;
         let entry = |key, value| (identity::<T>(key), Entry::new(key, value));
         let by_identity = match collection {
@@ -107,7 +107,7 @@ impl Entries {
         Some(Self { collection, by_identity })
     }
 
-    pub fn apply(&mut self, operation: UntypedOperation) {
+    pub(super) fn apply(&mut self, operation: UntypedOperation) {
         match operation {
             UntypedOperation::Put(key, entry) => _ = self.by_identity.insert(key, entry),
             UntypedOperation::Remove(key) => _ = self.by_identity.remove(&key),
@@ -117,7 +117,7 @@ impl Entries {
     }
 
     /// The entries that `T` can read.
-    pub fn typed<T: SimpleType>(&self) -> T {
+    pub(super) fn typed<T: SimpleType>(&self) -> T {
         let mut state = T::default();
         for addition in self.by_identity.values().filter_map(Entry::typed::<T>) {
             state.apply(&addition);
@@ -126,7 +126,7 @@ impl Entries {
     }
 
     /// The key of an entry that `operation` would answer with, and `T` cannot read.
-    pub fn unreadable<T: SimpleType>(&self, operation: &UntypedOperation) -> Option<&Value> {
+    pub(super) fn unreadable<T: SimpleType>(&self, operation: &UntypedOperation) -> Option<&Value> {
         let is_foreign = |entry: &&Entry| entry.typed::<T>().is_none();
         let found = match operation {
             UntypedOperation::Get(key) => self.by_identity.get(key).filter(is_foreign),

@@ -21,12 +21,12 @@ pub(super) struct Operation<T: SimpleType> {
 }
 
 impl<T: SimpleType> Operation<T> {
-    pub fn exact(operation: T::Operation) -> Self {
+    pub(super) fn exact(operation: T::Operation) -> Self {
         Self { typed: Some(operation), stored: None }
     }
 
     /// Reads an operation that was stored in the register `key`.
-    pub fn read(key: &Key, stored: Value) -> Result<Self> {
+    pub(super) fn read(key: &Key, stored: Value) -> Result<Self> {
         let stored = Untyped::new(stored);
         let typed = match cbor::decode(key, &cbor::encode(&stored)?) {
             Ok(typed) if Untyped::of(&typed).as_ref() == Some(&stored) => {
@@ -39,11 +39,11 @@ impl<T: SimpleType> Operation<T> {
         Ok(Self { typed, stored: Some(Box::new(stored)) })
     }
 
-    pub fn clears(&self) -> bool {
+    pub(super) fn clears(&self) -> bool {
         self.typed.as_ref().is_some_and(T::clears)
     }
 
-    pub fn overwrites(&self, earlier: &Self) -> bool {
+    pub(super) fn overwrites(&self, earlier: &Self) -> bool {
         let exact = self.stored.is_none() && earlier.stored.is_none();
         match (&self.typed, &earlier.typed) {
             (Some(later), Some(earlier)) if exact || T::COLLECTION.is_none() => {
@@ -99,12 +99,12 @@ enum Fidelity {
 }
 
 impl<T: SimpleType> State<T> {
-    pub fn exact(typed: T) -> Self {
+    pub(super) fn exact(typed: T) -> Self {
         Self { typed, fidelity: Fidelity::Whole }
     }
 
     /// Reads a state that was stored in the checkpoint `key`.
-    pub fn read(key: &Key, stored: Value) -> Result<Self> {
+    pub(super) fn read(key: &Key, stored: Value) -> Result<Self> {
         let stored = Untyped::new(stored);
         let typed = cbor::decode::<T>(key, &cbor::encode(&stored)?);
         let ours = typed.as_ref().ok().and_then(Untyped::of);
@@ -118,12 +118,12 @@ impl<T: SimpleType> State<T> {
         Ok(Self { typed: typed?, fidelity })
     }
 
-    pub fn typed(&self) -> &T {
+    pub(super) fn typed(&self) -> &T {
         &self.typed
     }
 
     /// Whether others may take this state from a checkpoint in place of the nodes.
-    pub fn can_be_saved(&self) -> bool {
+    pub(super) fn can_be_saved(&self) -> bool {
         match self.fidelity {
             Fidelity::Whole => survives_a_checkpoint(&self.typed),
             Fidelity::Copied(_) => true,
@@ -131,7 +131,7 @@ impl<T: SimpleType> State<T> {
         }
     }
 
-    pub fn apply(&mut self, operation: &Operation<T>) {
+    pub(super) fn apply(&mut self, operation: &Operation<T>) {
         if operation.clears() {
             self.fidelity = Fidelity::Whole;
         } else if operation.stored.is_some() && matches!(self.fidelity, Fidelity::Whole) {
@@ -154,7 +154,7 @@ impl<T: SimpleType> State<T> {
     }
 
     /// The response to `operation`, unless that needs an entry which we cannot read.
-    pub fn peek(&self, operation: &T::Operation) -> Result<T::Response> {
+    pub(super) fn peek(&self, operation: &T::Operation) -> Result<T::Response> {
         if let Fidelity::Copied(entries) = &self.fidelity
             && let Some(key) = untyped::<T>(operation).and_then(|at| entries.unreadable::<T>(&at))
         {

@@ -26,7 +26,7 @@ pub(super) struct Follower<T: SimpleType> {
 }
 
 impl<T: SimpleType> Follower<T> {
-    pub fn new(processes: usize, limits: Limits) -> Self {
+    pub(super) fn new(processes: usize, limits: Limits) -> Self {
         Self {
             replica: Replica::new(processes),
             fetched: BTreeMap::new(),
@@ -37,17 +37,17 @@ impl<T: SimpleType> Follower<T> {
         }
     }
 
-    pub fn is_behind(&self, view: &[u64]) -> bool {
+    pub(super) fn is_behind(&self, view: &[u64]) -> bool {
         size(&self.replica.view()) < size(view)
     }
 
     /// Keeps a node of our own, which then need not be fetched.
-    pub fn remember(&mut self, id: NodeId, node: Kept<T>) {
+    pub(super) fn remember(&mut self, id: NodeId, node: Kept<T>) {
         self.fetched.insert(id, node);
     }
 
     /// Forgets the nodes that `view` lacks, since their update never landed.
-    pub fn forget_beyond(&mut self, view: &[u64]) {
+    pub(super) fn forget_beyond(&mut self, view: &[u64]) {
         self.fetched.retain(|id, _| id.is_in(view));
     }
 
@@ -57,13 +57,17 @@ impl<T: SimpleType> Follower<T> {
     }
 
     /// The reads of [`Self::advance_if_near`].
-    pub fn reads_if_near(&self, view: &[u64]) -> Option<Vec<Key>> {
+    pub(super) fn reads_if_near(&self, view: &[u64]) -> Option<Vec<Key>> {
         let keys: Vec<Key> = self.wanted(view).take(self.batch + 1).map(NodeId::key).collect();
         (keys.len() <= self.batch).then_some(keys)
     }
 
     /// Brings the replica to `view` if one list of nodes does that.
-    pub async fn advance_if_near(&mut self, memory: &mut impl Memory, view: &[u64]) -> Result<()> {
+    pub(super) async fn advance_if_near(
+        &mut self,
+        memory: &mut impl Memory,
+        view: &[u64],
+    ) -> Result<()> {
         if self.reads_if_near(view).is_some() && self.fetch(memory, view).await?.is_none() {
             self.apply(view);
         }
@@ -71,7 +75,7 @@ impl<T: SimpleType> Follower<T> {
     }
 
     /// Brings the replica to `view` if that takes no step, and says whether it did.
-    pub fn advance_if_held(&mut self, view: &[u64]) -> bool {
+    pub(super) fn advance_if_held(&mut self, view: &[u64]) -> bool {
         let held = self.wanted(view).next().is_none();
         if held {
             self.apply(view);
@@ -82,7 +86,7 @@ impl<T: SimpleType> Follower<T> {
     /// The nodes that the next scan is likely to name and that we lack: those in `seen`, and
     /// those to come if the others keep up twice the pace at which they came from `earlier`.
     /// A replica that is far behind has no use for guesses.
-    pub fn guess(&self, me: usize, earlier: &[u64], seen: &[u64]) -> Vec<NodeId> {
+    pub(super) fn guess(&self, me: usize, earlier: &[u64], seen: &[u64]) -> Vec<NodeId> {
         let most = (self.limits.guess_nodes / seen.len() as u64).max(1);
         let ahead = |process: usize| {
             let pace = seen[process].saturating_sub(earlier[process]);
@@ -96,7 +100,7 @@ impl<T: SimpleType> Follower<T> {
     }
 
     /// Reads guessed nodes, and keeps those that `view` shows, which can no longer change.
-    pub async fn fetch_guesses(
+    pub(super) async fn fetch_guesses(
         &mut self,
         memory: &mut impl Memory,
         guesses: &[NodeId],
@@ -115,7 +119,7 @@ impl<T: SimpleType> Follower<T> {
 
     /// Brings the replica to `view`. If a node has been freed it loads a checkpoint
     /// instead, which may be beyond `view`, and gives `false`.
-    pub async fn advance(
+    pub(super) async fn advance(
         &mut self,
         memory: &mut impl Memory,
         checkpoints: &Checkpoints,

@@ -29,11 +29,11 @@ pub(super) struct NodeId {
 }
 
 impl NodeId {
-    pub fn key(self) -> Key {
+    pub(super) fn key(self) -> Key {
         format!("node/{}/{}", self.process, self.number).into()
     }
 
-    pub fn is_in(self, view: &[u64]) -> bool {
+    pub(super) fn is_in(self, view: &[u64]) -> bool {
         view.get(self.process).is_some_and(|&count| self.number <= count)
     }
 }

@@ -47,7 +47,7 @@ impl Pin {
         Self { process, view, purpose, number }
     }
 
-    pub fn is_live_at(&self, view: &[u64]) -> bool {
+    pub(super) fn is_live_at(&self, view: &[u64]) -> bool {
         self.number > view[self.process]
     }
 }
@@ -57,16 +57,16 @@ impl Pin {
 pub(super) struct Pins(Arc<[Shared<Stored>]>);
 
 impl Pins {
-    pub fn new(processes: usize) -> Self {
+    pub(super) fn new(processes: usize) -> Self {
         Self(Shared::array("pin", processes))
     }
 
-    pub fn key(&self, process: usize) -> Key {
+    pub(super) fn key(&self, process: usize) -> Key {
         self.0[process].key()
     }
 
     /// Says, before the scan, that our node `number` will have seen `view`.
-    pub async fn set(
+    pub(super) async fn set(
         &self,
         memory: &mut impl Memory,
         purpose: Purpose,
@@ -78,16 +78,16 @@ impl Pins {
     }
 
     /// Withdraws a pin whose node will not be published.
-    pub async fn withdraw(&self, memory: &mut impl Memory) -> Result<()> {
+    pub(super) async fn withdraw(&self, memory: &mut impl Memory) -> Result<()> {
         self.0[memory.process()].unset(memory).await
     }
 
-    pub async fn own(&self, memory: &mut impl Memory) -> Result<Option<Pin>> {
+    pub(super) async fn own(&self, memory: &mut impl Memory) -> Result<Option<Pin>> {
         let me = memory.process();
         Ok(self.0[me].read(memory).await?.map(|pin| Pin::new(me, pin, self.0.len())))
     }
 
-    pub async fn of_others(&self, memory: &mut impl Memory) -> Result<Vec<Pin>> {
+    pub(super) async fn of_others(&self, memory: &mut impl Memory) -> Result<Vec<Pin>> {
         let pins = Shared::collect(&self.0, memory).await?.into_iter().enumerate();
         let pins = pins.filter_map(|(process, pin)| Some(Pin::new(process, pin?, self.0.len())));
         Ok(pins.filter(|pin| pin.process != memory.process()).collect())

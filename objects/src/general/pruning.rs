@@ -38,7 +38,7 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(limits: Limits) -> Self {
+    pub(super) fn new(limits: Limits) -> Self {
         let none = Load::default();
         Self { limits, pruning_waits_for: none, trimming_waits_for: none }
     }

@@ -76,12 +76,12 @@ pub(super) struct Load {
 
 impl Load {
     /// Whether either count is as large as the limit's.
-    pub fn reaches(self, limit: Self) -> bool {
+    pub(super) fn reaches(self, limit: Self) -> bool {
         self.nodes >= limit.nodes || self.bytes >= limit.bytes
     }
 
     /// One of so many equal parts, rounded up.
-    pub fn part(self, parts: u64) -> Self {
+    pub(super) fn part(self, parts: u64) -> Self {
         Self { nodes: self.nodes.div_ceil(parts), bytes: self.bytes.div_ceil(parts) }
     }
 }
@@ -96,12 +96,12 @@ impl Add for Load {
 
 impl<T: SimpleType> Kept<T> {
     /// A node whose register holds this many bytes.
-    pub fn new(view: Vec<u64>, operation: Operation<T>, bytes: usize) -> Self {
+    pub(super) fn new(view: Vec<u64>, operation: Operation<T>, bytes: usize) -> Self {
         Self { node: Node { view, operation }, bytes: bytes as u64 + NODE_OVERHEAD, killers: None }
     }
 
     /// Decodes the node that was read from `key`.
-    pub fn read(key: &Key, bytes: &[u8], processes: usize) -> Result<Self> {
+    pub(super) fn read(key: &Key, bytes: &[u8], processes: usize) -> Result<Self> {
         if let Ok(node) = Node::<T::Operation>::decode(key, bytes, processes)
             && node.encode().is_ok_and(|ours| ours == bytes)
         {
@@ -116,7 +116,7 @@ impl<T: SimpleType> Kept<T> {
 }
 
 impl<T: SimpleType> Replica<T> {
-    pub fn new(processes: usize) -> Self {
+    pub(super) fn new(processes: usize) -> Self {
         Self {
             state: State::exact(T::default()),
             floor: vec![0; processes],
@@ -127,7 +127,7 @@ impl<T: SimpleType> Replica<T> {
         }
     }
 
-    pub fn decode(checkpoint: &Checkpoint) -> Result<Self> {
+    pub(super) fn decode(checkpoint: &Checkpoint) -> Result<Self> {
         let Checkpoint { key, view, bytes } = checkpoint;
         let processes = view.len();
         let mut replica = match cbor::decode::<Saved<T, T::Operation>>(key, bytes) {
@@ -176,7 +176,7 @@ impl<T: SimpleType> Replica<T> {
 
     /// The checkpoint that replaces the nodes in `floor`, unless it would not read
     /// back as the true state, or is too large.
-    pub fn encode(&self, floor: &[u64]) -> Result<Option<Bytes>> {
+    pub(super) fn encode(&self, floor: &[u64]) -> Result<Option<Bytes>> {
         if !self.state.can_be_saved() {
             return Ok(None);
         }
@@ -193,36 +193,36 @@ impl<T: SimpleType> Replica<T> {
         Ok(Some(bytes).filter(|bytes| bytes.len() as u64 <= CHECKPOINT_LIMIT))
     }
 
-    pub fn state(&self) -> &State<T> {
+    pub(super) fn state(&self) -> &State<T> {
         &self.state
     }
 
     /// The nodes that the state includes.
-    pub fn view(&self) -> Vec<u64> {
+    pub(super) fn view(&self) -> Vec<u64> {
         let counts = self.floor.iter().zip(&self.window);
         counts.map(|(floor, kept)| floor + kept.len() as u64).collect()
     }
 
-    pub fn saved_bytes(&self) -> u64 {
+    pub(super) fn saved_bytes(&self) -> u64 {
         self.saved_bytes
     }
 
-    pub fn first_clear(&self) -> Option<NodeId> {
+    pub(super) fn first_clear(&self) -> Option<NodeId> {
         self.first_clear
     }
 
-    pub fn forget_clear(&mut self) {
+    pub(super) fn forget_clear(&mut self) {
         self.first_clear = None;
     }
 
     /// The load of the whole window.
-    pub fn load(&self) -> Load {
+    pub(super) fn load(&self) -> Load {
         let nodes = self.window.iter().map(|kept| kept.len() as u64).sum();
         Load { nodes, bytes: self.window_bytes }
     }
 
     /// The load of the window's nodes that are in `view`.
-    pub fn load_within(&self, view: &[u64]) -> Load {
+    pub(super) fn load_within(&self, view: &[u64]) -> Load {
         let within =
             |process: usize| self.window[process].range(..self.count_within(process, view));
         let nodes = (0..view.len()).flat_map(within);
@@ -230,7 +230,7 @@ impl<T: SimpleType> Replica<T> {
     }
 
     /// The larger of our floor and `floor`, as far as our view goes.
-    pub fn floor_raised_to(&self, floor: &[u64]) -> Vec<u64> {
+    pub(super) fn floor_raised_to(&self, floor: &[u64]) -> Vec<u64> {
         let raised = |process| self.floor[process] + self.count_within(process, floor) as u64;
         (0..self.floor.len()).map(raised).collect()
     }
@@ -250,7 +250,7 @@ impl<T: SimpleType> Replica<T> {
 
     /// Applies new nodes, each process's in order, which must bring it to a view
     /// of `root`.
-    pub fn advance(&mut self, nodes: impl IntoIterator<Item = (NodeId, Kept<T>)>) {
+    pub(super) fn advance(&mut self, nodes: impl IntoIterator<Item = (NodeId, Kept<T>)>) {
         let mut done = self.view();
         for (id, kept) in nodes {
             self.push(id, kept);
@@ -280,7 +280,7 @@ impl<T: SimpleType> Replica<T> {
     ///
     /// Only the nodes beyond its view are sure to have seen its floor. So until we have
     /// reached that view, a node in the floor may still be the killer of one that we lack.
-    pub fn note_checkpoint(&mut self, head: &Head) {
+    pub(super) fn note_checkpoint(&mut self, head: &Head) {
         self.saved_bytes = head.bytes;
         if size(&head.view) <= size(&self.view()) {
             self.forget(&head.floor);

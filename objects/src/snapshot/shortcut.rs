@@ -122,7 +122,7 @@ impl<S: Snapshot, R: Detecting<View>> Snapshot for Shortcut<S, R> {
 }
 
 impl<S: Snapshot, R: Detecting<View>> Shortcut<S, R> {
-    pub fn new(paper: OvensWoelfel<S, R>) -> Self {
+    pub(crate) fn new(paper: OvensWoelfel<S, R>) -> Self {
         Self { paper, claimed: None, recheck_failed: false }
     }
 

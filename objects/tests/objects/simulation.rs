@@ -12,7 +12,7 @@ use crate::world::{Seat, World};
 
 /// The ways in which an operation can be cut short.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Stop {
+pub(crate) enum Stop {
     /// The future is dropped. Steps already sent still run, and the locals stay.
     Drop,
     /// The process is killed, and a new one rejoins.
@@ -22,7 +22,7 @@ pub enum Stop {
 }
 
 /// One call in the history.
-pub struct Record<O: Object> {
+pub(crate) struct Record<O: Object> {
     pub process: usize,
     pub operation: O::Operation,
     pub began: usize,
@@ -41,7 +41,7 @@ struct Slot<O: Object> {
     task: Option<Task<O>>,
 }
 
-pub struct Simulation<O: Object> {
+pub(crate) struct Simulation<O: Object> {
     pub world: World,
     pub history: Vec<Record<O>>,
     fresh: O,
@@ -56,23 +56,23 @@ impl<O: Object> Slot<O> {
 }
 
 impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<O> {
-    pub fn new(fresh: O, processes: usize) -> Self {
+    pub(crate) fn new(fresh: O, processes: usize) -> Self {
         let world = World::new(processes, false);
         let slot = |p| Slot::new(Process::new(fresh.clone(), world.link(p)));
         let slots = (0..processes).map(slot).collect();
         Self { world, history: Vec::new(), fresh, slots, clock: 0 }
     }
 
-    pub fn is_busy(&self, process: usize) -> bool {
+    pub(crate) fn is_busy(&self, process: usize) -> bool {
         self.slots[process].task.is_some()
     }
 
     /// A process that is not busy.
-    pub fn process(&self, process: usize) -> MutexGuard<'_, Process<O, Seat>> {
+    pub(crate) fn process(&self, process: usize) -> MutexGuard<'_, Process<O, Seat>> {
         self.slots[process].process.try_lock().expect("the process is not busy")
     }
 
-    pub fn begin(&mut self, process: usize, operation: O::Operation) {
+    pub(crate) fn begin(&mut self, process: usize, operation: O::Operation) {
         self.clock += 1;
         let place = self.history.len();
         let began = self.clock;
@@ -83,7 +83,7 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
     }
 
     /// Begins the recovery that would otherwise wait for the next call.
-    pub fn begin_recovery(&mut self, process: usize) {
+    pub(crate) fn begin_recovery(&mut self, process: usize) {
         let handle = self.slots[process].process.clone();
         let recovery = async move { handle.lock().await.recover().await };
         self.start(process, Task::Recovery(recovery.boxed_local()));
@@ -91,7 +91,7 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
 
     /// Fences the holder of a seat, and begins a recovery of that seat with fresh locals.
     /// The holder keeps its own locals, and recovers again before its next call.
-    pub fn borrow(&mut self, seat: usize) {
+    pub(crate) fn borrow(&mut self, seat: usize) {
         self.stop(seat, Stop::Drop);
         let locals = self.process(seat).object().clone();
         self.slots[seat] = Slot::new(Process::rejoin(locals, self.world.link(seat)));
@@ -106,7 +106,7 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
     }
 
     /// Lets one step of `process` run.
-    pub fn step(&mut self, process: usize) {
+    pub(crate) fn step(&mut self, process: usize) {
         let step = self.world.state().step(process);
         self.poll(process);
         if let Some(Step::ReadExclusive(_)) = step {
@@ -115,14 +115,14 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
     }
 
     /// Lets so many steps of `process` run.
-    pub fn steps(&mut self, process: usize, steps: usize) {
+    pub(crate) fn steps(&mut self, process: usize, steps: usize) {
         for _ in 0..steps {
             self.step(process);
         }
     }
 
     /// Runs `process` alone until its operation ends, which must be soon.
-    pub fn finish(&mut self, process: usize) {
+    pub(crate) fn finish(&mut self, process: usize) {
         for _ in 0..100_000 {
             if !self.is_busy(process) && self.world.state().lanes[process].waiting.is_empty() {
                 return;
@@ -133,7 +133,7 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
     }
 
     /// Runs `process` alone until its next step is one that `stops` it.
-    pub fn run_until(&mut self, process: usize, stops: impl Fn(&Step) -> bool) {
+    pub(crate) fn run_until(&mut self, process: usize, stops: impl Fn(&Step) -> bool) {
         while !self.world.state().lanes[process].waiting.front().is_some_and(&stops) {
             assert!(self.is_busy(process), "process {process} finished without that step");
             self.step(process);
@@ -141,19 +141,19 @@ impl<O: Object<Operation: Clone, Response: Clone> + Clone + 'static> Simulation<
     }
 
     /// Runs a whole operation alone.
-    pub fn call(&mut self, process: usize, operation: O::Operation) -> O::Response {
+    pub(crate) fn call(&mut self, process: usize, operation: O::Operation) -> O::Response {
         self.begin(process, operation);
         self.finish(process);
         self.last_response(process).expect("the call has ended")
     }
 
     /// The response to the last call of `process`, if that has ended.
-    pub fn last_response(&self, process: usize) -> Option<O::Response> {
+    pub(crate) fn last_response(&self, process: usize) -> Option<O::Response> {
         let last = self.history.iter().rfind(|record| record.process == process)?;
         last.ended.clone().map(|(_, response)| response)
     }
 
-    pub fn stop(&mut self, process: usize, how: Stop) {
+    pub(crate) fn stop(&mut self, process: usize, how: Stop) {
         let start = match how {
             Stop::Drop => return self.slots[process].task = None,
             Stop::Kill => Process::rejoin,

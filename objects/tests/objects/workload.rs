@@ -11,19 +11,19 @@ use slmem_objects::types::Sequential;
 
 use crate::simulation::Simulation;
 
-pub fn seeded(seed: u64) -> ChaCha8Rng {
+pub(crate) fn seeded(seed: u64) -> ChaCha8Rng {
     ChaCha8Rng::seed_from_u64(seed)
 }
 
 /// Every implementation that runs on registers and promises at least `promise`.
-pub fn specs(promise: Promise) -> Vec<Spec> {
+pub(crate) fn specs(promise: Promise) -> Vec<Spec> {
     let of_kind = |&kind| Spec::choices(kind).iter().map(move |name| Spec::new(kind, Some(name)));
     let all = Kind::ALL.iter().flat_map(of_kind).map(Result::unwrap);
     all.filter(|spec| spec.promise() >= promise).collect()
 }
 
 /// A call of `name`. Values are few, so that they repeat.
-pub fn call_of(spec: &Spec, name: &str, rng: &mut impl Rng) -> Call {
+pub(crate) fn call_of(spec: &Spec, name: &str, rng: &mut impl Rng) -> Call {
     let a = rng.random_range(1..4);
     let b = rng.random_range(1..4);
     let mut calls =
@@ -31,13 +31,13 @@ pub fn call_of(spec: &Spec, name: &str, rng: &mut impl Rng) -> Call {
     calls.rfind(|call| spec.validate(call).is_ok()).unwrap()
 }
 
-pub fn random_call(spec: &Spec, rng: &mut impl Rng) -> Call {
+pub(crate) fn random_call(spec: &Spec, rng: &mut impl Rng) -> Call {
     call_of(spec, spec.operations().choose(rng).unwrap().name, rng)
 }
 
 /// Takes `turns` steps among `processes`, at speeds so uneven that some stall.
 /// `next` gives the operation that an idle process begins.
-pub fn shuffle<O: Object<Operation: Clone, Response: Clone> + Clone + 'static>(
+pub(crate) fn shuffle<O: Object<Operation: Clone, Response: Clone> + Clone + 'static>(
     simulation: &mut Simulation<O>,
     processes: &[usize],
     turns: usize,
@@ -59,7 +59,7 @@ pub fn shuffle<O: Object<Operation: Clone, Response: Clone> + Clone + 'static>(
     }
 }
 
-pub fn mix(
+pub(crate) fn mix(
     simulation: &mut Simulation<AnyObject>,
     spec: &Spec,
     processes: &[usize],
@@ -92,7 +92,7 @@ impl Model for Judge {
     }
 }
 
-pub fn is_linearizable(simulation: &Simulation<AnyObject>, spec: &Spec) -> bool {
+pub(crate) fn is_linearizable(simulation: &Simulation<AnyObject>, spec: &Spec) -> bool {
     let initial = spec.kind().model(simulation.world.state().lanes.len());
     let operations = simulation.history.iter().map(|record| {
         let (ended, answer) = record.ended.clone().unzip();

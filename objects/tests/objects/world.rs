@@ -8,10 +8,10 @@ use std::task::Poll;
 use slmem_objects::{Bytes, Key, Link, Result, Step};
 
 #[derive(Clone)]
-pub struct World(Arc<Mutex<State>>);
+pub(crate) struct World(Arc<Mutex<State>>);
 
 #[derive(Default)]
-pub struct State {
+pub(crate) struct State {
     pub registers: BTreeMap<Key, Bytes>,
     pub lanes: Vec<Lane>,
     /// Every step that ran, unless steps run at once.
@@ -24,7 +24,7 @@ pub struct State {
 
 /// A step that has run, and its reply.
 #[derive(Clone)]
-pub struct Taken {
+pub(crate) struct Taken {
     pub step: Step,
     pub reply: Option<Bytes>,
     /// Which of its process's lists it came in.
@@ -32,7 +32,7 @@ pub struct Taken {
 }
 
 #[derive(Clone, Default)]
-pub struct Lane {
+pub(crate) struct Lane {
     pub waiting: VecDeque<Step>,
     pub lists: usize,
     /// How many of the waiting steps have had their replies discarded.
@@ -42,23 +42,23 @@ pub struct Lane {
 
 impl World {
     /// Steps wait for `State::step`, unless they are to run `at_once`.
-    pub fn new(processes: usize, at_once: bool) -> Self {
+    pub(crate) fn new(processes: usize, at_once: bool) -> Self {
         let lanes = vec![Lane::default(); processes];
         Self(Arc::new(Mutex::new(State { lanes, at_once, ..State::default() })))
     }
 
-    pub fn state(&self) -> MutexGuard<'_, State> {
+    pub(crate) fn state(&self) -> MutexGuard<'_, State> {
         self.0.lock().unwrap()
     }
 
     /// A new link for `process`. The steps of its old one never run.
-    pub fn link(&self, process: usize) -> Seat {
+    pub(crate) fn link(&self, process: usize) -> Seat {
         self.state().lanes[process] = Lane::default();
         Seat { world: self.clone(), process }
     }
 
     /// The bytes in all registers.
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         self.state().registers.values().map(Bytes::len).sum()
     }
 }
@@ -72,14 +72,14 @@ impl Lane {
 
 impl State {
     /// Drops all but the next few steps of `process`, as a fence on its way does.
-    pub fn cut(&mut self, process: usize, steps_left: usize) {
+    pub(crate) fn cut(&mut self, process: usize, steps_left: usize) {
         let lane = &mut self.lanes[process];
         lane.waiting.truncate(steps_left);
         lane.discard();
     }
 
     /// Runs the next step of `process`, if it has one.
-    pub fn step(&mut self, process: usize) -> Option<Step> {
+    pub(crate) fn step(&mut self, process: usize) -> Option<Step> {
         let lane = &mut self.lanes[process];
         let step = lane.waiting.pop_front()?;
         let reply = match &step {
@@ -100,7 +100,7 @@ impl State {
     }
 }
 
-pub struct Seat {
+pub(crate) struct Seat {
     world: World,
     process: usize,
 }

@@ -20,7 +20,7 @@ use super::windows::Share;
 const BURST_BYTES: usize = 32 << 10;
 
 /// Answers a call. If the client resets it, the service's work is dropped.
-pub async fn answer(
+pub(super) async fn answer(
     router: Router,
     request: Request<RecvStream>,
     mut respond: SendResponse<Bytes>,

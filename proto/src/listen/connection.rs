@@ -45,7 +45,7 @@ type Accepted = Option<Result<(http::Request<RecvStream>, SendResponse<Bytes>), 
 
 /// What a listener gives each of its connections.
 #[derive(Clone)]
-pub struct Connection {
+pub(super) struct Connection {
     pub router: Router,
     pub tls: Option<TlsAcceptor>,
     pub windows: Arc<Windows>,
@@ -54,7 +54,7 @@ pub struct Connection {
 
 impl Connection {
     /// Serves a socket until its client goes, or its calls have ended after a shutdown.
-    pub async fn serve(self, socket: TcpStream) {
+    pub(super) async fn serve(self, socket: TcpStream) {
         if let Err(cause) = self.try_serve(socket).await {
             tracing::debug!(%cause, "a connection failed");
         }

@@ -26,12 +26,12 @@ pub fn raise_open_files_limit() {
 }
 
 /// The soft limit on open files.
-pub fn limit() -> u64 {
+pub(super) fn limit() -> u64 {
     getrlimit(Resource::RLIMIT_NOFILE).map_or(u64::MAX, |(soft, _)| soft)
 }
 
 /// What to do with a new connection.
-pub enum Admission {
+pub(super) enum Admission {
     Serve,
     /// Answer its calls with an error, and close it soon.
     Refuse,
@@ -39,7 +39,7 @@ pub enum Admission {
 }
 
 impl Admission {
-    pub fn of(connection: &impl AsRawFd) -> Self {
+    pub(super) fn of(connection: &impl AsRawFd) -> Self {
         let limit = limit();
         let reserved = RESERVED.min(limit / 8);
         let for_refusals = FOR_REFUSALS.min(limit / 8);

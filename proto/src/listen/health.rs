@@ -17,7 +17,7 @@ const PROBE_INTERVAL: Duration = Duration::from_secs(1);
 const PROBE_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// Reports "serving" while every store has a server that does.
-pub struct UpstreamHealth<'a> {
+pub(super) struct UpstreamHealth<'a> {
     /// The servers of each store.
     pub stores: Vec<Vec<Wire>>,
     pub reporter: HealthReporter,
@@ -26,7 +26,7 @@ pub struct UpstreamHealth<'a> {
 
 impl UpstreamHealth<'_> {
     /// Asks the stores once.
-    pub async fn probe(&self) {
+    pub(super) async fn probe(&self) {
         let answers = join_all(self.stores.iter().map(|servers| any_serves(servers))).await;
         let status = if answers.contains(&false) {
             ServingStatus::NotServing
@@ -42,7 +42,7 @@ impl UpstreamHealth<'_> {
     }
 
     /// Keeps asking. A listener with no store behind it reports its own health.
-    pub async fn follow(&self) -> Infallible {
+    pub(super) async fn follow(&self) -> Infallible {
         while !self.stores.is_empty() {
             tokio::time::sleep(PROBE_INTERVAL).await;
             self.probe().await;

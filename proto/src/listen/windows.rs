@@ -11,7 +11,7 @@ use tokio::sync::watch;
 use crate::limits::WIDE_WINDOW_BYTES;
 
 /// The one size that all of a listener's windows have.
-pub struct Windows {
+pub(super) struct Windows {
     budget: usize,
     narrowest: u32,
     /// The open calls, and one more for each connection, which may start a call at any time.
@@ -20,22 +20,22 @@ pub struct Windows {
 }
 
 /// One window's share of the budget, until it is dropped.
-pub struct Share(Arc<Windows>);
+pub(super) struct Share(Arc<Windows>);
 
 impl Windows {
-    pub fn new(budget: usize, narrowest: u32) -> Self {
+    pub(super) fn new(budget: usize, narrowest: u32) -> Self {
         let windows = Self { budget, narrowest, shares: 0.into(), size: watch::Sender::new(0) };
         windows.widen();
         windows
     }
 
     /// The size, as it changes.
-    pub fn size(&self) -> watch::Receiver<u32> {
+    pub(super) fn size(&self) -> watch::Receiver<u32> {
         self.size.subscribe()
     }
 
     /// Counts one more window, and narrows them all at once if the budget demands it.
-    pub fn share(self: &Arc<Self>) -> Share {
+    pub(super) fn share(self: &Arc<Self>) -> Share {
         let affordable = self.affordable(self.shares.fetch_add(1, Relaxed) + 1);
         self.resize(|size| size.min(affordable));
         Share(self.clone())
@@ -43,7 +43,7 @@ impl Windows {
 
     /// Widens the windows as far as the budget allows. Every connection must be told of a
     /// change, so this is done now and then, and not whenever a call ends.
-    pub fn widen(&self) {
+    pub(super) fn widen(&self) {
         self.resize(|_| self.affordable(self.shares.load(Relaxed)));
     }
 

@@ -36,13 +36,13 @@ impl Fill {
 }
 
 #[derive(Debug, Default)]
-pub struct Encoder {
+pub(super) struct Encoder {
     codes: FxHashMap<Bytes, u32>,
     fill: Fill,
 }
 
 impl Encoder {
-    pub fn encode<S: AsRef<[u8]>>(
+    pub(super) fn encode<S: AsRef<[u8]>>(
         &mut self,
         strings: impl Iterator<Item = Option<S>>,
         to_literal: impl Fn(S) -> Bytes,
@@ -67,14 +67,14 @@ impl Encoder {
 }
 
 #[derive(Debug, Default)]
-pub struct Decoder {
+pub(super) struct Decoder {
     entries: Vec<Bytes>,
     fill: Fill,
 }
 
 impl Decoder {
     /// Makes an item of each string.
-    pub fn decode<T>(
+    pub(super) fn decode<T>(
         &mut self,
         strings: Strings,
         mut item: impl FnMut(Option<&Bytes>) -> Result<T>,

@@ -20,7 +20,7 @@ use crate::shared::{Shared, Upstream};
 use crate::state::FaultState;
 
 /// The session ends when this is dropped.
-pub struct Downlink {
+pub(super) struct Downlink {
     proxy: Arc<Shared>,
     link: LinkId,
     upstream: Upstream,
@@ -61,7 +61,7 @@ fn observe(lane: &mut Lane, frame: &Bytes) {
 }
 
 impl Downlink {
-    pub fn new(
+    pub(super) fn new(
         proxy: Arc<Shared>,
         link: LinkId,
         responses: Inbox,

@@ -36,7 +36,7 @@ const OPENING_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Passes on a call's first message, which asks for a seat. Gives the frames for the client,
 /// from the server's answer to that message on.
-pub async fn open(
+pub(crate) async fn open(
     proxy: Arc<Shared>,
     call: Call,
 ) -> Result<impl Stream<Item = Result<Reserved<Bytes>>>> {

@@ -36,7 +36,7 @@ struct ListOutline {
     steps: Vec<()>,
 }
 
-pub struct Uplink {
+pub(super) struct Uplink {
     proxy: Arc<Shared>,
     link: LinkId,
     queue: Queue,
@@ -47,7 +47,7 @@ pub struct Uplink {
 }
 
 impl Uplink {
-    pub fn new(proxy: Arc<Shared>, link: LinkId, requests: Inbox) -> Self {
+    pub(super) fn new(proxy: Arc<Shared>, link: LinkId, requests: Inbox) -> Self {
         Self { proxy, link, queue: Queue::new(requests), rest: None, jittered: None }
     }
 

@@ -28,7 +28,7 @@ struct BareSeat {
 
 /// A seat is saved as if its holder had crashed and its lease had run out. The epoch
 /// stays, because it tells the next holder that there is something to recover.
-pub fn vacated(entry: Entry) -> Result<Entry> {
+pub(crate) fn vacated(entry: Entry) -> Result<Entry> {
     let Some(Record::Seat(..)) = Record::parse(entry.key.as_bytes()) else { return Ok(entry) };
     let BareSeat { state } = BareSeat::decode(entry.value.unwrap_or_default())
         .map_err(|cause| Error::not_done(Reason::Undecodable, format!("a seat: {cause}")))?;
@@ -37,7 +37,7 @@ pub fn vacated(entry: Entry) -> Result<Entry> {
 }
 
 /// The bytes of a backup of these records, a frame at a time.
-pub fn encode(
+pub(crate) fn encode(
     records: impl Stream<Item = Result<Entry>> + Unpin,
 ) -> impl Stream<Item = Result<Bytes>> {
     let (start, position) = Position::begin(TITLE);
@@ -61,7 +61,7 @@ pub fn encode(
 }
 
 /// Whether a store could take in this value of a record.
-pub fn is_sound(record: &Record, value: &[u8]) -> bool {
+pub(crate) fn is_sound(record: &Record, value: &[u8]) -> bool {
     match record {
         Record::Meta => false,
         Record::Shape(_) => Shape::decode(value).is_ok(),
@@ -73,7 +73,7 @@ pub fn is_sound(record: &Record, value: &[u8]) -> bool {
 
 /// Reads a backup. As an iterator it gives the records after [`Meta`], and then an error
 /// if the file is not whole.
-pub struct Backup<F = File> {
+pub(crate) struct Backup<F = File> {
     pub meta: Meta,
     reader: Reader<F>,
     entries: std::vec::IntoIter<Entry>,
@@ -81,13 +81,13 @@ pub struct Backup<F = File> {
 }
 
 impl Backup {
-    pub fn open(path: &Path) -> io::Result<Self> {
+    pub(crate) fn open(path: &Path) -> io::Result<Self> {
         Self::new(File::open(path)?)
     }
 }
 
 impl<F: Read + Seek> Backup<F> {
-    pub fn new(mut file: F) -> io::Result<Self> {
+    pub(crate) fn new(mut file: F) -> io::Result<Self> {
         let mut start = Vec::new();
         (&mut file).take(32).read_to_end(&mut start)?;
         let reader = Reader::new(file, TITLE)?.ok_or_else(|| unknown_title(&start))?;

@@ -25,7 +25,7 @@ enum Order {
     Stop,
 }
 
-pub struct Committer {
+pub(super) struct Committer {
     table: Arc<Mutex<Table>>,
     wake: mpsc::Sender<Order>,
     /// What the thread reports, and the copy of it that callers wait on.
@@ -45,7 +45,7 @@ async fn reach(mut synced: watch::Receiver<Synced>, version: u64) -> Synced {
 }
 
 impl Committer {
-    pub fn start(disk: Disk, table: Arc<Mutex<Table>>) -> Arc<Self> {
+    pub(super) fn start(disk: Disk, table: Arc<Mutex<Table>>) -> Arc<Self> {
         let (wake, woken) = mpsc::channel(1);
         let (report, synced) = watch::channel(Ok(0));
         let committed = table.clone();
@@ -59,7 +59,7 @@ impl Committer {
     }
 
     /// Refuses to begin anything once the disk has failed.
-    pub fn check(&self) -> Result<()> {
+    pub(super) fn check(&self) -> Result<()> {
         match &*self.synced.borrow() {
             Ok(_) => Ok(()),
             Err(failed) => Err(Error::not_done(failed.reason, &failed.message)),
@@ -67,7 +67,7 @@ impl Committer {
     }
 
     /// Waits until this version of the table is durable.
-    pub async fn settle(self: &Arc<Self>, version: u64) -> Result<()> {
+    pub(super) async fn settle(self: &Arc<Self>, version: u64) -> Result<()> {
         if self.synced.borrow().clone()? >= version {
             return Ok(());
         }
@@ -95,7 +95,7 @@ impl Committer {
     }
 
     /// Ends the thread, and waits until it has freed the folder.
-    pub async fn stop(&self) {
+    pub(super) async fn stop(&self) {
         let _ = self.wake.send(Order::Stop).await;
         let _ = self.synced.clone().wait_for(|_| false).await;
     }

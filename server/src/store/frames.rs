@@ -19,7 +19,7 @@ const HEADER_BYTES: usize = 24;
 
 /// Changes to records, which take effect together or not at all.
 #[derive(Clone, PartialEq, prost::Message)]
-pub struct Frame {
+pub(crate) struct Frame {
     /// Spaces that lose all their records, before `entries` take effect. Only a log has any.
     #[prost(string, repeated, tag = "3")]
     pub deleted_spaces: Vec<String>,
@@ -33,28 +33,28 @@ pub struct Frame {
 
 impl Frame {
     /// A copy of a store begins a new frame once one holds this many bytes.
-    pub const COPY_BYTES: usize = 256 << 10;
+    pub(crate) const COPY_BYTES: usize = 256 << 10;
 
     /// A part of a copy of a store.
-    pub fn of(entries: Vec<Entry>) -> Self {
+    pub(crate) fn of(entries: Vec<Entry>) -> Self {
         Self { entries, ..Self::default() }
     }
 
-    pub fn changes_nothing(&self) -> bool {
+    pub(crate) fn changes_nothing(&self) -> bool {
         self.deleted_spaces.is_empty() && self.entries.is_empty()
     }
 }
 
 /// The place in a file where the next frame belongs.
 #[derive(Clone, Copy)]
-pub struct Position {
+pub(crate) struct Position {
     salt: u64,
     pub offset: u64,
 }
 
 impl Position {
     /// The first bytes of a new file, and the position after them.
-    pub fn begin(title: &str) -> (Vec<u8>, Self) {
+    pub(crate) fn begin(title: &str) -> (Vec<u8>, Self) {
         let salt: u64 = rand::random();
         let bytes = [title.as_bytes(), &salt.to_le_bytes()].concat();
         let offset = bytes.len() as u64;
@@ -62,7 +62,7 @@ impl Position {
     }
 
     /// Encodes a frame for this position, and moves past it.
-    pub fn encode(&mut self, frame: &Frame) -> Vec<u8> {
+    pub(crate) fn encode(&mut self, frame: &Frame) -> Vec<u8> {
         let length = frame.encoded_len();
         let mut bytes = Vec::with_capacity(HEADER_BYTES + length);
         bytes.resize(HEADER_BYTES, 0);
@@ -90,7 +90,7 @@ impl Position {
 }
 
 /// Reads a file's frames for as long as they are intact.
-pub struct Reader<F> {
+pub(crate) struct Reader<F> {
     file: BufReader<F>,
     length: u64,
     /// Just after the last intact frame.
@@ -99,7 +99,7 @@ pub struct Reader<F> {
 
 impl<F: Read + Seek> Reader<F> {
     /// `None` if the file does not begin with `title` and a salt.
-    pub fn new(mut file: F, title: &str) -> io::Result<Option<Self>> {
+    pub(crate) fn new(mut file: F, title: &str) -> io::Result<Option<Self>> {
         let length = file.seek(SeekFrom::End(0))?;
         file.rewind()?;
         let mut start = vec![0; title.len() + 8];
@@ -114,7 +114,7 @@ impl<F: Read + Seek> Reader<F> {
     }
 
     /// The next frame, or `None` if there is no intact one. Do not read on after that.
-    pub fn read(&mut self) -> io::Result<Option<Frame>> {
+    pub(crate) fn read(&mut self) -> io::Result<Option<Frame>> {
         let Some(room) = self.unread().checked_sub(HEADER_BYTES as u64) else { return Ok(None) };
         let mut header = [0; HEADER_BYTES];
         self.file.read_exact(&mut header)?;
@@ -133,12 +133,12 @@ impl<F: Read + Seek> Reader<F> {
     }
 
     /// How many bytes follow the last intact frame.
-    pub fn unread(&self) -> u64 {
+    pub(crate) fn unread(&self) -> u64 {
         self.length - self.position.offset
     }
 
     /// Whether another frame begins somewhere after the one that could not be read.
-    pub fn finds_later_frame(&mut self) -> io::Result<bool> {
+    pub(crate) fn finds_later_frame(&mut self) -> io::Result<bool> {
         const BLOCK_BYTES: u64 = 1 << 16;
         let zeros = vec![0; BLOCK_BYTES as usize + HEADER_BYTES];
         for start in (self.position.offset + 1..self.length).step_by(BLOCK_BYTES as usize) {

@@ -17,18 +17,18 @@ use super::layout::Entry;
 use super::turns::Turns;
 
 /// How many spaces, or registers, are listed at a time.
-pub const LISTING_PAGE: usize = 1024;
+pub(crate) const LISTING_PAGE: usize = 1024;
 
 /// Whether a write may use the reserve that a full store keeps. An object has to write a
 /// little in order to read, or to free what it holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Priority {
+pub(crate) enum Priority {
     Normal,
     Reserve,
 }
 
 #[tonic::async_trait]
-pub trait Store: Send + Sync {
+pub(crate) trait Store: Send + Sync {
     async fn identify(&self, placement: Option<u64>) -> Result<IdentifyResponse>;
     async fn read(&self, space: &str, key: &str) -> Result<Option<Bytes>>;
     /// Writes a register of a space that no object owns.
@@ -54,7 +54,7 @@ pub trait Store: Send + Sync {
 
 /// Runs the steps that one stream sends for its seat.
 #[tonic::async_trait]
-pub trait StepRunner: Send {
+pub(crate) trait StepRunner: Send {
     /// What each list waits for before it is run, if anything.
     fn turns(&self) -> Option<&Turns> {
         None
@@ -69,26 +69,26 @@ pub trait StepRunner: Send {
 }
 
 /// What a round of upkeep found.
-pub struct Health {
+pub(crate) struct Health {
     pub healthy: bool,
     pub stored_bytes: u64,
 }
 
-pub fn owned(space: &str) -> Error {
+pub(crate) fn owned(space: &str) -> Error {
     let message = format!("an object owns space {space:?}, so only its sessions may write there");
     Error::not_done(Reason::Owned, message)
 }
 
-pub fn no_such_space(space: &str) -> Error {
+pub(crate) fn no_such_space(space: &str) -> Error {
     Error::not_done(Reason::NotFound, format!("there is no space {space:?}"))
 }
 
-pub fn check_vacant(space: &str, seats: &[SeatSummary]) -> Result<()> {
+pub(crate) fn check_vacant(space: &str, seats: &[SeatSummary]) -> Result<()> {
     let Some(held) = seats.iter().find(|seat| seat.held) else { return Ok(()) };
     let message = format!("process {} of {space:?} is held; force deletes it anyway", held.process);
     Err(Error::not_done(Reason::SeatTaken, message))
 }
 
-pub fn already_backing_up() -> Error {
+pub(crate) fn already_backing_up() -> Error {
     Error::not_done(Reason::Exhausted, "the server is already sending a backup")
 }

@@ -16,11 +16,11 @@ use slmem_proto::v1::IdentifyResponse;
 use slmem_proto::{Error, Reason, Result};
 
 /// The version of these keys and of the messages under them.
-pub const FORMAT_VERSION: u32 = 1;
+pub(crate) const FORMAT_VERSION: u32 = 1;
 
 /// What a store knows of itself.
 #[derive(Clone, Copy, PartialEq, prost::Message)]
-pub struct Meta {
+pub(crate) struct Meta {
     #[prost(uint32, tag = "1")]
     pub format_version: u32,
     #[prost(fixed64, tag = "2")]
@@ -39,21 +39,21 @@ pub struct Meta {
 }
 
 impl Meta {
-    pub fn fresh() -> Self {
+    pub(crate) fn fresh() -> Self {
         Self { format_version: FORMAT_VERSION, identity: rand::random(), ..Self::default() }
     }
 
     /// The store that takes this one's place after a restore. Its identity is new, so it
     /// refuses every seat that this one gave out. Clients spread spaces over a list by its
     /// members' identities, so a member must still answer to its old one there.
-    pub fn succeeded(self) -> Self {
+    pub(crate) fn succeeded(self) -> Self {
         let listed = self.placement.is_some_and(|placement| placement != 0);
         let listed_as = listed.then_some(self.describe().store);
         Self { placement: self.placement, listed_as, ..Self::fresh() }
     }
 
     /// Keeps the first placement, and refuses any other.
-    pub fn placed(self, wanted: Option<u64>) -> Result<Self> {
+    pub(crate) fn placed(self, wanted: Option<u64>) -> Result<Self> {
         let complaint = match (self.placement, wanted) {
             (Some(own), Some(wanted)) if own != wanted => match (own, wanted) {
                 (0, _) => "has been used on its own, so it cannot join a list of servers",
@@ -65,7 +65,7 @@ impl Meta {
         Err(Error::not_done(Reason::Mismatch, format!("this server {complaint}")))
     }
 
-    pub fn describe(&self) -> IdentifyResponse {
+    pub(crate) fn describe(&self) -> IdentifyResponse {
         IdentifyResponse {
             store: self.listed_as.unwrap_or(self.identity),
             placement: self.placement,
@@ -73,7 +73,7 @@ impl Meta {
     }
 }
 
-pub fn check_format(version: u32, known: u32) -> Result<()> {
+pub(crate) fn check_format(version: u32, known: u32) -> Result<()> {
     if version > known {
         let message =
             format!("the store has format {version}, and this slmem knows only up to {known}");
@@ -84,7 +84,7 @@ pub fn check_format(version: u32, known: u32) -> Result<()> {
 
 /// A record's key and its value, which is absent if the record is deleted.
 #[derive(Clone, PartialEq, prost::Message)]
-pub struct Entry {
+pub(crate) struct Entry {
     #[prost(string, tag = "1")]
     pub key: String,
     #[prost(bytes = "bytes", optional, tag = "2")]
@@ -92,19 +92,19 @@ pub struct Entry {
 }
 
 impl Entry {
-    pub fn new(key: String, value: impl Into<Bytes>) -> Self {
+    pub(crate) fn new(key: String, value: impl Into<Bytes>) -> Self {
         Self { key, value: Some(value.into()) }
     }
 
     /// The bytes of its key and value.
-    pub fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         self.key.len() + self.value.as_ref().map_or(0, Bytes::len)
     }
 }
 
 /// One thing that a store keeps.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Record {
+pub(crate) enum Record {
     Meta,
     Shape(String),
     Seat(String, u32),
@@ -112,7 +112,7 @@ pub enum Record {
 }
 
 impl Record {
-    pub fn key(&self) -> String {
+    pub(crate) fn key(&self) -> String {
         match self {
             Self::Meta => "m".into(),
             Self::Shape(space) => format!("s/{space}\0h"),
@@ -121,7 +121,7 @@ impl Record {
         }
     }
 
-    pub fn parse(key: &[u8]) -> Option<Self> {
+    pub(crate) fn parse(key: &[u8]) -> Option<Self> {
         if key == b"m" {
             return Some(Self::Meta);
         }
@@ -138,7 +138,7 @@ impl Record {
         }
     }
 
-    pub fn space(&self) -> &str {
+    pub(crate) fn space(&self) -> &str {
         match self {
             Self::Meta => "",
             Self::Shape(space) | Self::Seat(space, _) | Self::Register(space, _) => space,
@@ -146,20 +146,20 @@ impl Record {
     }
 }
 
-pub fn register_key(space: &str, key: &str) -> String {
+pub(crate) fn register_key(space: &str, key: &str) -> String {
     [START, space, "\0r", key].concat()
 }
 
 /// The space that a record's key belongs to, which for [`Meta`] is `""`.
-pub fn space_of(key: &str) -> &str {
+pub(crate) fn space_of(key: &str) -> &str {
     key.strip_prefix(START).and_then(|rest| rest.split_once('\0')).map_or("", |(space, _)| space)
 }
 
 /// The range of a space's keys.
-pub fn bounds(space: &str) -> Range<String> {
+pub(crate) fn bounds(space: &str) -> Range<String> {
     format!("s/{space}\0")..format!("s/{space}\x01")
 }
 
 /// The first key of all spaces, and the first key after them.
-pub const START: &str = "s/";
-pub const END: &str = "s0";
+pub(crate) const START: &str = "s/";
+pub(crate) const END: &str = "s0";

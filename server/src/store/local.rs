@@ -26,14 +26,14 @@ use super::table::Table;
 use super::turns::Turns;
 use crate::config::Config;
 
-pub struct Local {
+pub(crate) struct Local {
     table: Arc<Mutex<Table>>,
     committer: Option<Arc<Committer>>,
     turns: Turns,
 }
 
 impl Local {
-    pub fn in_memory(config: &Config) -> Self {
+    pub(crate) fn in_memory(config: &Config) -> Self {
         Self {
             table: Arc::new(Mutex::new(Table::new(config))),
             committer: None,
@@ -41,7 +41,7 @@ impl Local {
         }
     }
 
-    pub async fn on_disk(config: &Config, folder: &Path) -> Result<Self> {
+    pub(crate) async fn on_disk(config: &Config, folder: &Path) -> Result<Self> {
         let store = Self::in_memory(config);
         let folder = Folder::at(folder);
         let loading = store.table.clone();
@@ -52,7 +52,7 @@ impl Local {
     }
 
     /// A memory store that starts with these records.
-    pub fn holding(
+    pub(crate) fn holding(
         config: &Config,
         meta: Meta,
         records: impl Iterator<Item = io::Result<Entry>>,

@@ -8,10 +8,10 @@ use tokio::runtime::Handle;
 
 /// A turn ends once it has dealt with records that cost this many stored bytes. For small
 /// registers, that is about as much work as one full list of steps.
-pub const TURN_BYTES: usize = 512 << 10;
+pub(crate) const TURN_BYTES: usize = 512 << 10;
 
 /// Does file work on a thread that may block.
-pub async fn blocking<T: Send + 'static>(
+pub(crate) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
     let stopped = |cause| Error::unknown(Reason::Unavailable, format!("file work failed: {cause}"));
@@ -23,7 +23,7 @@ pub async fn blocking<T: Send + 'static>(
 ///
 /// Another thread would not do: an allocator may leave the bookkeeping for what that frees
 /// to the thread that allocated it, all at once.
-pub fn free_in_turns(garbage: impl Iterator<Item = usize> + Send + 'static) {
+pub(crate) fn free_in_turns(garbage: impl Iterator<Item = usize> + Send + 'static) {
     // Without a runtime nobody is waiting.
     let Ok(runtime) = Handle::try_current() else { return };
     runtime.spawn(async move {

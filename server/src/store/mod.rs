@@ -9,12 +9,12 @@
 //! | `turns`, `long_work` | Sharing the serving thread |
 
 mod committer;
-pub mod disk;
-pub mod etcd;
-pub mod frames;
-pub mod interface;
-pub mod layout;
-pub mod local;
-pub mod long_work;
+pub(crate) mod disk;
+pub(crate) mod etcd;
+pub(crate) mod frames;
+pub(crate) mod interface;
+pub(crate) mod layout;
+pub(crate) mod local;
+pub(crate) mod long_work;
 mod table;
 mod turns;

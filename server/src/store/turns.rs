@@ -14,7 +14,7 @@ const LISTS_PER_TURN: usize = 8;
 const MOST_WAITS: usize = 2;
 
 #[derive(Default)]
-pub struct Turns(Mutex<Turn>);
+pub(crate) struct Turns(Mutex<Turn>);
 
 #[derive(Default)]
 struct Turn {
@@ -24,7 +24,7 @@ struct Turn {
 
 impl Turns {
     /// Counts a list in this turn, or if that is full, in a later one.
-    pub async fn wait(&self) {
+    pub(crate) async fn wait(&self) {
         for _ in 0..MOST_WAITS {
             let full = {
                 let mut turn = self.0.lock();

@@ -13,7 +13,7 @@ use crate::checker::setting::Setting;
 use crate::text::excerpt;
 
 /// The advice for a violation in `part`.
-pub fn advise(setting: &Setting, part: &[Op], culprit: &Op) -> Vec<String> {
+pub(crate) fn advise(setting: &Setting, part: &[Op], culprit: &Op) -> Vec<String> {
     let mut advice = Vec::new();
     // What a model of one's own compares is known only once it has been asked.
     if setting.model != Model::Own {
@@ -67,7 +67,7 @@ pub fn advise(setting: &Setting, part: &[Op], culprit: &Op) -> Vec<String> {
 
 /// Advice if a whole number that was `found` is not among those `expected`, and is written with
 /// a point where they have none, or the other way round.
-pub fn on_numbers<'a>(
+pub(crate) fn on_numbers<'a>(
     found: impl Iterator<Item = &'a Value>,
     expected: impl Iterator<Item = &'a Value>,
 ) -> Option<String> {

@@ -13,7 +13,7 @@ use crate::{Error, Result};
 
 /// Whether operations that took effect saw something, but none could have changed anything.
 /// Only those that failed can then say what was read.
-pub fn only_reads(ops: &[Op]) -> bool {
+pub(super) fn only_reads(ops: &[Op]) -> bool {
     let reads = |op: &Op| match op.argument.as_array().filter(|_| is_transaction(op.argument)) {
         Some(steps) => steps.iter().all(|step| step[0] == "r" || step[0] == "read"),
         None => matches!(op.f, "read" | "final-read"),
@@ -21,7 +21,7 @@ pub fn only_reads(ops: &[Op]) -> bool {
     ops.iter().all(reads) && ops.iter().any(|op| op.result.is_some())
 }
 
-pub fn model_of(ops: &[Op], options: &Options) -> Result<Model> {
+pub(super) fn model_of(ops: &[Op], options: &Options) -> Result<Model> {
     let spelling = options.spelling;
     if let Some((op, workload)) = ops.iter().find_map(|op| Some((op, foreign_workload(op)?))) {
         return Err(refuse_workload(op, workload, spelling));

@@ -23,7 +23,7 @@ enum Evidence {
     Neutral,
 }
 
-pub fn pair(value: &Value) -> Option<(&Value, &Value)> {
+pub(super) fn pair(value: &Value) -> Option<(&Value, &Value)> {
     match value.as_array()?.as_slice() {
         [key, inner] if !key.is_null() && !is_transaction(value) => Some((key, inner)),
         _ => None,
@@ -43,7 +43,7 @@ fn evidence(operation: &Operation) -> Evidence {
 }
 
 /// Whether a history's values are keyed. If its content leaves that open, it is an error.
-pub fn detect(
+pub(super) fn detect(
     history: &History,
     model: Option<Model>,
     spelling: Spelling,
@@ -87,7 +87,7 @@ pub fn detect(
 
 /// Takes the key out of an operation's argument and result. A read that never learned
 /// its key saw nothing either, and is left out.
-pub fn split(op: Op) -> Result<Option<Op>> {
+pub(super) fn split(op: Op) -> Result<Option<Op>> {
     let completed = op.result.and_then(pair);
     let (key, argument) = match (pair(op.argument), completed) {
         (Some(invoked), _) => invoked,
@@ -108,7 +108,7 @@ fn is_read(f: &str) -> bool {
 }
 
 /// The one piece of the state that an operation touches, if there is just one.
-pub fn inner_key<'a>(model: Model, op: &Op<'a>) -> Option<&'a Value> {
+pub(super) fn inner_key<'a>(model: Model, op: &Op<'a>) -> Option<&'a Value> {
     match (model, op.f) {
         (Model::Object(Kind::Map), "put") => op.argument.get(0),
         (Model::Object(Kind::Map), "get" | "remove") => Some(op.argument),
@@ -123,7 +123,7 @@ pub fn inner_key<'a>(model: Model, op: &Op<'a>) -> Option<&'a Value> {
 }
 
 /// Whether an operation of this name is usually invoked with nil.
-pub fn takes_no_argument(f: &str) -> bool {
+pub(super) fn takes_no_argument(f: &str) -> bool {
     matches!(f, "read" | "final-read" | "get" | "scan" | "inc" | "reset" | "clear")
         || matches!(f, "acquire" | "release" | "lock" | "unlock")
         || matches!(f, "dequeue" | "deq" | "pop" | "peek")

@@ -1,6 +1,6 @@
 //! What a history's operations mean: their keys, their model, and which can affect which.
 
-pub mod advice;
+pub(super) mod advice;
 mod inference;
 mod keys;
 mod vocabulary;
@@ -21,7 +21,7 @@ use keys::inner_key;
 use vocabulary::Vocabulary;
 
 /// A history, ready to be decided.
-pub struct Interpretation<'a> {
+pub(super) struct Interpretation<'a> {
     pub setting: Setting,
     /// Groups of operations that cannot affect each other.
     pub parts: Vec<Vec<Op<'a>>>,
@@ -33,7 +33,7 @@ pub struct Interpretation<'a> {
 }
 
 impl<'a> Interpretation<'a> {
-    pub fn new(history: &'a History, options: &Options) -> Result<Self> {
+    pub(super) fn new(history: &'a History, options: &Options) -> Result<Self> {
         let named = || history.header.model.as_deref().map(str::parse).transpose();
         let model = options.model.map_or_else(named, |model| Ok(Some(model)))?;
         let mut warnings = history.warnings.clone();
@@ -75,7 +75,7 @@ impl<'a> Interpretation<'a> {
     }
 
     /// Interprets a history again, as it was for an earlier check.
-    pub fn under(history: &'a History, setting: &Setting) -> Result<Self> {
+    pub(super) fn under(history: &'a History, setting: &Setting) -> Result<Self> {
         Self::of(counted(history, setting.keyed)?, setting.clone(), Vec::new())
     }
 
@@ -104,20 +104,20 @@ impl<'a> Interpretation<'a> {
     }
 
     /// How many keys the `[KEY VALUE]` pairs have, if the values are such.
-    pub fn keys(&self) -> Option<usize> {
+    pub(super) fn keys(&self) -> Option<usize> {
         let keys = || self.parts.iter().map(|part| part[0].key).collect::<FxHashSet<_>>().len();
         self.setting.keyed.then(keys)
     }
 
     /// The key that an operation was checked under, if the history was checked key by key.
-    pub fn key_of(&self, op: &Op<'a>) -> Option<&'a Value> {
+    pub(super) fn key_of(&self, op: &Op<'a>) -> Option<&'a Value> {
         let inner = inner_key(self.setting.model, op).filter(|_| self.divided);
         op.key.or(op.recorded.key.as_deref()).or(inner)
     }
 
     /// Whether two processes each go from one of the object's keys to another at one and the same
     /// time. Only then can the valid orders of the keys fail to make one order together.
-    pub fn has_ties_across_keys(&self) -> bool {
+    pub(super) fn has_ties_across_keys(&self) -> bool {
         if !self.divided || self.parts.len() < 2 {
             return false;
         }
@@ -135,7 +135,7 @@ impl<'a> Interpretation<'a> {
     }
 
     /// Why a violation in this part would prove nothing, if it would not.
-    pub fn doubt(&self, part: &[Op]) -> Option<String> {
+    pub(super) fn doubt(&self, part: &[Op]) -> Option<String> {
         let blind = |op: &&Op| op.f == "write" && op.end.is_none() && op.argument.is_null();
         let line = part.iter().find(blind).filter(|_| self.late_values)?.recorded.line;
         Some(format!("the write on line {line} never completed, so what it wrote is not known"))
@@ -143,7 +143,11 @@ impl<'a> Interpretation<'a> {
 
     /// Jepsen repeats the argument of a change as its result, where a specification gives
     /// null. This leaves such results unchecked, for functions that never return another.
-    pub fn ignore_echoes(&mut self, history: &History, machine: &mut dyn Machine) -> Result<()> {
+    pub(super) fn ignore_echoes(
+        &mut self,
+        history: &History,
+        machine: &mut dyn Machine,
+    ) -> Result<()> {
         if history.header.model.is_some() {
             return Ok(());
         }

@@ -14,7 +14,7 @@ use crate::history::is_transaction;
 use crate::text::{counted, excerpt};
 
 /// Translates operations, and counts what it has to leave unchecked.
-pub struct Vocabulary<'a> {
+pub(super) struct Vocabulary<'a> {
     setting: &'a Setting,
     answers: Answers,
     unchecked_results: Tally<'a>,
@@ -63,7 +63,7 @@ fn count<'a>(tally: &mut Tally<'a>, op: Op<'a>) {
 }
 
 impl<'a> Vocabulary<'a> {
-    pub fn new(setting: &'a Setting, ops: &[Op]) -> Self {
+    pub(super) fn new(setting: &'a Setting, ops: &[Op]) -> Self {
         Self {
             setting,
             answers: Answers::of(setting.model, ops),
@@ -75,7 +75,7 @@ impl<'a> Vocabulary<'a> {
     }
 
     /// The operation in its model's terms, or `None` if it neither saw nor changed anything.
-    pub fn translate<'b: 'a>(&mut self, op: Op<'b>) -> Result<Option<Op<'b>>> {
+    pub(super) fn translate<'b: 'a>(&mut self, op: Op<'b>) -> Result<Option<Op<'b>>> {
         let model = self.setting.model;
         if model == Model::Own {
             let ignored = |seen: &&Value| op.f == "read" && self.setting.ignores(seen);
@@ -149,7 +149,7 @@ impl<'a> Vocabulary<'a> {
         });
     }
 
-    pub fn warnings(&self) -> impl Iterator<Item = String> {
+    pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
         let warn = |tally: Tally, noun: &str, why: &str| {
             let (count, first) = tally?;
             let things = counted(count, noun);

@@ -6,7 +6,7 @@ use crate::checker::options::{Remedy, Spelling};
 use crate::history::is_transaction;
 
 /// The workload of Jepsen or Maelstrom that an operation belongs to, if slmem has no model of it.
-pub fn foreign_workload(op: &Op) -> Option<&'static str> {
+pub(super) fn foreign_workload(op: &Op) -> Option<&'static str> {
     let steps = op.argument.as_array().filter(|_| is_transaction(op.argument));
     Some(match op.f {
         _ if steps.is_some_and(|steps| steps.iter().any(|step| step[0] == "append")) => {
@@ -25,7 +25,7 @@ pub fn foreign_workload(op: &Op) -> Option<&'static str> {
 }
 
 /// The error for a workload that has no model.
-pub fn refuse_workload(op: &Op, workload: &str, spelling: Spelling) -> Error {
+pub(super) fn refuse_workload(op: &Op, workload: &str, spelling: Spelling) -> Error {
     let own = spelling.of(Remedy::OwnModel);
     op.refuse(format!("slmem has no model of this {workload} workload; give one with {own}"))
 }

@@ -41,7 +41,7 @@ struct Cluster {
 }
 
 /// The ranks for a register or an ABA-detecting register.
-pub fn ranks(setting: &Setting, ops: &[Op]) -> Option<Ranks> {
+pub(super) fn ranks(setting: &Setting, ops: &[Op]) -> Option<Ranks> {
     let cell = project(setting, ops).pop()?;
     let mut ranks = vec![None; ops.len()];
     for (number, cluster) in (0..).zip(clusters(&cell)) {
@@ -63,7 +63,7 @@ pub fn ranks(setting: &Setting, ops: &[Op]) -> Option<Ranks> {
 }
 
 /// True only if there is no valid order.
-pub fn refutes(setting: &Setting, ops: &[Op]) -> bool {
+pub(super) fn refutes(setting: &Setting, ops: &[Op]) -> bool {
     project(setting, ops).iter().any(|cell| has_stale_read(cell) || clusters_clash(cell))
         || (setting.model == Model::Object(Kind::Aba) && has_wrong_flag(ops))
 }

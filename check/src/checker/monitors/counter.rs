@@ -66,7 +66,7 @@ impl Additions {
 type Span = (u64, u64);
 
 /// Whether some read's count is out of reach from the last reset, or from an earlier read.
-pub fn refutes(initial: i64, ops: &[Op]) -> bool {
+pub(super) fn refutes(initial: i64, ops: &[Op]) -> bool {
     let up = Additions::new(ops, 1);
     let down = Additions::new(ops, -1);
     // The counter wraps around, and then no bound holds.

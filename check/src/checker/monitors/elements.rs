@@ -36,7 +36,7 @@ struct Element {
 }
 
 /// An order to try, as indices in `ops`. Without a `read`, it is valid if any is, ties aside.
-pub fn order(ops: &[Op], ties: Ties) -> Option<Vec<usize>> {
+pub(super) fn order(ops: &[Op], ties: Ties) -> Option<Vec<usize>> {
     let elements = elements(ops)?;
     let timeline = Timeline::new(ops, ties);
     let mut places = vec![None; ops.len()];
@@ -52,7 +52,7 @@ pub fn order(ops: &[Op], ties: Ties) -> Option<Vec<usize>> {
 }
 
 /// Whether the operations on some element have no valid order.
-pub fn refutes(ops: &[Op]) -> bool {
+pub(super) fn refutes(ops: &[Op]) -> bool {
     let Some(elements) = elements(ops) else { return false };
     let timeline = Timeline::new(ops, Ties::Loose);
     let mut places = vec![None; ops.len()];

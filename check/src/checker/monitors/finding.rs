@@ -3,7 +3,7 @@
 use crate::checker::violation::Violation;
 
 /// Operations go by their place, but in a violation.
-pub enum Finding {
+pub(crate) enum Finding {
     /// A valid order.
     Order(Vec<usize>),
     Violation(Violation),

@@ -16,7 +16,7 @@ use crate::checker::model::Model;
 use crate::checker::op::Op;
 
 /// The ranks for such an object, if this is one.
-pub fn ranks(model: Model, ops: &[Op]) -> Option<Ranks> {
+pub(super) fn ranks(model: Model, ops: &[Op]) -> Option<Ranks> {
     let Model::Object(kind) = model else { return None };
     Some(match kind {
         Kind::Max | Kind::Clock => {
@@ -60,7 +60,7 @@ pub fn ranks(model: Model, ops: &[Op]) -> Option<Ranks> {
 ///
 /// That is all, but in a snapshot. There a scan is left out if it saw a value that its
 /// process wrote twice, or whose place among the process's updates real time leaves open.
-pub fn unambiguous<'a, 'b>(model: Model, ops: &'b [Op<'a>]) -> Cow<'b, [Op<'a>]> {
+pub(super) fn unambiguous<'a, 'b>(model: Model, ops: &'b [Op<'a>]) -> Cow<'b, [Op<'a>]> {
     if model != Model::Object(Kind::Snapshot) {
         return ops.into();
     }

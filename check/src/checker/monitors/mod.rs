@@ -15,7 +15,7 @@
 //! | `stale` | Counters and sets with a read that contradicts its view | The same, by short searches |
 
 mod cells;
-pub mod collections;
+pub(super) mod collections;
 mod counter;
 mod elements;
 mod finding;
@@ -33,23 +33,27 @@ use super::rules::{Compiled, Rules};
 use super::setting::Setting;
 use crate::Limit;
 use crate::budget::Budget;
-pub use finding::Finding;
+pub(super) use finding::Finding;
 use ranks::{follow, is_valid};
-pub use stale::Misfits;
+pub(super) use stale::Misfits;
 use timeline::Ties;
 
 /// With more operations than this open at once, a search is unlikely to end.
 const CROWD: usize = 12;
 
 /// The monitors for one part. Each method takes some of its operations, in order of place.
-pub struct Monitors<'a, R: Rules> {
+pub(super) struct Monitors<'a, R: Rules> {
     pub compiled: &'a Compiled<R>,
     pub setting: &'a Setting,
 }
 
 impl<R: Rules> Monitors<'_, R> {
     /// A valid order of places, if one is suggested.
-    pub fn order(&self, ops: &[Op], budget: &mut Budget) -> Result<Option<Vec<usize>>, Limit> {
+    pub(super) fn order(
+        &self,
+        ops: &[Op],
+        budget: &mut Budget,
+    ) -> Result<Option<Vec<usize>>, Limit> {
         let ranks = match self.setting.model {
             Model::Object(Kind::Register | Kind::Aba) => cells::ranks(self.setting, ops),
             model => growth::ranks(model, ops),
@@ -73,7 +77,7 @@ impl<R: Rules> Monitors<'_, R> {
     }
 
     /// True only if there is no valid order.
-    pub fn refute(&self, ops: &[Op]) -> bool {
+    pub(super) fn refute(&self, ops: &[Op]) -> bool {
         let model = self.setting.model;
         if model == Model::Object(Kind::Counter) {
             return counter::refutes(self.setting.initial().as_i64().unwrap_or(0), ops);
@@ -90,7 +94,7 @@ impl<R: Rules> Monitors<'_, R> {
     }
 
     /// Whether to try `refute` before any search: the history is wide, or its states are large.
-    pub fn beat_search(&self, ops: &[Op]) -> bool {
+    pub(super) fn beat_search(&self, ops: &[Op]) -> bool {
         match self.setting.model {
             Model::Object(Kind::Set) => return true,
             Model::Kv | Model::Mutex | Model::Queue | Model::Stack | Model::Own => return false,

@@ -6,10 +6,10 @@ use crate::checker::op::Op;
 use crate::checker::rules::{Compiled, Rules};
 
 /// For each operation, roughly where it goes in the order, or `None` to leave it out.
-pub type Ranks = Vec<Option<u64>>;
+pub(super) type Ranks = Vec<Option<u64>>;
 
 /// An order that is not valid. Operations go by their index.
-pub struct Broken {
+pub(super) struct Broken {
     /// Its valid start.
     pub valid: Vec<usize>,
     /// The operation that cannot come next, or else one that is missing.
@@ -17,7 +17,7 @@ pub struct Broken {
 }
 
 /// The order that the ranks suggest, as indices in `ops`.
-pub fn follow<R: Rules>(
+pub(super) fn follow<R: Rules>(
     compiled: &Compiled<R>,
     ops: &[Op],
     ranks: &Ranks,
@@ -33,7 +33,7 @@ pub fn follow<R: Rules>(
 }
 
 /// Whether an order of indices in `ops` is whole, and agrees with the model and with real time.
-pub fn is_valid<R: Rules>(compiled: &Compiled<R>, ops: &[Op], order: &[usize]) -> bool {
+pub(super) fn is_valid<R: Rules>(compiled: &Compiled<R>, ops: &[Op], order: &[usize]) -> bool {
     miscounted(ops, order).is_none() && count_valid(compiled, ops, order) == order.len()
 }
 
@@ -61,7 +61,7 @@ fn count_valid<R: Rules>(compiled: &Compiled<R>, ops: &[Op], order: &[usize]) ->
 }
 
 /// Sorts by rank, after raising each rank to those of the operations that returned earlier.
-pub fn arrange(ops: &[Op], ranks: &Ranks) -> Vec<usize> {
+pub(super) fn arrange(ops: &[Op], ranks: &Ranks) -> Vec<usize> {
     let mut ranks = ranks.clone();
     let mut order: Vec<_> = (0..ops.len()).filter(|&index| ranks[index].is_some()).collect();
     order.sort_by_key(|&index| ops[index].start);

@@ -7,7 +7,7 @@ use crate::checker::op::Op;
 
 /// The slots in which an operation may take effect.
 #[derive(Clone, Copy)]
-pub struct Span {
+pub(super) struct Span {
     pub first: u32,
     pub last: u32,
 }
@@ -16,7 +16,7 @@ pub struct Span {
 ///
 /// Slots can keep such operations in order, exactly, while only one process does so at a time.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Ties {
+pub(super) enum Ties {
     /// Where several do, their order is dropped. If that leaves no valid order, there is none.
     Loose,
     /// Where several do, all their events are ordered as the file has their invocations. An order
@@ -24,7 +24,7 @@ pub enum Ties {
     Strict,
 }
 
-pub struct Timeline {
+pub(super) struct Timeline {
     /// By index among the operations.
     pub spans: Vec<Span>,
     /// The slot after all events. It is the last of each operation that need never take effect.
@@ -32,7 +32,7 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    pub fn new(ops: &[Op], ties: Ties) -> Self {
+    pub(super) fn new(ops: &[Op], ties: Ties) -> Self {
         // Each event is a time, a place among the events of that time, and an operation.
         let mut starts: Vec<_> = (0_u32..).zip(ops).map(|(at, op)| (op.start, 0, at)).collect();
         let mut ends: Vec<_> =

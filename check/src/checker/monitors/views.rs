@@ -56,7 +56,7 @@ struct Viewed<'a, R: Rules> {
 }
 
 /// The order that the views lead to, as indices in `ops`, if any were recorded.
-pub fn order<R: Rules>(
+pub(super) fn order<R: Rules>(
     compiled: &Compiled<R>,
     ops: &[Op],
     budget: &mut Budget,

@@ -14,14 +14,14 @@ use crate::{Result, Specification};
 
 /// A collection, by which of its values leaves first.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Collection {
+pub(crate) enum Collection {
     Queue,
     Stack,
 }
 
 /// An operation on a collection, whose values go by number.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Transfer {
+pub(crate) enum Transfer {
     Add(u32),
     Remove(u32),
     Peek(u32),

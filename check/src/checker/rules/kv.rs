@@ -15,7 +15,7 @@ use crate::{Result, Specification};
 /// A string matters only if some `get` returned it or a longer one that starts with it,
 /// so a state is a prefix of those results. All other strings count as one state, which
 /// merges the many wrong orders of concurrent appends.
-pub struct Kv<'a> {
+pub(crate) struct Kv<'a> {
     /// What the gets returned. They are sorted, so those with one prefix are a range.
     got: Vec<Cow<'a, str>>,
     initial: Prefix,
@@ -23,14 +23,14 @@ pub struct Kv<'a> {
 
 /// The first `length` bytes, which `got[first..end]` share.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct Prefix {
+pub(crate) struct Prefix {
     first: usize,
     end: usize,
     length: usize,
 }
 
 #[derive(PartialEq, Eq, Hash)]
-pub enum KvAction<'a> {
+pub(crate) enum KvAction<'a> {
     Get(Prefix),
     Put(Prefix),
     Append(Cow<'a, str>),

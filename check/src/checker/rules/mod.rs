@@ -16,15 +16,15 @@ use std::hash::Hash;
 use super::op::Op;
 use super::setting::Setting;
 use crate::{Result, Specification};
-pub use collections::{Collection, Transfer};
-pub use kv::Kv;
-pub use objects::{Aba, Entries, Simple};
-pub use own::Own;
-pub use registers::{MultiRegister, Mutex, Register};
-pub use set::Elements;
+pub(super) use collections::{Collection, Transfer};
+pub(super) use kv::Kv;
+pub(super) use objects::{Aba, Entries, Simple};
+pub(super) use own::Own;
+pub(super) use registers::{MultiRegister, Mutex, Register};
+pub(super) use set::Elements;
 
 /// A sequential type whose operations are actions.
-pub trait Rules {
+pub(super) trait Rules {
     type State: Clone + Eq + Hash;
     type Action: Eq + Hash;
 
@@ -58,7 +58,7 @@ pub trait Rules {
 }
 
 /// A model that has a name.
-pub trait BuiltIn {
+pub(super) trait BuiltIn {
     type Rules<'a>: Rules;
 
     /// The rules for one part of a history. An operation that the model lacks is an error.
@@ -70,7 +70,7 @@ pub trait BuiltIn {
 }
 
 /// An operation as the search sees it. The fields are those of an `Op`.
-pub struct Entry<'a, A> {
+pub(super) struct Entry<'a, A> {
     pub place: usize,
     pub action: &'a A,
     pub start: u64,
@@ -79,28 +79,28 @@ pub struct Entry<'a, A> {
 }
 
 /// A model, and the actions of one part of a history.
-pub struct Compiled<R: Rules> {
+pub(super) struct Compiled<R: Rules> {
     pub rules: R,
     /// By place in the part. An operation that timed out has none if it can explain nothing.
     pub actions: Vec<Option<R::Action>>,
 }
 
 impl<R: Rules> Compiled<R> {
-    pub fn action(&self, op: &Op) -> Option<&R::Action> {
+    pub(super) fn action(&self, op: &Op) -> Option<&R::Action> {
         self.actions[op.place].as_ref()
     }
 
-    pub fn observes(&self, op: &Op) -> bool {
+    pub(super) fn observes(&self, op: &Op) -> bool {
         self.action(op).is_some_and(|action| self.rules.observes(action))
     }
 
-    pub fn overwrites(&self, later: &Op, earlier: &Op) -> bool {
+    pub(super) fn overwrites(&self, later: &Op, earlier: &Op) -> bool {
         let actions = self.action(later).zip(self.action(earlier));
         actions.is_some_and(|(later, earlier)| self.rules.overwrites(later, earlier))
     }
 
     /// Some of the part's operations, which are in order of place, as the search takes them.
-    pub fn entries(&self, ops: &[Op]) -> Vec<Entry<'_, R::Action>> {
+    pub(super) fn entries(&self, ops: &[Op]) -> Vec<Entry<'_, R::Action>> {
         let entry = |op: &Op| {
             let Op { place, start, end, after, .. } = *op;
             Some(Entry { place, action: self.action(op)?, start, end, after })
@@ -109,7 +109,7 @@ impl<R: Rules> Compiled<R> {
     }
 
     /// The part as it stood when `last` returned. If this has no order, nor has the whole.
-    pub fn until<'a>(&self, ops: &[Op<'a>], last: &Op) -> Vec<Op<'a>> {
+    pub(super) fn until<'a>(&self, ops: &[Op<'a>], last: &Op) -> Vec<Op<'a>> {
         let begun = ops.iter().filter(|op| Some(op.start) <= last.end);
         let returned = |op: &Op| (op.end, op.place) <= (last.end, last.place);
         let cut = begun.map(|op| Op { end: op.end.filter(|_| returned(op)), ..*op });

@@ -22,7 +22,7 @@ use crate::text::counted;
 use crate::{Error, Result, Specification, Typed};
 
 /// A simple type of the catalog, and its initial state.
-pub struct Simple<T>(Rc<T>);
+pub(crate) struct Simple<T>(Rc<T>);
 
 impl<T: SimpleType<Response: Serialize>> Simple<T> {
     /// A counter's and a max-register's state is the very number that it may start as.
@@ -54,7 +54,7 @@ impl<T: SimpleType<Response: Serialize> + 'static> BuiltIn for Simple<T> {
 }
 
 /// The error for an operation that an object of the catalog does not take.
-pub fn refusal(kind: Kind, op: &Op, setting: &Setting) -> Error {
+pub(super) fn refusal(kind: Kind, op: &Op, setting: &Setting) -> Error {
     let mut cause = kind.validate(&op.call()).err().map_or(String::new(), |why| why.to_string());
     if op.argument.is_array() {
         cause += &format!("; if that has a key, say {}", setting.spelling.of(Remedy::Keyed(true)));
@@ -142,10 +142,10 @@ fn checked_processes(ops: &[Op], stated: Option<usize>) -> Result<usize> {
 }
 
 /// A snapshot of so many entries.
-pub struct Entries(usize);
+pub(crate) struct Entries(usize);
 
 #[derive(PartialEq, Eq, Hash)]
-pub enum SnapshotAction {
+pub(crate) enum SnapshotAction {
     Update(usize, u32),
     Scan(Snapshot<u32>),
 }
@@ -256,7 +256,7 @@ impl Specification for PlainSnapshot {
 }
 
 /// An ABA-detecting register for so many processes.
-pub struct Aba(usize);
+pub(crate) struct Aba(usize);
 
 type AbaResponse = Option<(Option<u32>, bool)>;
 

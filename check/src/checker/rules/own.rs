@@ -14,7 +14,7 @@ use crate::history::Call;
 use crate::{Error, Result};
 
 /// Numbers a specification's calls, and caches its transitions.
-pub struct Own<'a> {
+pub(crate) struct Own<'a> {
     /// Each with its process.
     calls: IndexSet<(u32, Call), FxBuildHasher>,
     /// Whether each call is a read.
@@ -30,7 +30,7 @@ struct Cache<'a> {
 }
 
 impl<'a> Own<'a> {
-    pub fn compile(machine: &'a mut dyn Machine, ops: &[Op<'a>]) -> Compiled<Self> {
+    pub(crate) fn compile(machine: &'a mut dyn Machine, ops: &[Op<'a>]) -> Compiled<Self> {
         let mut calls = IndexSet::default();
         let mut action =
             |op: &Op<'a>| (calls.insert_full((op.recorded.process, op.call())).0, op.result);
@@ -41,12 +41,12 @@ impl<'a> Own<'a> {
     }
 
     /// What a search found, unless the specification failed. It then means nothing.
-    pub fn unless_failed<T>(&self, found: T) -> Result<T> {
+    pub(crate) fn unless_failed<T>(&self, found: T) -> Result<T> {
         self.cache.borrow().failure.clone().map_or(Ok(found), Err)
     }
 
     /// A state as JSON, and the result that a call has in it.
-    pub fn outcome(&self, state: usize, call: usize) -> Option<(Value, Value)> {
+    pub(crate) fn outcome(&self, state: usize, call: usize) -> Option<(Value, Value)> {
         self.step(&state, &(call, None))?;
         let cache = self.cache.borrow();
         let (_, result) = cache.transitions.get(&(state, call))?;

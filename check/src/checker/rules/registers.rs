@@ -12,11 +12,11 @@ use crate::history::Call;
 use crate::{Result, Specification};
 
 /// A register, with or without compare-and-swap, and its initial value.
-pub struct Register(u32);
+pub(crate) struct Register(u32);
 
 /// A read expects, a write stores, and a compare-and-swap does both.
 #[derive(PartialEq, Eq, Hash)]
-pub struct Exchange {
+pub(crate) struct Exchange {
     expects: Option<u32>,
     stores: Option<u32>,
     /// Whether it found some other value than it expects, and so stored nothing.
@@ -73,7 +73,7 @@ impl BuiltIn for Register {
 }
 
 /// A lock, which is a register that is swapped between free and held.
-pub struct Mutex;
+pub(crate) struct Mutex;
 
 impl BuiltIn for Mutex {
     type Rules<'a> = Register;
@@ -152,12 +152,12 @@ impl Specification for PlainRegister {
 }
 
 /// Registers that transactions read and write, with their initial values.
-pub struct MultiRegister(SmallVec<[u32; 4]>);
+pub(crate) struct MultiRegister(SmallVec<[u32; 4]>);
 
 impl MultiRegister {
     /// A transaction's steps: whether each writes, its key and its value. Reads whose
     /// value is not known are left out.
-    pub fn steps<'a>(
+    pub(crate) fn steps<'a>(
         op: &Op<'a>,
         setting: &Setting,
     ) -> impl Iterator<Item = (bool, &'a Value, &'a Value)> {

@@ -17,10 +17,10 @@ use crate::history::Call;
 use crate::{Error, Result, Specification};
 
 /// A set whose elements go by number.
-pub struct Elements;
+pub(crate) struct Elements;
 
 #[derive(PartialEq, Eq, Hash)]
-pub enum SetAction {
+pub(crate) enum SetAction {
     /// An insertion or a removal, which may have said that it changed the set.
     Change {
         element: u32,

@@ -10,7 +10,7 @@ use super::position::{LineCounter, check_length, cut_off, unclosed};
 use crate::{Error, Result};
 use reader::{Flaw, Reader};
 
-pub fn parse(text: &str) -> Result<History> {
+pub(super) fn parse(text: &str) -> Result<History> {
     let mut pairing = Pairing::default();
     let mut reader = Reader::new(text);
     let mut lines = LineCounter::new(text);
@@ -58,7 +58,7 @@ fn add(pairing: &mut Pairing, line: usize, event: Value) -> Result<()> {
 }
 
 /// Reads the first value in `text`, if it is whole.
-pub fn value(text: &str, line: usize) -> Result<Option<Value>> {
+pub(super) fn value(text: &str, line: usize) -> Result<Option<Value>> {
     match Reader::new(text).value(0) {
         Ok(value) => Ok(Some(value)),
         Err(Flaw::Unfinished) => Ok(None),

@@ -8,14 +8,14 @@ use serde_json::{Number, Value};
 use crate::history::NESTING;
 
 /// Why there is no value.
-pub enum Flaw {
+pub(super) enum Flaw {
     /// The text ends inside it.
     Unfinished,
     Invalid(String),
 }
 
 /// Reads the values of a text, one after another.
-pub struct Reader<'a> {
+pub(super) struct Reader<'a> {
     text: &'a str,
     /// The offset of the next byte.
     pub at: usize,
@@ -26,7 +26,7 @@ fn is_space(byte: u8) -> bool {
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(text: &'a str) -> Self {
+    pub(super) fn new(text: &'a str) -> Self {
         Self { text, at: 0 }
     }
 
@@ -52,7 +52,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Skips spaces, comments and discarded values, and gives the byte after them.
-    pub fn peek(&mut self, depth: usize) -> Result<Option<u8>, Flaw> {
+    pub(super) fn peek(&mut self, depth: usize) -> Result<Option<u8>, Flaw> {
         loop {
             self.take_while(is_space);
             match self.rest().as_bytes() {
@@ -67,7 +67,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The next value, which is inside `depth` others.
-    pub fn value(&mut self, depth: usize) -> Result<Value, Flaw> {
+    pub(super) fn value(&mut self, depth: usize) -> Result<Value, Flaw> {
         if depth > NESTING {
             return Err(Flaw::Invalid(format!("values nest deeper than the limit of {NESTING}")));
         }

@@ -11,7 +11,7 @@ use crate::structures::Components;
 const EFFORT: usize = 2_000_000;
 
 /// A way from a node back to itself.
-pub struct Cycle {
+pub(super) struct Cycle {
     pub node: usize,
     pub edges: Vec<usize>,
 }
@@ -21,7 +21,7 @@ pub struct Cycle {
 ///
 /// A loop of the program may make thousands of them. So that a test of only the first
 /// few reaches every loop, cycles with different requests take turns.
-pub fn through_written_marks(table: &Table) -> Vec<Cycle> {
+pub(super) fn through_written_marks(table: &Table) -> Vec<Cycle> {
     let successors = |node: u32| {
         table.nodes()[node as usize].departures.iter().map(|&edge| table.target(edge) as u32)
     };
@@ -61,7 +61,7 @@ pub fn through_written_marks(table: &Table) -> Vec<Cycle> {
 }
 
 /// A shortest way from a node to a return, after at least one edge, if one is near.
-pub fn way_to_a_return(table: &Table, from: usize) -> Vec<usize> {
+pub(super) fn way_to_a_return(table: &Table, from: usize) -> Vec<usize> {
     let is_return = |node: usize| node != from && table.nodes()[node].has_returned();
     shortest_path(table, from, |_| true, is_return, &mut (EFFORT / 1000)).unwrap_or_default()
 }

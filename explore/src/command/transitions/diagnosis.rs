@@ -21,13 +21,17 @@ const SETTLING: Duration = Duration::from_millis(100);
 
 /// A history, after whose last input the program has not said what the table does.
 #[derive(Clone)]
-pub struct Difference {
+pub(super) struct Difference {
     pub history: History,
     pub heard: Answer,
 }
 
 /// The failure that a difference stands for.
-pub fn diagnose(table: &Table, program: &mut Conversation, difference: &Difference) -> Fault {
+pub(super) fn diagnose(
+    table: &Table,
+    program: &mut Conversation,
+    difference: &Difference,
+) -> Fault {
     // The child may have been sent more inputs, which no longer fit its requests.
     program.close();
     let found = Diagnosis { table, program }.explain(difference);

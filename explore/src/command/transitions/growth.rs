@@ -17,7 +17,7 @@ const WHAT_A_MARK_IS: &str = "A mark is a line {\"mark\": STATE}, which a progra
 
 /// Names the process and the loop of the longest history, if it has a loop. `unmarked` is
 /// why the program's library has failed to derive a mark.
-pub fn describe(table: &Table, unmarked: Option<&str>) -> Option<String> {
+pub(crate) fn describe(table: &Table, unmarked: Option<&str>) -> Option<String> {
     let (deepest, node) = table.nodes().iter().enumerate().max_by_key(|(_, node)| node.depth)?;
     let history = table.own_history(deepest);
     let outlines: Vec<_> = history.iter().map(|&e| table.answer(e).request.outline()).collect();

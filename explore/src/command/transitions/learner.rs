@@ -18,7 +18,7 @@ const CONTINUATION: usize = 8;
 /// longer history is replayed with probability `RECHECKED / length`.
 const RECHECKED: usize = 32;
 
-pub struct Learner {
+pub(crate) struct Learner {
     table: Table,
     /// What the child has been through since its last `start`. Empty if that is unknown.
     current: History,
@@ -26,7 +26,7 @@ pub struct Learner {
 }
 
 impl Learner {
-    pub fn new(processes: usize) -> Self {
+    pub(crate) fn new(processes: usize) -> Self {
         Self {
             table: Table::new(processes),
             current: History::new(),
@@ -34,17 +34,17 @@ impl Learner {
         }
     }
 
-    pub fn table(&self) -> &Table {
+    pub(crate) fn table(&self) -> &Table {
         &self.table
     }
 
     /// Notes that the child is about to be used for something else.
-    pub fn interrupt(&mut self) {
+    pub(crate) fn interrupt(&mut self) {
         self.current.clear();
     }
 
     /// Where a node goes on an input, and what the process asks for there.
-    pub fn follow(
+    pub(crate) fn follow(
         &mut self,
         program: &mut Conversation,
         from: usize,
@@ -115,7 +115,7 @@ impl Learner {
     }
 
     /// Takes the child through a history, and compares all its answers with the table.
-    pub fn check(
+    pub(crate) fn check(
         &mut self,
         program: &mut Conversation,
         process: usize,
@@ -153,7 +153,7 @@ impl Learner {
     }
 
     /// Extends a history from `node` by known edges at random, and mostly avoids dead ends.
-    pub fn wander(&mut self, history: &mut History, mut node: usize, length: usize) {
+    pub(crate) fn wander(&mut self, history: &mut History, mut node: usize, length: usize) {
         let Self { table, random, .. } = self;
         for _ in 0..length {
             let avoids_ends = random.random_bool(0.9);

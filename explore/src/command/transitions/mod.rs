@@ -10,9 +10,9 @@
 
 mod cycles;
 mod diagnosis;
-pub mod growth;
+pub(super) mod growth;
 mod learner;
 mod table;
-pub mod testing;
+pub(super) mod testing;
 
-pub use learner::Learner;
+pub(super) use learner::Learner;

@@ -15,9 +15,9 @@ use crate::command::message::{Answer, Input, Marks, Request, float_advice};
 const SHOWN: usize = 24;
 
 /// Edges, from a process's start.
-pub type History = Vec<usize>;
+pub(super) type History = Vec<usize>;
 
-pub struct Node {
+pub(crate) struct Node {
     pub process: usize,
     /// The `invoke` that is open, or has just returned, and what the process said on
     /// coming here. A process that has only been started has neither.
@@ -31,12 +31,12 @@ pub struct Node {
 }
 
 impl Node {
-    pub fn has_returned(&self) -> bool {
+    pub(crate) fn has_returned(&self) -> bool {
         self.answer.as_ref().is_some_and(|answer| matches!(*answer.request, Request::Return(_)))
     }
 }
 
-pub struct Table {
+pub(crate) struct Table {
     /// Node p is process p after `start`.
     nodes: Vec<Node>,
     /// For a node and an input, the next node.
@@ -46,7 +46,7 @@ pub struct Table {
 }
 
 impl Table {
-    pub fn new(processes: usize) -> Self {
+    pub(crate) fn new(processes: usize) -> Self {
         let started = |process| Node {
             process,
             call: None,
@@ -62,22 +62,22 @@ impl Table {
         }
     }
 
-    pub fn nodes(&self) -> &[Node] {
+    pub(crate) fn nodes(&self) -> &[Node] {
         &self.nodes
     }
 
-    pub fn edges(&self) -> std::ops::Range<usize> {
+    pub(crate) fn edges(&self) -> std::ops::Range<usize> {
         0..self.edges.len()
     }
 
     /// The edge for a node and an input, if it has been learned.
-    pub fn find(&self, key: &(usize, Input)) -> Option<usize> {
+    pub(crate) fn find(&self, key: &(usize, Input)) -> Option<usize> {
         self.edges.get_index_of(key)
     }
 
     /// Adds the edge on which the program has given this answer. It leads to a new node,
     /// unless the answer's marks are known.
-    pub fn add(&mut self, from: usize, input: Input, heard: &Answer) -> usize {
+    pub(crate) fn add(&mut self, from: usize, input: Input, heard: &Answer) -> usize {
         let process = self.nodes[from].process;
         let call = match input {
             Input::Invoke { .. } => Arc::new(input.clone()),
@@ -109,41 +109,41 @@ impl Table {
         self.edges.get_index(edge).expect("edges are never removed").0
     }
 
-    pub fn source(&self, edge: usize) -> usize {
+    pub(crate) fn source(&self, edge: usize) -> usize {
         self.key(edge).0
     }
 
-    pub fn input(&self, edge: usize) -> &Input {
+    pub(crate) fn input(&self, edge: usize) -> &Input {
         &self.key(edge).1
     }
 
-    pub fn target(&self, edge: usize) -> usize {
+    pub(crate) fn target(&self, edge: usize) -> usize {
         self.edges[edge]
     }
 
-    pub fn process(&self, edge: usize) -> usize {
+    pub(crate) fn process(&self, edge: usize) -> usize {
         self.nodes[self.target(edge)].process
     }
 
     /// What the process says after an edge.
-    pub fn answer(&self, edge: usize) -> &Answer {
+    pub(crate) fn answer(&self, edge: usize) -> &Answer {
         self.nodes[self.target(edge)].answer.as_ref().expect("no edge leads to a start")
     }
 
     /// Whether an edge leads to a mark that another edge had reached first.
-    pub fn merges(&self, edge: usize) -> bool {
+    pub(crate) fn merges(&self, edge: usize) -> bool {
         self.nodes[self.target(edge)].arrivals[0] != edge
     }
 
-    pub fn has_written_marks(&self) -> bool {
+    pub(crate) fn has_written_marks(&self) -> bool {
         self.marked.keys().any(|(_, _, marks)| marks.written.is_some())
     }
 
-    pub fn has_derived_marks(&self) -> bool {
+    pub(crate) fn has_derived_marks(&self) -> bool {
         self.marked.keys().any(|(_, _, marks)| marks.derived.is_some())
     }
 
-    pub fn own_history(&self, node: usize) -> History {
+    pub(crate) fn own_history(&self, node: usize) -> History {
         let arrival = |node: usize| self.nodes[node].arrivals.first().copied();
         let mut history: History =
             std::iter::successors(arrival(node), |&edge| arrival(self.source(edge))).collect();
@@ -153,7 +153,7 @@ impl Table {
 
     /// Says that the program has returned a float such as 1.0, though no operation was
     /// given one.
-    pub fn float_hint(&self) -> Option<String> {
+    pub(crate) fn float_hint(&self) -> Option<String> {
         let is_given_a_float = |edge| match self.input(edge) {
             Input::Invoke { value, .. } => value.contains(".0"),
             Input::Reply(_) => false,
@@ -168,18 +168,18 @@ impl Table {
     }
 
     /// A sentence, on a line of its own, that says what a process had been through.
-    pub fn circumstances(&self, process: usize, history: &[usize], next: &Input) -> String {
+    pub(crate) fn circumstances(&self, process: usize, history: &[usize], next: &Input) -> String {
         format!(".\nAs process {process} it had: {}", self.show_with(history, next))
     }
 
     /// The same, for a history that ends with the input that went wrong.
-    pub fn circumstances_of(&self, history: &[usize]) -> String {
+    pub(crate) fn circumstances_of(&self, history: &[usize]) -> String {
         let (&last, before) = history.split_last().expect("an input went wrong");
         self.circumstances(self.process(last), before, self.input(last))
     }
 
     /// A history in words, up to its last input.
-    pub fn show(&self, history: &[usize]) -> String {
+    pub(crate) fn show(&self, history: &[usize]) -> String {
         let (&last, before) = history.split_last().expect("a history has an input");
         self.show_with(before, self.input(last))
     }

@@ -22,7 +22,7 @@ const SAMPLED_INPUTS: usize = 50_000;
 /// The longest random walk through the table.
 const WALK: usize = 256;
 
-pub fn test(learner: &mut Learner, program: &mut Conversation) -> Result<(), Fault> {
+pub(crate) fn test(learner: &mut Learner, program: &mut Conversation) -> Result<(), Fault> {
     let edges = learner.table().edges().len();
     if edges == 0 {
         return Ok(());

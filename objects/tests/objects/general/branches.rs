@@ -14,7 +14,7 @@ use crate::world::Taken;
 
 /// A step that an algorithm took.
 #[derive(Clone, Copy)]
-pub struct Seen {
+pub(super) struct Seen {
     verb: Verb,
     register: Register,
     found: Found,
@@ -29,7 +29,7 @@ enum Found {
 }
 
 impl Seen {
-    pub fn new(taken: &Taken) -> Self {
+    pub(super) fn new(taken: &Taken) -> Self {
         let (verb, register) = layout::parse(&taken.step);
         let found = match (&taken.reply, register) {
             (None, _) => Nothing,
@@ -41,7 +41,7 @@ impl Seen {
 }
 
 /// The steps so far of one call or recovery.
-pub struct Trace<'a> {
+pub(super) struct Trace<'a> {
     pub process: usize,
     pub processes: usize,
     pub steps: &'a [Seen],
@@ -131,18 +131,18 @@ const BRANCHES: &[Branch] = &[
 ];
 
 /// What a run notes by itself, since no steps show it.
-pub const CANCELLED: &str = "a call is cancelled, and its locals stay";
-pub const CRASHED: &str = "a process crashes in a call";
-pub const BORROWED_FROM_THE_DEAD: &str = "a dead laggard's seat is borrowed";
-pub const BORROWED_FROM_THE_STALLED: &str = "a stalled laggard's seat is borrowed";
-pub const READ_DROPPED: &str = "a read is sent ahead and dropped";
-pub const LEFT_BEHIND: &str = "a change leaves its replica behind";
+pub(super) const CANCELLED: &str = "a call is cancelled, and its locals stay";
+pub(super) const CRASHED: &str = "a process crashes in a call";
+pub(super) const BORROWED_FROM_THE_DEAD: &str = "a dead laggard's seat is borrowed";
+pub(super) const BORROWED_FROM_THE_STALLED: &str = "a stalled laggard's seat is borrowed";
+pub(super) const READ_DROPPED: &str = "a read is sent ahead and dropped";
+pub(super) const LEFT_BEHIND: &str = "a change leaves its replica behind";
 
 /// How often each branch has run.
-pub struct Tally(BTreeMap<&'static str, u64>);
+pub(super) struct Tally(BTreeMap<&'static str, u64>);
 
 impl Tally {
-    pub fn new() -> Self {
+    pub(super) fn new() -> Self {
         let noted = [
             CANCELLED,
             CRASHED,
@@ -155,17 +155,17 @@ impl Tally {
         Self(names.map(|name| (name, 0)).collect())
     }
 
-    pub fn note(&mut self, name: &'static str) {
+    pub(super) fn note(&mut self, name: &'static str) {
         *self.0.get_mut(name).expect("the branch is listed") += 1;
     }
 
     /// A branch that has not run yet.
-    pub fn missing(&self) -> Option<&'static str> {
+    pub(super) fn missing(&self) -> Option<&'static str> {
         self.0.iter().find(|(_, count)| **count == 0).map(|(name, _)| *name)
     }
 
     /// Counts the branches that the last step of `trace` shows.
-    pub fn watch(&mut self, trace: &Trace) {
+    pub(super) fn watch(&mut self, trace: &Trace) {
         // Most steps are inside the snapshot.
         if ends!(trace, (_, Root), (_, Root)) {
             return;

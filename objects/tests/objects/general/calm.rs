@@ -17,7 +17,7 @@ const PATIENCE_IN_CHANGES: usize = 200;
 /// How many changes the bound on storage is checked for.
 const STEADY_CHANGES: usize = 12;
 
-pub struct Calm<'a, 'b, T: Workload> {
+pub(super) struct Calm<'a, 'b, T: Workload> {
     cluster: &'a mut Cluster<'b, T>,
     scenario: &'a Scenario,
     rng: &'a mut SmallRng,
@@ -26,7 +26,7 @@ pub struct Calm<'a, 'b, T: Workload> {
 }
 
 impl<'a, 'b, T: Workload> Calm<'a, 'b, T> {
-    pub fn new(
+    pub(super) fn new(
         cluster: &'a mut Cluster<'b, T>,
         scenario: &'a Scenario,
         rng: &'a mut SmallRng,
@@ -37,7 +37,7 @@ impl<'a, 'b, T: Workload> Calm<'a, 'b, T> {
         Self { cluster, scenario, rng, active }
     }
 
-    pub fn run(mut self) {
+    pub(super) fn run(mut self) {
         self.finish_calls(self.scenario.splits);
         self.work_until_freed(self.scenario.splits);
         // From here on lists run whole, as they mostly do on a server. Pruners whose

@@ -12,9 +12,9 @@ use super::storage::Storage;
 use crate::simulation::{Simulation, Stop};
 
 /// Changes a step on its way, to show that the checks can fail.
-pub type Sabotage = fn(&mut Step);
+pub(super) type Sabotage = fn(&mut Step);
 
-pub struct Cluster<'a, T: Workload> {
+pub(super) struct Cluster<'a, T: Workload> {
     pub oracle: Oracle<T>,
     pub storage: Storage,
     pub tally: &'a mut Tally,
@@ -36,7 +36,7 @@ pub struct Cluster<'a, T: Workload> {
 }
 
 impl<'a, T: Workload> Cluster<'a, T> {
-    pub fn new(scenario: &Scenario, sabotage: Sabotage, tally: &'a mut Tally) -> Self {
+    pub(super) fn new(scenario: &Scenario, sabotage: Sabotage, tally: &'a mut Tally) -> Self {
         let processes = scenario.processes;
         let root = scenario.spec.snapshot(processes).expect("a general object has a snapshot");
         let object = General::with_limits(root, processes, scenario.limits);
@@ -56,20 +56,20 @@ impl<'a, T: Workload> Cluster<'a, T> {
         }
     }
 
-    pub fn is_busy(&self, process: usize) -> bool {
+    pub(super) fn is_busy(&self, process: usize) -> bool {
         self.simulation.is_busy(process)
     }
 
     /// How many steps a process has sent that have not run yet.
-    pub fn waiting(&self, process: usize) -> usize {
+    pub(super) fn waiting(&self, process: usize) -> usize {
         self.simulation.world.state().lanes[process].waiting.len()
     }
 
-    pub fn next_step(&self, process: usize) -> Step {
+    pub(super) fn next_step(&self, process: usize) -> Step {
         self.simulation.world.state().lanes[process].waiting[0].clone()
     }
 
-    pub fn begin(&mut self, process: usize, operation: T::Operation) {
+    pub(super) fn begin(&mut self, process: usize, operation: T::Operation) {
         self.traces[process].clear();
         self.dead[process] = false;
         self.oracle.call_began(process);
@@ -78,7 +78,7 @@ impl<'a, T: Workload> Cluster<'a, T> {
     }
 
     /// Runs the next step that a process has sent.
-    pub fn step(&mut self, process: usize) {
+    pub(super) fn step(&mut self, process: usize) {
         self.steps += 1;
         if let Some(step) = self.simulation.world.state().lanes[process].waiting.front_mut() {
             (self.sabotage)(step);
@@ -106,7 +106,7 @@ impl<'a, T: Workload> Cluster<'a, T> {
 
     /// Drops a call or a recovery, of whose steps on the way so many still run. Like a
     /// handle, the process then recovers at once if it holds others back.
-    pub fn cancel(&mut self, process: usize, steps_left: usize) {
+    pub(super) fn cancel(&mut self, process: usize, steps_left: usize) {
         self.tally.note(branches::CANCELLED);
         self.interrupt(process);
         self.simulation.world.state().cut(process, steps_left);
@@ -115,20 +115,20 @@ impl<'a, T: Workload> Cluster<'a, T> {
         }
     }
 
-    pub fn crash(&mut self, process: usize) {
+    pub(super) fn crash(&mut self, process: usize) {
         self.tally.note(branches::CRASHED);
         self.dead[process] = true;
         self.interrupt(process);
         self.simulation.stop(process, Stop::Kill);
     }
 
-    pub fn borrow(&mut self, seat: usize) {
+    pub(super) fn borrow(&mut self, seat: usize) {
         self.interrupt(seat);
         self.simulation.borrow(seat);
     }
 
     /// Borrows a dead laggard's seat as a handle does, unless another borrower has it.
-    pub fn borrow_if_dead(&mut self, seat: usize) -> bool {
+    pub(super) fn borrow_if_dead(&mut self, seat: usize) -> bool {
         let is_free = self.dead[seat] && !self.is_busy(seat);
         if is_free {
             self.tally.note(branches::BORROWED_FROM_THE_DEAD);

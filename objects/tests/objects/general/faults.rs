@@ -34,7 +34,7 @@ struct Wait {
     or_write_of: Option<Key>,
 }
 
-pub struct Faults<'a, 'b, T: Workload> {
+pub(super) struct Faults<'a, 'b, T: Workload> {
     cluster: &'a mut Cluster<'b, T>,
     scenario: &'a Scenario,
     rng: &'a mut SmallRng,
@@ -50,7 +50,7 @@ pub struct Faults<'a, 'b, T: Workload> {
 }
 
 impl<'a, 'b, T: Workload> Faults<'a, 'b, T> {
-    pub fn new(
+    pub(super) fn new(
         cluster: &'a mut Cluster<'b, T>,
         scenario: &'a Scenario,
         rng: &'a mut SmallRng,
@@ -68,7 +68,7 @@ impl<'a, 'b, T: Workload> Faults<'a, 'b, T> {
         }
     }
 
-    pub fn run(mut self) {
+    pub(super) fn run(mut self) {
         while self.cluster.changes.len() < self.scenario.changes && self.cluster.steps < STEPS {
             let process = self.choose_process();
             self.take_turn(process);

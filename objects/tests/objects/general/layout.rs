@@ -6,7 +6,7 @@ use slmem_objects::{Bytes, Key, Step};
 
 /// What a register is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Register {
+pub(super) enum Register {
     /// Any register of the snapshot.
     Root,
     Node {
@@ -28,14 +28,14 @@ pub enum Register {
 
 /// What a step does to its register.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Verb {
+pub(super) enum Verb {
     Read,
     Write,
     Free,
 }
 
 impl Register {
-    pub fn of(key: &Key) -> Self {
+    pub(super) fn of(key: &Key) -> Self {
         let key = key.as_str();
         let Some(family) =
             ["node/", "pin/", "checkpoint/"].into_iter().find(|f| key.starts_with(f))
@@ -57,7 +57,7 @@ impl Register {
 }
 
 /// What a step does, and to which register.
-pub fn parse(step: &Step) -> (Verb, Register) {
+pub(super) fn parse(step: &Step) -> (Verb, Register) {
     match step {
         Step::Read(key) | Step::ReadExclusive(key) => (Verb::Read, Register::of(key)),
         Step::Write(key, Some(_)) => (Verb::Write, Register::of(key)),
@@ -67,7 +67,7 @@ pub fn parse(step: &Step) -> (Verb, Register) {
 
 /// The head of a checkpoint. One with no bytes has been emptied.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Head {
+pub(super) struct Head {
     pub view: Vec<u64>,
     pub floor: Vec<u64>,
     pub freed: Vec<u64>,
@@ -76,13 +76,13 @@ pub struct Head {
 }
 
 impl Head {
-    pub fn decode(bytes: &Bytes) -> Self {
+    pub(super) fn decode(bytes: &Bytes) -> Self {
         postcard::from_bytes(bytes).expect("a head decodes")
     }
 }
 
 /// The state in a checkpoint's chunks.
-pub fn saved_state<T: DeserializeOwned>(chunks: &[u8]) -> T {
+pub(super) fn saved_state<T: DeserializeOwned>(chunks: &[u8]) -> T {
     #[derive(Deserialize)]
     struct Saved<T> {
         state: T,
@@ -91,11 +91,11 @@ pub fn saved_state<T: DeserializeOwned>(chunks: &[u8]) -> T {
 }
 
 /// How many nodes a view holds.
-pub fn size(view: &[u64]) -> u64 {
+pub(super) fn size(view: &[u64]) -> u64 {
     view.iter().sum()
 }
 
 /// Whether `view` holds every node that `part` does.
-pub fn includes(view: &[u64], part: &[u64]) -> bool {
+pub(super) fn includes(view: &[u64], part: &[u64]) -> bool {
     view.iter().zip(part).all(|(whole, part)| whole >= part)
 }

@@ -4,14 +4,14 @@ use slmem_objects::catalog::{AnySnapshot, Spec};
 use slmem_objects::general::General;
 use slmem_objects::types::{Map, SimpleType};
 
-pub type Pages = Map<u8, String>;
+pub(super) type Pages = Map<u8, String>;
 
 /// A general object over the catalog's default snapshot, with the limits that ship.
-pub fn general<T: SimpleType>(processes: usize) -> General<T, AnySnapshot> {
+pub(super) fn general<T: SimpleType>(processes: usize) -> General<T, AnySnapshot> {
     let root = "map".parse::<Spec>().unwrap().snapshot(processes).unwrap();
     General::over(root, processes)
 }
 
-pub fn map(processes: usize) -> General<Pages, AnySnapshot> {
+pub(super) fn map(processes: usize) -> General<Pages, AnySnapshot> {
     general(processes)
 }

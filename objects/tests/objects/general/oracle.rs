@@ -9,7 +9,7 @@ use slmem_objects::{Bytes, Key};
 use super::layout::{Head, includes, size};
 
 /// Every node that was ever published, and every view that was ever shown.
-pub struct Oracle<T: SimpleType> {
+pub(super) struct Oracle<T: SimpleType> {
     /// Each process's nodes, whether or not they have been freed since. The last may not
     /// have been published.
     nodes: Vec<Vec<Node<T::Operation>>>,
@@ -25,7 +25,7 @@ pub struct Oracle<T: SimpleType> {
 }
 
 impl<T: SimpleType> Oracle<T> {
-    pub fn new(processes: usize) -> Self {
+    pub(super) fn new(processes: usize) -> Self {
         let empty = vec![0; processes];
         Self {
             nodes: vec![Vec::new(); processes],
@@ -38,16 +38,16 @@ impl<T: SimpleType> Oracle<T> {
     }
 
     /// The largest view that any process has shown.
-    pub fn latest(&self) -> &[u64] {
+    pub(super) fn latest(&self) -> &[u64] {
         self.views.values().next_back().expect("the empty view is there")
     }
 
     /// The nodes that finished calls have seen or published.
-    pub fn finished(&self) -> &[u64] {
+    pub(super) fn finished(&self) -> &[u64] {
         &self.finished
     }
 
-    pub fn node_written(&mut self, key: &Key, process: usize, number: u64, bytes: &Bytes) {
+    pub(super) fn node_written(&mut self, key: &Key, process: usize, number: u64, bytes: &Bytes) {
         let node = Node::decode(key, bytes, self.nodes.len()).expect("a node decodes");
         assert_eq!(number, self.nodes[process].len() as u64 + 1, "order: {key} is out of turn");
         assert_eq!(number, node.view[process] + 1, "order: {key} misses its predecessor");
@@ -56,17 +56,17 @@ impl<T: SimpleType> Oracle<T> {
     }
 
     /// A node was freed that no checkpoint replaces, so it must never have been published.
-    pub fn node_withdrawn(&mut self, key: &Key, process: usize, number: u64) {
+    pub(super) fn node_withdrawn(&mut self, key: &Key, process: usize, number: u64) {
         assert!(number > self.latest()[process], "storage: {key} is lost");
         self.nodes[process].truncate(number as usize - 1);
     }
 
-    pub fn call_began(&mut self, process: usize) {
+    pub(super) fn call_began(&mut self, process: usize) {
         self.finished_before[process].clone_from(&self.finished);
     }
 
     /// Checks a response, given the view that the object reports for its call.
-    pub fn check_call(
+    pub(super) fn check_call(
         &mut self,
         process: usize,
         operation: &T::Operation,
@@ -93,7 +93,7 @@ impl<T: SimpleType> Oracle<T> {
     ///
     /// It may have forgotten only nodes that a checkpoint within its view replaces. Its
     /// state would show that only if a forgotten node overwrites one that comes late.
-    pub fn check_replica(&mut self, process: usize, view: &[u64], kept: usize, state: &T) {
+    pub(super) fn check_replica(&mut self, process: usize, view: &[u64], kept: usize, state: &T) {
         assert_eq!(state, self.state_at(view), "replica: process {process} at {view:?}");
         let reached = self.checkpoints.range(..=size(view)).next_back();
         let replaced = reached.map_or(0, |(_, head)| size(&head.floor));
@@ -101,13 +101,13 @@ impl<T: SimpleType> Oracle<T> {
         assert!(forgotten <= replaced, "window: process {process} forgot {forgotten} of {view:?}");
     }
 
-    pub fn check_checkpoint(&mut self, head: &Head, state: &T) {
+    pub(super) fn check_checkpoint(&mut self, head: &Head, state: &T) {
         assert_eq!(state, self.state_at(&head.view), "checkpoint: {head:?}");
         self.checkpoints.insert(size(&head.view), head.clone());
     }
 
     /// Checks that each checkpoint's floor was seen by every node published after it.
-    pub fn check_floors(&self) {
+    pub(super) fn check_floors(&self) {
         for head in self.checkpoints.values() {
             for (process, nodes) in self.nodes.iter().enumerate() {
                 let later = &nodes[head.view[process] as usize..self.latest()[process] as usize];

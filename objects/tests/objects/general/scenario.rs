@@ -20,9 +20,9 @@ const IMPLEMENTATIONS: &[Option<&str>] =
     &[None, None, Some("general/strong"), Some("general/shortcut")];
 
 /// How many kinds of step there are: three verbs on five families of registers.
-pub const KINDS: usize = 15;
+pub(super) const KINDS: usize = 15;
 
-pub fn kind_of(verb: Verb, register: Register) -> usize {
+pub(super) fn kind_of(verb: Verb, register: Register) -> usize {
     let family = match register {
         Register::Root => 0,
         Register::Node { .. } => 1,
@@ -34,10 +34,10 @@ pub fn kind_of(verb: Verb, register: Register) -> usize {
 }
 
 /// For each kind of step, about how often in each call a fault comes just before one.
-pub type Rates = [f64; KINDS];
+pub(super) type Rates = [f64; KINDS];
 
 #[derive(Clone, Debug)]
-pub struct Scenario {
+pub(super) struct Scenario {
     pub processes: usize,
     /// An object of the catalog, which names the snapshot.
     pub spec: Spec,
@@ -89,7 +89,7 @@ fn focused(rng: &mut SmallRng, rates: &[f64]) -> Rates {
 }
 
 impl Scenario {
-    pub fn new(rng: &mut SmallRng) -> Self {
+    pub(super) fn new(rng: &mut SmallRng) -> Self {
         let implementation = one_of(rng, IMPLEMENTATIONS);
         let longest_value = one_of(rng, &[0, 0, 10, 100]);
         let prunes_by_count = rng.random_bool(0.3);
@@ -135,7 +135,7 @@ impl Scenario {
 }
 
 /// A type whose operations can be drawn at random.
-pub trait Workload: SimpleType<Response: Clone> + 'static {
+pub(super) trait Workload: SimpleType<Response: Clone> + 'static {
     /// An operation that changes nothing.
     fn read(rng: &mut SmallRng) -> Self::Operation;
 

@@ -15,7 +15,7 @@ const NODE_OVERHEAD: usize = 144;
 const FEW_OPERATIONS: usize = 6;
 
 /// The nodes and the chunks that are stored, and the checkpoints that were saved.
-pub struct Storage {
+pub(super) struct Storage {
     limits: Limits,
     processes: usize,
     stored: BTreeMap<Register, Bytes>,
@@ -36,17 +36,17 @@ fn cost(register: Register, bytes: &Bytes) -> usize {
 }
 
 impl Storage {
-    pub fn new(processes: usize, limits: Limits) -> Self {
+    pub(super) fn new(processes: usize, limits: Limits) -> Self {
         Self { limits, processes, stored: BTreeMap::new(), largest_node: 0, saved: Vec::new() }
     }
 
     /// The head of the newest checkpoint.
-    pub fn newest(&self) -> Option<&Head> {
+    pub(super) fn newest(&self) -> Option<&Head> {
         self.saved.last().map(|saved| &saved.head)
     }
 
     /// Notes a write of a node or a chunk.
-    pub fn write(&mut self, register: Register, value: Option<Bytes>) {
+    pub(super) fn write(&mut self, register: Register, value: Option<Bytes>) {
         assert!(!self.is_in_newest(register), "storage: {register:?} of the newest is written");
         let Some(bytes) = value else {
             self.stored.remove(&register);
@@ -59,7 +59,7 @@ impl Storage {
     }
 
     /// The chunks in the slot that a head names, joined.
-    pub fn chunks(&self, process: usize, head: &Head) -> Vec<u8> {
+    pub(super) fn chunks(&self, process: usize, head: &Head) -> Vec<u8> {
         let chunk = |index| self.stored.get(&Register::Chunk { process, slot: head.slot, index });
         let chunks: Vec<&[u8]> = (0..).map_while(chunk).map(|chunk| &chunk[..]).collect();
         let bytes = chunks.concat();
@@ -68,14 +68,14 @@ impl Storage {
     }
 
     /// Notes a head that names a checkpoint. It may only record that more has been freed.
-    pub fn head_written(&mut self, process: usize, head: Head, state_bytes: usize) {
+    pub(super) fn head_written(&mut self, process: usize, head: Head, state_bytes: usize) {
         self.saved.pop_if(|last| last.process == process && last.head.slot == head.slot);
         let newer = self.newest().is_none_or(|newest| size(&newest.view) < size(&head.view));
         assert!(newer, "checkpoint: {head:?} is not the newest");
         self.saved.push(Saved { process, head, state_bytes });
     }
 
-    pub fn head_emptied(&self, process: usize) {
+    pub(super) fn head_emptied(&self, process: usize) {
         let newest = self.saved.last().map(|saved| saved.process);
         assert_ne!(newest, Some(process), "storage: the newest head is emptied");
     }
@@ -92,7 +92,7 @@ impl Storage {
     }
 
     /// Checks the manual's bound, which holds at every step while nobody stalls.
-    pub fn check_bound(&self) {
+    pub(super) fn check_bound(&self) {
         let last_two = &self.saved[self.saved.len().saturating_sub(2)..];
         let state = last_two.iter().map(|saved| saved.state_bytes).max().unwrap_or(0);
         let operations = FEW_OPERATIONS * self.processes * self.largest_node;
@@ -108,7 +108,7 @@ impl Storage {
     }
 
     /// Checks that nothing has leaked, once every seat is recovered and at rest.
-    pub fn check_for_leaks(&self, published: &[u64]) {
+    pub(super) fn check_for_leaks(&self, published: &[u64]) {
         let newest = self.saved.last().expect("a checkpoint has been saved");
         for &register in self.stored.keys() {
             let needed = match register {

@@ -9,10 +9,10 @@ use slmem_objects::types::SimpleType;
 /// An odometer: setting a wheel zeroes those below it, so dominance has a level
 /// for each wheel, and one more for reads.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Wheels([u8; 3]);
+pub(super) struct Wheels([u8; 3]);
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Turn {
+pub(super) enum Turn {
     Tick,
     Set(usize, u8),
     Read,
@@ -44,7 +44,7 @@ impl SimpleType for Wheels {
     }
 }
 
-pub fn samples() -> Vec<Turn> {
+pub(super) fn samples() -> Vec<Turn> {
     let sets = (0..3).flat_map(|wheel| [Turn::Set(wheel, 10), Turn::Set(wheel, 20)]);
     sets.chain([Turn::Tick, Turn::Tick, Turn::Tick, Turn::Read]).collect()
 }

@@ -15,13 +15,13 @@ use super::files::{File, Mode};
 use super::folder::Folder;
 use super::recovery::{damaged, unopened};
 
-pub const NAME: &str = "commits";
+pub(super) const NAME: &str = "commits";
 
-pub struct Commits(Box<dyn File>);
+pub(super) struct Commits(Box<dyn File>);
 
 impl Commits {
     /// Takes the folder's lock. Only a new store may create the file.
-    pub fn lock(folder: &Folder, mode: Mode) -> io::Result<Self> {
+    pub(super) fn lock(folder: &Folder, mode: Mode) -> io::Result<Self> {
         let file = folder.open(NAME, mode).map_err(|cause| unopened(NAME, cause))?;
         file.try_lock().map_err(|cause| match cause {
             TryLockError::WouldBlock => io::Error::other("another server is using it"),
@@ -30,22 +30,22 @@ impl Commits {
         Ok(Self(file))
     }
 
-    pub fn write(&self, count: u64, identity: u64) -> io::Result<()> {
+    pub(super) fn write(&self, count: u64, identity: u64) -> io::Result<()> {
         self.0.write_at(&encode(count, identity), 0)
     }
 
-    pub fn sync(&self) -> io::Result<()> {
+    pub(super) fn sync(&self) -> io::Result<()> {
         self.0.sync_data()
     }
 }
 
 /// Writes and syncs the count of a new store, whose lock must be held.
-pub fn create(folder: &Folder, identity: u64) -> io::Result<()> {
+pub(super) fn create(folder: &Folder, identity: u64) -> io::Result<()> {
     folder.write(NAME, &encode(0, identity))
 }
 
 /// The count, which must have been written for the store with this identity.
-pub fn read(folder: &Folder, identity: u64) -> io::Result<u64> {
+pub(super) fn read(folder: &Folder, identity: u64) -> io::Result<u64> {
     let bytes = first_bytes::<16>(folder)?;
     let count = (&bytes[..]).get_u64_le();
     if bytes[..] != encode(count, identity) {
@@ -55,7 +55,7 @@ pub fn read(folder: &Folder, identity: u64) -> io::Result<u64> {
 }
 
 /// The count of a format 1 store, which has no checksum after it.
-pub fn read_unchecked(folder: &Folder) -> io::Result<u64> {
+pub(super) fn read_unchecked(folder: &Folder) -> io::Result<u64> {
     first_bytes(folder).map(u64::from_le_bytes)
 }
 

@@ -18,7 +18,7 @@ use std::path::Path;
 use tempfile::TempDir;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Mode {
+pub(crate) enum Mode {
     /// A file, or a folder that is to be synced.
     Read,
     /// A file that exists, for writing too.
@@ -28,12 +28,12 @@ pub enum Mode {
 }
 
 /// Something in a folder.
-pub struct Listed {
+pub(crate) struct Listed {
     pub name: String,
     pub is_folder: bool,
 }
 
-pub trait FileSystem: Send + Sync {
+pub(super) trait FileSystem: Send + Sync {
     fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn File>>;
     fn list(&self, folder: &Path) -> io::Result<Vec<Listed>>;
     /// Makes a folder and those above it, unless they exist.
@@ -45,7 +45,7 @@ pub trait FileSystem: Send + Sync {
     fn scratch(&self, parent: &Path, name: &str) -> io::Result<TempDir>;
 }
 
-pub trait File: Read + Seek + Send {
+pub(crate) trait File: Read + Seek + Send {
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()>;
     fn set_len(&self, length: u64) -> io::Result<()>;
     /// Makes a file's bytes and length durable.
@@ -57,13 +57,13 @@ pub trait File: Read + Seek + Send {
 }
 
 /// Whether an operation failed for want of room.
-pub fn is_full(cause: &io::Error) -> bool {
+pub(super) fn is_full(cause: &io::Error) -> bool {
     use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
     matches!(cause.kind(), StorageFull | QuotaExceeded | FileTooLarge)
 }
 
 /// The operating system's files.
-pub struct Os;
+pub(super) struct Os;
 
 impl FileSystem for Os {
     fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn File>> {

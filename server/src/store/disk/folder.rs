@@ -11,7 +11,7 @@ use crate::store::frames::Frame;
 
 /// The sizes that pace a store's work on its files. Tests make them tiny.
 #[derive(Clone, Copy)]
-pub struct Sizes {
+pub(super) struct Sizes {
     /// The log is rewritten once it is this much larger than twice the store.
     pub slack: u64,
     /// A store is copied in pages of this size, one to a frame.
@@ -24,7 +24,7 @@ pub struct Sizes {
 }
 
 #[derive(Clone)]
-pub struct Folder {
+pub(crate) struct Folder {
     pub(super) files: Arc<dyn FileSystem>,
     pub(super) path: PathBuf,
     pub(super) sizes: Sizes,
@@ -32,82 +32,82 @@ pub struct Folder {
 
 impl Folder {
     /// A folder of the operating system's, which need not exist.
-    pub fn at(path: &Path) -> Self {
+    pub(crate) fn at(path: &Path) -> Self {
         let sizes =
             Sizes { slack: 16 << 20, page: Frame::COPY_BYTES, sync: 4 << 20, padding: 256 << 10 };
         Self { files: Arc::new(Os), path: path.to_owned(), sizes }
     }
 
-    pub fn child(&self, name: &str) -> Self {
+    pub(crate) fn child(&self, name: &str) -> Self {
         Self { path: self.path.join(name), ..self.clone() }
     }
 
     /// Makes the folder, unless it exists.
-    pub fn create(&self) -> io::Result<()> {
+    pub(crate) fn create(&self) -> io::Result<()> {
         self.files.create_folders(&self.path)
     }
 
-    pub fn list(&self) -> io::Result<Vec<Listed>> {
+    pub(crate) fn list(&self) -> io::Result<Vec<Listed>> {
         self.files.list(&self.path)
     }
 
     /// Whether the folder exists and holds this name.
-    pub fn holds(&self, name: &str) -> io::Result<bool> {
+    pub(crate) fn holds(&self, name: &str) -> io::Result<bool> {
         match self.list() {
             Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(false),
             listed => Ok(listed?.iter().any(|listed| listed.name == name)),
         }
     }
 
-    pub fn open(&self, name: &str, mode: Mode) -> io::Result<Box<dyn File>> {
+    pub(crate) fn open(&self, name: &str, mode: Mode) -> io::Result<Box<dyn File>> {
         self.files.open(&self.path.join(name), mode)
     }
 
-    pub fn read(&self, name: &str) -> io::Result<Vec<u8>> {
+    pub(crate) fn read(&self, name: &str) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         self.open(name, Mode::Read)?.read_to_end(&mut bytes)?;
         Ok(bytes)
     }
 
     /// Makes an empty file. One that exists gives up its blocks, which a failed sync may have spoilt.
-    pub fn create_file(&self, name: &str) -> io::Result<Box<dyn File>> {
+    pub(crate) fn create_file(&self, name: &str) -> io::Result<Box<dyn File>> {
         let file = self.open(name, Mode::Create)?;
         file.set_len(0)?;
         Ok(file)
     }
 
     /// Makes a small file, and syncs it.
-    pub fn write(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
+    pub(crate) fn write(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
         let file = self.create_file(name)?;
         file.write_at(bytes, 0)?;
         file.sync_data()
     }
 
-    pub fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+    pub(crate) fn rename(&self, from: &str, to: &str) -> io::Result<()> {
         self.files.rename(&self.path.join(from), &self.path.join(to))
     }
 
     /// Removes a file that is of no use, and does no harm if it stays.
-    pub fn discard(&self, name: &str) {
+    pub(crate) fn discard(&self, name: &str) {
         let _ = self.files.remove_file(&self.path.join(name));
     }
 
-    pub fn scratch(&self, name: &str) -> io::Result<TempDir> {
+    pub(crate) fn scratch(&self, name: &str) -> io::Result<TempDir> {
         self.files.scratch(&self.path, name)
     }
 
     /// The folder itself, to be synced.
-    pub fn handle(&self) -> io::Result<Box<dyn File>> {
+    pub(crate) fn handle(&self) -> io::Result<Box<dyn File>> {
         self.files.open(&self.path, Mode::Read)
     }
 
     /// Makes the names in the folder durable.
-    pub fn sync(&self) -> io::Result<()> {
+    pub(crate) fn sync(&self) -> io::Result<()> {
         self.handle()?.sync_names()
     }
 
     /// Makes the folder's own name durable, and those above it, any of which may be new.
-    pub fn sync_path(&self) -> io::Result<()> {
+    pub(crate) fn sync_path(&self) -> io::Result<()> {
         use ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem, Unsupported};
         for above in path::absolute(&self.path)?.ancestors().skip(1) {
             let synced = self.files.open(above, Mode::Read).and_then(|folder| folder.sync_names());

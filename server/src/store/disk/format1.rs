@@ -20,7 +20,7 @@ use crate::store::frames::Frame;
 use crate::store::layout::{Entry, Meta, Record};
 
 /// The fjall database, inside the store's folder.
-pub const DATA: &str = "data";
+pub(super) const DATA: &str = "data";
 
 /// The tags of fjall's journal entries, and the bytes that end a batch.
 const START: u8 = 1;
@@ -29,7 +29,7 @@ const END: u8 = 3;
 const TRAILER: &[u8] = b"FJL\x03";
 
 /// Reads as many commits as can be read in order. The tables are copied into `scratch`.
-pub fn read(folder: &Folder, scratch: &Path) -> io::Result<Recovered> {
+pub(super) fn read(folder: &Folder, scratch: &Path) -> io::Result<Recovered> {
     let data = folder.child(DATA);
     let mut journals = Vec::new();
     for listed in data.list().map_err(|cause| unopened(DATA, cause))? {

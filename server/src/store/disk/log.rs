@@ -10,15 +10,15 @@ use super::recovery::{Recovered, damaged, unopened};
 use crate::store::frames::{Frame, Position, Reader};
 use crate::store::layout::{Entry, Meta, Record};
 
-pub const NAME: &str = "log";
+pub(super) const NAME: &str = "log";
 /// A log has this name until it is whole.
-pub const NEW_NAME: &str = "log.new";
+pub(super) const NEW_NAME: &str = "log.new";
 
 /// Format 3 of the folder kept the title of format 2, so that no log had to be copied.
 const TITLE: &str = "slmem-log 2\n";
 
 /// A log that is open for writing.
-pub struct Log {
+pub(super) struct Log {
     file: Box<dyn File>,
     position: Position,
     /// The size of the file, with its padding.
@@ -27,7 +27,7 @@ pub struct Log {
 }
 
 /// A log in the making. Dropping it removes its file.
-pub struct NewLog {
+pub(super) struct NewLog {
     pub log: Log,
     file: Unfinished,
 }
@@ -41,7 +41,7 @@ impl Drop for Unfinished {
 }
 
 impl NewLog {
-    pub fn begin(folder: &Folder) -> io::Result<Self> {
+    pub(super) fn begin(folder: &Folder) -> io::Result<Self> {
         let unfinished = Unfinished(folder.clone());
         let file = folder.create_file(NEW_NAME)?;
         let (start, position) = Position::begin(TITLE);
@@ -50,7 +50,7 @@ impl NewLog {
     }
 
     /// A synced log of a whole store, as this commit left it.
-    pub fn of(
+    pub(super) fn of(
         folder: &Folder,
         meta: Meta,
         records: impl Iterator<Item = io::Result<Entry>>,
@@ -74,7 +74,7 @@ impl NewLog {
     }
 
     /// Makes it the folder's log. It must have been synced, and the folder must be next.
-    pub fn put_in_place(self) -> io::Result<Log> {
+    pub(super) fn put_in_place(self) -> io::Result<Log> {
         self.file.0.rename(NEW_NAME, NAME)?;
         Ok(self.log)
     }
@@ -86,7 +86,7 @@ impl Log {
     }
 
     /// Replays a folder's log as far as it is intact, and says where that is. It writes nothing.
-    pub fn replay(folder: &Folder) -> io::Result<(Recovered, Position)> {
+    pub(super) fn replay(folder: &Folder) -> io::Result<(Recovered, Position)> {
         let file = folder.open(NAME, Mode::Read).map_err(|cause| unopened(NAME, cause))?;
         let mut reader =
             Reader::new(file, TITLE)?.ok_or_else(|| damaged("log does not begin as a log"))?;
@@ -107,7 +107,7 @@ impl Log {
 
     /// Opens a replayed log whose last commit is known to have been synced, and drops the torn
     /// frame that a crash may have left.
-    pub fn reopen(folder: &Folder, end: Position) -> io::Result<Self> {
+    pub(super) fn reopen(folder: &Folder, end: Position) -> io::Result<Self> {
         let file = folder.open(NAME, Mode::Write)?;
         file.set_len(end.offset)?;
         file.sync_data()?;
@@ -115,12 +115,12 @@ impl Log {
     }
 
     /// The bytes written so far, without padding.
-    pub fn size(&self) -> u64 {
+    pub(super) fn size(&self) -> u64 {
         self.position.offset
     }
 
     /// Adds a frame, without syncing it.
-    pub fn append(&mut self, frame: &Frame) -> io::Result<()> {
+    pub(super) fn append(&mut self, frame: &Frame) -> io::Result<()> {
         let offset = self.position.offset;
         let bytes = self.position.encode(frame);
         self.file.write_at(&bytes, offset)?;
@@ -137,7 +137,7 @@ impl Log {
         Ok(())
     }
 
-    pub fn sync(&self) -> io::Result<()> {
+    pub(super) fn sync(&self) -> io::Result<()> {
         self.file.sync_data()
     }
 }

@@ -28,14 +28,14 @@ use super::layout::Record;
 use super::table::Table;
 use commits::Commits;
 use files::File;
-pub use folder::Folder;
+pub(crate) use folder::Folder;
 use log::{Log, NewLog};
 use recovery::{damaged, is_damage};
 use rewrite::Rewrite;
-pub use setup::{restore, salvage};
+pub(crate) use setup::{restore, salvage};
 
 /// An open, locked folder.
-pub struct Disk {
+pub(crate) struct Disk {
     folder: Folder,
     /// Held open so that a rename can be synced even when descriptors have run out.
     directory: Box<dyn File>,
@@ -49,7 +49,7 @@ pub struct Disk {
 }
 
 /// Why a folder was refused, and what to do if that is for damage.
-pub fn refusal(folder: &Folder, cause: &io::Error) -> Error {
+pub(crate) fn refusal(folder: &Folder, cause: &io::Error) -> Error {
     let path = folder.path.display();
     let mut message = format!("cannot use {path} as a store: {cause}");
     if is_damage(cause) {
@@ -65,7 +65,7 @@ pub fn refusal(folder: &Folder, cause: &io::Error) -> Error {
 
 impl Disk {
     /// Opens, upgrades or makes a store, and loads it into an empty table.
-    pub fn open(folder: &Folder, table: &mut Table) -> io::Result<Self> {
+    pub(crate) fn open(folder: &Folder, table: &mut Table) -> io::Result<Self> {
         let commits = setup::prepare(folder)?;
         let (found, end) = Log::replay(folder)?;
         let commit = found.commit;
@@ -101,7 +101,7 @@ impl Disk {
 
     /// Makes the table's changes durable, all or none, and returns the table's version.
     /// After an error nobody knows what the disk holds, so nothing more may be written.
-    pub fn commit(&mut self, table: &Mutex<Table>) -> io::Result<u64> {
+    pub(crate) fn commit(&mut self, table: &Mutex<Table>) -> io::Result<u64> {
         let mut table = table.lock();
         let mut frame = table.take_changes();
         let version = table.version();
@@ -131,7 +131,7 @@ impl Disk {
 
     /// Does a little of the work of shortening the log, and says whether there is more.
     /// If so, commit and call it again without waiting for changes.
-    pub fn shorten_log(&mut self, table: &Mutex<Table>) -> bool {
+    pub(crate) fn shorten_log(&mut self, table: &Mutex<Table>) -> bool {
         let progress = match &mut self.rewrite {
             Some(rewrite) => rewrite.copy_pages(table),
             None => {

@@ -11,7 +11,7 @@ use crate::store::frames::Frame;
 use crate::store::layout::{self, Entry, Meta, Record};
 
 #[derive(Default)]
-pub struct Recovered {
+pub(crate) struct Recovered {
     pub records: BTreeMap<String, Bytes>,
     /// The records are as this commit left them.
     pub commit: u64,
@@ -56,16 +56,16 @@ impl Recovered {
     }
 }
 
-pub fn damaged(cause: impl Display) -> io::Error {
+pub(super) fn damaged(cause: impl Display) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, format!("it is damaged: {cause}"))
 }
 
-pub fn is_damage(cause: &io::Error) -> bool {
+pub(super) fn is_damage(cause: &io::Error) -> bool {
     cause.kind() == io::ErrorKind::InvalidData
 }
 
 /// Why one of a store's files could not be opened.
-pub fn unopened(name: &str, cause: io::Error) -> io::Error {
+pub(super) fn unopened(name: &str, cause: io::Error) -> io::Error {
     match cause.kind() {
         io::ErrorKind::NotFound => damaged(format!("{name} is missing")),
         kind => io::Error::new(kind, format!("{name}: {cause}")),

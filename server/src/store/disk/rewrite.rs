@@ -15,7 +15,7 @@ use crate::store::frames::Frame;
 use crate::store::layout::Record;
 use crate::store::table::Table;
 
-pub struct Rewrite {
+pub(super) struct Rewrite {
     new: NewLog,
     sizes: Sizes,
     /// The key of the last record that was copied, or `None` once all have been.
@@ -26,7 +26,7 @@ pub struct Rewrite {
 }
 
 impl Rewrite {
-    pub fn begin(folder: &Folder, table: &Mutex<Table>) -> io::Result<Self> {
+    pub(super) fn begin(folder: &Folder, table: &Mutex<Table>) -> io::Result<Self> {
         let mut new = NewLog::begin(folder)?;
         let meta = table.lock().entry(&Record::Meta);
         new.log.append(&Frame::of(vec![meta]))?;
@@ -35,13 +35,13 @@ impl Rewrite {
     }
 
     /// Whether the next commit completes the new log.
-    pub fn has_all_pages(&self) -> bool {
+    pub(super) fn has_all_pages(&self) -> bool {
         self.copied.is_none()
     }
 
     /// Copies a page, and more until that is twice as much as the last commit wrote. So the
     /// copy ends however fast the store grows.
-    pub fn copy_pages(&mut self, table: &Mutex<Table>) -> io::Result<()> {
+    pub(super) fn copy_pages(&mut self, table: &Mutex<Table>) -> io::Result<()> {
         let size = self.new.log.size();
         let enough = size + 2 * (size - self.paged);
         while let Some(after) = self.copied.take() {
@@ -76,12 +76,12 @@ impl Rewrite {
         page
     }
 
-    pub fn copy_commit(&mut self, commit: Frame) -> io::Result<()> {
+    pub(super) fn copy_commit(&mut self, commit: Frame) -> io::Result<()> {
         self.new.log.append(&Frame { commit: None, ..commit })
     }
 
     /// Adds the commit that makes the new log whole, and syncs it.
-    pub fn finish(mut self, commit: &Frame) -> io::Result<NewLog> {
+    pub(super) fn finish(mut self, commit: &Frame) -> io::Result<NewLog> {
         self.new.log.append(commit)?;
         self.new.log.sync()?;
         Ok(self.new)

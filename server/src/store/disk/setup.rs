@@ -16,11 +16,11 @@ use crate::store::layout::{self, Entry, Meta, Record};
 
 /// Format 3 is format 2, except that a commit may delete a whole space.
 const VERSION: u32 = 3;
-pub const FORMAT: &str = "FORMAT";
+pub(super) const FORMAT: &str = "FORMAT";
 /// The marker of a new store or an upgrade, which the next server begins again.
-pub const NEW_FORMAT: &str = "FORMAT.new";
+pub(super) const NEW_FORMAT: &str = "FORMAT.new";
 /// The marker of a restore, which only another restore may begin again.
-pub const RESTORING: &str = "FORMAT.restoring";
+pub(super) const RESTORING: &str = "FORMAT.restoring";
 /// Where an upgrade copies tables to read them.
 const SCRATCH: &str = "upgrade.tmp";
 /// Where an upgrade leaves the old store.
@@ -39,7 +39,7 @@ enum State {
 }
 
 /// Locks a folder, and makes sure that it holds a store with a log.
-pub fn prepare(folder: &Folder) -> io::Result<Commits> {
+pub(super) fn prepare(folder: &Folder) -> io::Result<Commits> {
     let look = || match read_state(folder)? {
         State::Restoring => Err(io::Error::other(
             "a restore into it is running or was interrupted; wait for it, or run it again",
@@ -60,7 +60,7 @@ pub fn prepare(folder: &Folder) -> io::Result<Commits> {
 }
 
 /// Makes a store of these records, in a folder that holds none.
-pub fn restore(
+pub(crate) fn restore(
     folder: &Folder,
     meta: Meta,
     records: impl Iterator<Item = io::Result<Entry>>,
@@ -82,7 +82,7 @@ pub fn restore(
 }
 
 /// The latest whole state that can be read from a folder, whatever else is damaged.
-pub fn salvage(folder: &Folder) -> io::Result<Recovered> {
+pub(crate) fn salvage(folder: &Folder) -> io::Result<Recovered> {
     if let Some(format) = folder.read(FORMAT).ok().and_then(|text| parse_format(&text)) {
         layout::check_format(format, VERSION).map_err(io::Error::other)?;
     }
@@ -97,7 +97,7 @@ pub fn salvage(folder: &Folder) -> io::Result<Recovered> {
 
 /// Gives a verified store the present format, finishes an upgrade, and removes what a crash
 /// left half written.
-pub fn tidy(folder: &Folder) -> io::Result<()> {
+pub(super) fn tidy(folder: &Folder) -> io::Result<()> {
     for name in [log::NEW_NAME, NEW_FORMAT, RESTORING] {
         folder.discard(name);
     }

@@ -81,7 +81,7 @@ fn explain_compaction(error: Error) -> Error {
 
 /// Writes records under a prefix that has no spaces, or only those of an unfinished restore.
 /// Until the last is written, the store's own record keeps servers away.
-pub async fn restore(
+pub(crate) async fn restore(
     config: &Config,
     members: &[String],
     meta: Meta,

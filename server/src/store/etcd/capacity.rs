@@ -22,7 +22,7 @@ use crate::store::interface::Priority;
 /// What etcd stores for a write beyond its key and value, with room to spare.
 const WRITE_OVERHEAD: usize = 128;
 
-pub struct Capacity {
+pub(super) struct Capacity {
     quota: i64,
     compacts: bool,
     /// What etcd last said that it uses.
@@ -36,7 +36,7 @@ pub struct Capacity {
 }
 
 impl Capacity {
-    pub fn new(quota: i64, history: Duration, revision: i64) -> Self {
+    pub(super) fn new(quota: i64, history: Duration, revision: i64) -> Self {
         Self {
             quota,
             compacts: !history.is_zero(),
@@ -49,12 +49,12 @@ impl Capacity {
     }
 
     /// Whether writes that grow the store must be refused.
-    pub fn is_full(&self, priority: Priority) -> bool {
+    pub(super) fn is_full(&self, priority: Priority) -> bool {
         let eighths = if priority == Priority::Reserve { 6 } else { 5 };
         self.in_use.load(Relaxed) > self.quota / 8 * eighths
     }
 
-    pub fn full(&self) -> Error {
+    pub(super) fn full(&self) -> Error {
         let message = format!(
             "etcd uses {} of its quota of {} bytes, so the store is at its limit of stored \
              bytes; free some, or raise etcd's --quota-backend-bytes",
@@ -66,7 +66,7 @@ impl Capacity {
 
     /// Counts a transaction that is about to be sent, and first compacts if that is due.
     /// Large writes can fill a small quota between two rounds of upkeep.
-    pub async fn admit(&self, cluster: &Cluster, txn: &TxnRequest) {
+    pub(super) async fn admit(&self, cluster: &Cluster, txn: &TxnRequest) {
         let writes = txn.success.iter().filter(|op| !matches!(op.request, Some(RequestRange(_))));
         let bytes: usize = writes.map(|op| op.encoded_len() + WRITE_OVERHEAD).sum();
         let interval = (self.quota / 16).max(1);
@@ -82,7 +82,7 @@ impl Capacity {
         }
     }
 
-    pub async fn measure(&self, cluster: &Cluster) {
+    pub(super) async fn measure(&self, cluster: &Cluster) {
         if let Ok(status) = cluster.status(&cluster.member()).await {
             self.in_use.store(status.db_size_in_use, Relaxed);
         }
@@ -90,7 +90,7 @@ impl Capacity {
 
     /// Takes note of etcd's status, and names the revision to compact to, if any. While a
     /// backup is reading an old revision, only history that piles up is a reason to compact.
-    pub fn observe(
+    pub(super) fn observe(
         &self,
         status: Option<&StatusResponse>,
         revision: i64,
@@ -113,7 +113,7 @@ impl Capacity {
         target
     }
 
-    pub async fn compact(&self, cluster: &Cluster, revision: i64) {
+    pub(super) async fn compact(&self, cluster: &Cluster, revision: i64) {
         if self.compacts {
             let failure = cluster.compact(revision).await.err().map(|error| {
                 format!(

@@ -37,7 +37,7 @@ const PING_AFTER: Duration = Duration::from_secs(10);
 /// A transaction may read 128 registers of 1 MiB.
 const RESPONSE_BYTES: usize = 160 << 20;
 
-pub struct Cluster {
+pub(super) struct Cluster {
     /// The member in use is the leader if that is known, since it saves a hop.
     members: Rotation<Arc<Member>>,
     /// A key of ours that may be read or deleted only to get an answer.
@@ -49,7 +49,7 @@ pub struct Cluster {
     rewound: AtomicBool,
 }
 
-pub struct Member {
+pub(super) struct Member {
     pub url: String,
     pub channel: Channel,
     verified: AtomicBool,
@@ -57,7 +57,7 @@ pub struct Member {
 
 /// What the members say of themselves.
 #[derive(Default)]
-pub struct Survey {
+pub(super) struct Survey {
     /// From the leader, or else from a follower that has one.
     pub status: Option<StatusResponse>,
     /// Present if a member belongs to another cluster.
@@ -88,7 +88,11 @@ async fn answer<T>(
 }
 
 impl Cluster {
-    pub fn new(urls: &[String], credentials: &Credentials, scratch_key: Bytes) -> Result<Self> {
+    pub(super) fn new(
+        urls: &[String],
+        credentials: &Credentials,
+        scratch_key: Bytes,
+    ) -> Result<Self> {
         let connect = |url: &String| {
             let endpoint = endpoint(url, credentials)?.http2_keep_alive_interval(PING_AFTER);
             let url = endpoint.uri().to_string();
@@ -105,21 +109,21 @@ impl Cluster {
     }
 
     /// The cluster's id, once any member has answered.
-    pub fn id(&self) -> Option<u64> {
+    pub(super) fn id(&self) -> Option<u64> {
         self.id.get().copied()
     }
 
     /// The highest revision that an answer has shown.
-    pub fn revision(&self) -> i64 {
+    pub(super) fn revision(&self) -> i64 {
         self.revision.load(SeqCst)
     }
 
     /// Whether etcd has gone back to an earlier revision since the last call.
-    pub fn take_rewound(&self) -> bool {
+    pub(super) fn take_rewound(&self) -> bool {
         self.rewound.swap(false, SeqCst)
     }
 
-    pub fn member(&self) -> Arc<Member> {
+    pub(super) fn member(&self) -> Arc<Member> {
         self.members.current().1
     }
 
@@ -145,7 +149,7 @@ impl Cluster {
 
     /// Refuses members that cannot ever be used, or that are not all of one cluster.
     /// Those that do not answer are checked when they do.
-    pub async fn check_members(&self) -> Result<()> {
+    pub(super) async fn check_members(&self) -> Result<()> {
         let members = self.members.all();
         let headers = join_all(members.iter().map(|member| self.identify(member))).await;
         for (member, header) in members.iter().zip(headers) {
@@ -162,7 +166,7 @@ impl Cluster {
 
     /// Refuses members that disagree on a key that is not changing. Two clusters have the
     /// same id if they were started with the same peer addresses and token.
-    pub async fn check_agreement(&self, key: Bytes) -> Result<()> {
+    pub(super) async fn check_agreement(&self, key: Bytes) -> Result<()> {
         let read = async |member: &Arc<Member>| {
             let mut client = member.kv();
             let found = answer(REQUEST_TIMEOUT, client.range(needing_leader(one(key.clone()))));
@@ -227,25 +231,25 @@ impl Cluster {
     }
 
     /// Runs a transaction, which must have at least one operation.
-    pub async fn txn(&self, txn: TxnRequest) -> Result<TxnResponse> {
+    pub(super) async fn txn(&self, txn: TxnRequest) -> Result<TxnResponse> {
         let send = |mut client: KvClient<_>| async move { client.txn(needing_leader(txn)).await };
         self.call(|response: &TxnResponse| response.header, send).await
     }
 
     /// Reads a range. It does not go through the log, and unlike a transaction it works when
     /// etcd is at its quota.
-    pub async fn range(&self, range: RangeRequest) -> Result<RangeResponse> {
+    pub(super) async fn range(&self, range: RangeRequest) -> Result<RangeResponse> {
         let send =
             |mut client: KvClient<_>| async move { client.range(needing_leader(range)).await };
         self.call(|response: &RangeResponse| response.header, send).await
     }
 
-    pub async fn get(&self, key: Bytes) -> Result<Option<KeyValue>> {
+    pub(super) async fn get(&self, key: Bytes) -> Result<Option<KeyValue>> {
         Ok(self.range(one(key)).await?.kvs.pop())
     }
 
     /// Reads single keys, as many as fit in one transaction.
-    pub async fn get_all(&self, keys: Vec<RangeRequest>) -> Result<Vec<Option<KeyValue>>> {
+    pub(super) async fn get_all(&self, keys: Vec<RangeRequest>) -> Result<Vec<Option<KeyValue>>> {
         if keys.len() > 1 {
             let success = keys.iter().cloned().map(requests::range).collect();
             match self.txn(TxnRequest { success, ..TxnRequest::default() }).await {
@@ -263,21 +267,24 @@ impl Cluster {
     }
 
     /// Deletes a range. This too works at the quota.
-    pub async fn delete(&self, RangeRequest { key, range_end, .. }: RangeRequest) -> Result<()> {
+    pub(super) async fn delete(
+        &self,
+        RangeRequest { key, range_end, .. }: RangeRequest,
+    ) -> Result<()> {
         let request = needing_leader(DeleteRangeRequest { key, range_end });
         let send = |mut client: KvClient<_>| async move { client.delete_range(request).await };
         self.call(|response: &requests::DeleteRangeResponse| response.header, send).await.map(drop)
     }
 
     /// The status of one member.
-    pub async fn status(&self, member: &Member) -> Result<StatusResponse> {
+    pub(super) async fn status(&self, member: &Member) -> Result<StatusResponse> {
         let mut client = MaintenanceClient::new(member.channel.clone());
         answer(STATUS_TIMEOUT, client.status(StatusRequest {})).await
     }
 
     /// Asks every member for its status, and moves to the leader or to a follower that has
     /// one. A learner has a leader too, but refuses all that needs it.
-    pub async fn survey(&self) -> Survey {
+    pub(super) async fn survey(&self) -> Survey {
         let members = self.members.all();
         let ask = |index: usize| async move { (index, self.status(&members[index]).await) };
         let mut answers: FuturesUnordered<_> = (0..members.len()).map(ask).collect();
@@ -314,7 +321,7 @@ impl Cluster {
     }
 
     /// Drops the history before `revision`.
-    pub async fn compact(&self, revision: i64) -> Result<()> {
+    pub(super) async fn compact(&self, revision: i64) -> Result<()> {
         let member = self.member();
         if !member.verified.load(SeqCst) {
             self.check_id(&member, self.identify(&member).await?)?;

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-pub struct Compactor {
+pub(super) struct Compactor {
     history: Duration,
     /// Once this many bytes of history have piled up they go, however young.
     history_bytes: i64,
@@ -14,30 +14,30 @@ pub struct Compactor {
 }
 
 impl Compactor {
-    pub fn new(history: Duration, history_bytes: i64) -> Self {
+    pub(super) fn new(history: Duration, history_bytes: i64) -> Self {
         Self { history, history_bytes, seen: VecDeque::new(), least_bytes: i64::MAX }
     }
 
-    pub fn note(&mut self, now: Instant, revision: i64) {
+    pub(super) fn note(&mut self, now: Instant, revision: i64) {
         if !self.history.is_zero() {
             self.seen.push_back((now, revision));
         }
     }
 
     /// Whether etcd has grown by too much since the last compaction.
-    pub fn has_piled_up(&mut self, bytes: i64) -> bool {
+    pub(super) fn has_piled_up(&mut self, bytes: i64) -> bool {
         self.least_bytes = self.least_bytes.min(bytes);
         bytes - self.least_bytes > self.history_bytes
     }
 
     /// The latest revision that was noted.
-    pub fn take_all(&mut self) -> Option<i64> {
+    pub(super) fn take_all(&mut self) -> Option<i64> {
         self.take(self.seen.len())
     }
 
     /// The latest revision that is older than the history to keep. It waits until half as
     /// much again has gathered, so that compactions are few.
-    pub fn take_expired(&mut self, now: Instant) -> Option<i64> {
+    pub(super) fn take_expired(&mut self, now: Instant) -> Option<i64> {
         let age = |(then, _): &(Instant, i64)| now.duration_since(*then);
         self.seen.front().filter(|oldest| age(oldest) >= self.history * 3 / 2)?;
         self.take(self.seen.iter().take_while(|seen| age(seen) >= self.history).count())

@@ -4,11 +4,11 @@
 use slmem_proto::{Error, Reason};
 use tonic::{Code, Status};
 
-pub const AT_QUOTA: &str = "etcd is at its quota of stored bytes. Free some with \
+pub(super) const AT_QUOTA: &str = "etcd is at its quota of stored bytes. Free some with \
     `slmem spaces delete --force` or raise --quota-backend-bytes, and then run \
     `etcdctl compact`, `etcdctl defrag --cluster` and `etcdctl alarm disarm`";
 
-pub fn translate(status: Status) -> Error {
+pub(super) fn translate(status: Status) -> Error {
     let said = status.message().to_owned();
     let too_large = |what: &str, flag: &str| {
         Error::not_done(Reason::TooLarge, format!("etcd refuses {what}; raise its {flag}"))
@@ -64,6 +64,6 @@ fn denied(said: &str) -> Error {
 }
 
 /// Whether TLS failed for a reason that trying again will not change.
-pub fn is_bad_certificate(error: &Error) -> bool {
+pub(super) fn is_bad_certificate(error: &Error) -> bool {
     error.message.to_lowercase().contains("certificate")
 }

@@ -10,7 +10,7 @@ use super::keyspace::{ATTEMPTS, Etcd, contended, decode};
 use crate::store::layout::{FORMAT_VERSION, Meta, Record, check_format};
 
 /// The format version of a store that is being restored. No server accepts it.
-pub const RESTORING: u32 = u32::MAX;
+pub(super) const RESTORING: u32 = u32::MAX;
 
 impl Etcd {
     /// What the store knows of itself, and the revision that wrote that. A prefix that is

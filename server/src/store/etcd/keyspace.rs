@@ -16,13 +16,13 @@ use crate::store::interface::Priority;
 use crate::store::layout::Record;
 
 /// How often a transaction is made afresh because another got there first.
-pub const ATTEMPTS: usize = 64;
+pub(super) const ATTEMPTS: usize = 64;
 /// A key that holds nothing. Deleting it takes a read through the Raft log.
-pub const TICK: &str = "t";
+pub(super) const TICK: &str = "t";
 /// How many registers one request asks for. etcd must send their values to give their sizes.
-pub const REGISTERS_PAGE: usize = 64;
+pub(super) const REGISTERS_PAGE: usize = 64;
 
-pub struct Etcd {
+pub(crate) struct Etcd {
     pub(super) cluster: Cluster,
     pub(super) capacity: Capacity,
     pub(super) prefix: String,
@@ -36,21 +36,21 @@ pub struct Etcd {
 
 /// What this server has seen of the store's identity.
 #[derive(Default)]
-pub struct Identities {
+pub(super) struct Identities {
     pub latest: u64,
     /// The one that the store had when etcd went back. If it has another by now, some
     /// other server has dealt with that.
     pub retired: Option<u64>,
 }
 
-pub fn decode<M: Message + Default>(entry: &KeyValue) -> Result<M> {
+pub(super) fn decode<M: Message + Default>(entry: &KeyValue) -> Result<M> {
     M::decode(entry.value.clone()).map_err(|cause| {
         let message = format!("etcd's key {:?} is not slmem's: {cause}", entry.key);
         Error::not_done(Reason::Undecodable, message)
     })
 }
 
-pub fn contended() -> Error {
+pub(super) fn contended() -> Error {
     Error::not_done(Reason::Unavailable, "too many clients are changing this space's seats")
 }
 

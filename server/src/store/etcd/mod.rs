@@ -21,5 +21,5 @@ mod store;
 mod tests;
 mod warning;
 
-pub use backup::restore;
-pub use keyspace::Etcd;
+pub(crate) use backup::restore;
+pub(crate) use keyspace::Etcd;

@@ -15,7 +15,7 @@ const PAGE_BYTES: usize = 4 << 20;
 const TIMEOUT: Duration = Duration::from_secs(3);
 
 /// The member's quota in bytes, if it says. It is negative if there is no quota.
-pub async fn ask(member: &Member) -> Option<i64> {
+pub(super) async fn ask(member: &Member) -> Option<i64> {
     let page = tokio::time::timeout(TIMEOUT, metrics(member)).await.ok()?.ok()?;
     let page = String::from_utf8_lossy(&page);
     let quota: f64 = page.lines().find_map(|line| line.strip_prefix(METRIC))?.parse().ok()?;

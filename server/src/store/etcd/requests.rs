@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-pub use pb::*;
+pub(super) use pb::*;
 
 #[allow(clippy::all)]
 mod pb {
@@ -10,41 +10,41 @@ mod pb {
 }
 
 /// What each operation of a transaction found, which for a write is nothing.
-pub fn found(response: TxnResponse) -> impl Iterator<Item = Vec<KeyValue>> {
+pub(super) fn found(response: TxnResponse) -> impl Iterator<Item = Vec<KeyValue>> {
     response.responses.into_iter().map(|op| op.response_range.unwrap_or_default().kvs)
 }
 
 /// That `key` was last written at `revision`, or is absent if that is 0.
-pub fn unchanged(key: Bytes, revision: i64) -> Compare {
+pub(super) fn unchanged(key: Bytes, revision: i64) -> Compare {
     let target = compare::CompareTarget::Mod.into();
     Compare { target, key, mod_revision: Some(revision), ..Compare::default() }
 }
 
 /// That no key of `range` has been written after `revision`.
-pub fn none_written_after(range: RangeRequest, revision: i64) -> Compare {
+pub(super) fn none_written_after(range: RangeRequest, revision: i64) -> Compare {
     let result = compare::CompareResult::Less.into();
     Compare { result, range_end: range.range_end, ..unchanged(range.key, revision + 1) }
 }
 
-pub fn one(key: Bytes) -> RangeRequest {
+pub(super) fn one(key: Bytes) -> RangeRequest {
     RangeRequest { key, ..RangeRequest::default() }
 }
 
-pub fn range(range: RangeRequest) -> RequestOp {
+pub(super) fn range(range: RangeRequest) -> RequestOp {
     RequestOp { request: Some(request_op::Request::RequestRange(range)) }
 }
 
-pub fn get(key: Bytes) -> RequestOp {
+pub(super) fn get(key: Bytes) -> RequestOp {
     range(one(key))
 }
 
 /// A put, or a delete if there is no value.
-pub fn set(key: Bytes, value: Option<Bytes>) -> RequestOp {
+pub(super) fn set(key: Bytes, value: Option<Bytes>) -> RequestOp {
     let Some(value) = value else { return delete(one(key)) };
     RequestOp { request: Some(request_op::Request::RequestPut(PutRequest { key, value })) }
 }
 
-pub fn delete(RangeRequest { key, range_end, .. }: RangeRequest) -> RequestOp {
+pub(super) fn delete(RangeRequest { key, range_end, .. }: RangeRequest) -> RequestOp {
     let request = DeleteRangeRequest { key, range_end };
     RequestOp { request: Some(request_op::Request::RequestDeleteRange(request)) }
 }

@@ -11,7 +11,7 @@ use slmem_proto::Result;
 use super::cluster::Cluster;
 use super::requests::{KeyValue, RangeRequest, RangeResponse};
 
-pub struct Scan {
+pub(super) struct Scan {
     /// The keys that are left, and how to read them.
     rest: RangeRequest,
     /// The length of the prefix.
@@ -22,12 +22,12 @@ pub struct Scan {
 
 impl Scan {
     /// Reads `range` in pages of at most its limit.
-    pub fn new(range: RangeRequest) -> Self {
+    pub(super) fn new(range: RangeRequest) -> Self {
         Self { depth: range.key.len().saturating_sub(2), widening: 1, rest: range }
     }
 
     /// The next keys, which are none only at the end.
-    pub async fn page(&mut self, cluster: &Cluster) -> Result<Vec<KeyValue>> {
+    pub(super) async fn page(&mut self, cluster: &Cluster) -> Result<Vec<KeyValue>> {
         while let Some(request) = self.request() {
             let response = cluster.range(request.clone()).await?;
             self.advance(request, &response);
@@ -38,12 +38,12 @@ impl Scan {
         Ok(Vec::new())
     }
 
-    pub fn is_over(&self) -> bool {
+    pub(super) fn is_over(&self) -> bool {
         self.rest.key >= self.rest.range_end
     }
 
     /// Leaves out the keys before this one.
-    pub fn skip_to(&mut self, key: Bytes) {
+    pub(super) fn skip_to(&mut self, key: Bytes) {
         self.rest.key = key.max(self.rest.key.clone());
     }
 

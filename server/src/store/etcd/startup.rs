@@ -22,7 +22,7 @@ const TXN_OPERATIONS: [usize; 7] = [121, 64, 32, 16, 8, 4, 2];
 
 impl Etcd {
     /// Opens the store under the configured prefix, or makes one there.
-    pub async fn connect(config: &Config, members: &[String]) -> Result<Self> {
+    pub(crate) async fn connect(config: &Config, members: &[String]) -> Result<Self> {
         let store = Self::reach(config, members).await?;
         until_available(|| store.meta(None)).await?;
         // Another server that is starting may change the record once, between two reads.

@@ -25,13 +25,13 @@ use crate::store::interface::{Priority, StepRunner};
 use crate::store::layout::{Meta, Record};
 
 /// etcd takes 1.5 MiB in a transaction.
-pub const TXN_BYTES: usize = 1200 << 10;
+pub(super) const TXN_BYTES: usize = 1200 << 10;
 /// How many unacknowledged transactions a seat can answer again.
 const KEPT_TXNS: usize = 512;
 
 /// A seat in etcd. This is a stored format.
 #[derive(Clone, prost::Message)]
-pub struct StoredSeat {
+pub(super) struct StoredSeat {
     #[prost(message, required, tag = "1")]
     pub state: SeatState,
     /// Oldest first. Each ends where the next begins.
@@ -40,7 +40,7 @@ pub struct StoredSeat {
 }
 
 #[derive(Clone, Copy, prost::Message)]
-pub struct Txn {
+pub(super) struct Txn {
     /// The number of its first step.
     #[prost(uint64, tag = "1")]
     first: u64,
@@ -50,7 +50,7 @@ pub struct Txn {
 }
 
 impl StoredSeat {
-    pub fn read(entry: &KeyValue) -> Result<Self> {
+    pub(super) fn read(entry: &KeyValue) -> Result<Self> {
         Ok(decode::<Self>(entry)?.written_at(entry.mod_revision))
     }
 
@@ -62,7 +62,7 @@ impl StoredSeat {
     }
 }
 
-pub struct EtcdRunner {
+pub(super) struct EtcdRunner {
     store: Arc<Etcd>,
     seat: Seat,
     priority: Priority,
@@ -76,7 +76,7 @@ pub struct EtcdRunner {
 }
 
 impl EtcdRunner {
-    pub async fn attach(store: Arc<Etcd>, seat: Seat, priority: Priority) -> Result<Self> {
+    pub(super) async fn attach(store: Arc<Etcd>, seat: Seat, priority: Priority) -> Result<Self> {
         let (meta, meta_revision) = store.meta(None).await?;
         seat::check_store(Some(seat.store), meta.identity)?;
         let meta_key = store.key(&Record::Meta);

@@ -10,26 +10,26 @@ use crate::store::layout::Record;
 
 /// What a register, and a seat or a space, cost beyond their own bytes.
 const REGISTER_OVERHEAD: usize = 128;
-pub const SEAT_OVERHEAD: usize = 2048;
+pub(super) const SEAT_OVERHEAD: usize = 2048;
 
 /// The reserve is a sixteenth of the capacity within these bounds, and at most a quarter.
 const LEAST_RESERVE: usize = 256 << 10;
 const MOST_RESERVE: usize = 64 << 20;
 
 /// The stored bytes that a key and its value count for.
-pub fn cost(key: &str, value: Option<&Bytes>) -> usize {
+pub(super) fn cost(key: &str, value: Option<&Bytes>) -> usize {
     key.len() + value.map_or(0, Bytes::len) + REGISTER_OVERHEAD
 }
 
 /// What has changed since the last commit.
 #[derive(Default)]
-pub struct Changes {
+pub(super) struct Changes {
     pub deleted_spaces: Vec<String>,
     pub records: HashSet<Record>,
 }
 
 #[derive(Default)]
-pub struct Accounting {
+pub(super) struct Accounting {
     pub capacity: usize,
     pub stored: usize,
     /// The bytes of all seats' kept replies. They may reach a quarter of the capacity.
@@ -43,14 +43,14 @@ pub struct Accounting {
 }
 
 impl Accounting {
-    pub fn touch(&mut self, record: impl FnOnce() -> Record) {
+    pub(super) fn touch(&mut self, record: impl FnOnce() -> Record) {
         self.version += 1;
         if let Some(changes) = &mut self.changes {
             changes.records.insert(record());
         }
     }
 
-    pub fn note_deleted(&mut self, space: &str) {
+    pub(super) fn note_deleted(&mut self, space: &str) {
         self.version += 1;
         if let Some(changes) = &mut self.changes {
             changes.deleted_spaces.push(space.to_owned());
@@ -58,7 +58,7 @@ impl Accounting {
     }
 
     /// Accounts for `old` bytes being replaced by `new`. Shrinking always succeeds.
-    pub fn charge(&mut self, old: usize, new: usize, priority: Priority) -> Result<()> {
+    pub(super) fn charge(&mut self, old: usize, new: usize, priority: Priority) -> Result<()> {
         let reserve = match priority {
             Priority::Normal => {
                 (self.capacity / 16).clamp(LEAST_RESERVE, MOST_RESERVE).min(self.capacity / 4)
@@ -77,13 +77,13 @@ impl Accounting {
     }
 
     /// The most bytes of replies that all seats together may keep.
-    pub fn kept_limit(&self) -> usize {
+    pub(super) fn kept_limit(&self) -> usize {
         self.capacity / 4
     }
 
     /// The most bytes of old records that may be kept for an export: the room that the store
     /// is not using, and half its capacity more.
-    pub fn export_limit(&self) -> usize {
+    pub(super) fn export_limit(&self) -> usize {
         self.capacity.saturating_sub(self.stored).saturating_add(self.capacity / 2)
     }
 }

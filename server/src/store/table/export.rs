@@ -21,11 +21,11 @@ use crate::store::layout::{self, Entry, Record};
 use crate::store::long_work::{TURN_BYTES, free_in_turns};
 
 /// The reader's end of an export, which lasts until this is dropped.
-pub struct Export(Arc<Mutex<Option<Unread>>>);
+pub(crate) struct Export(Arc<Mutex<Option<Unread>>>);
 
 /// The table's end of the export that is running, if there is one.
 #[derive(Default)]
-pub struct Exporter(Weak<Mutex<Option<Unread>>>);
+pub(super) struct Exporter(Weak<Mutex<Option<Unread>>>);
 
 /// What the table no longer holds of the records that have yet to be read. It is given up
 /// if it grows too large.
@@ -42,7 +42,7 @@ struct Unread {
 
 impl Exporter {
     /// Begins an export of the records of all spaces, as they are now.
-    pub fn begin(&mut self) -> Result<Export> {
+    pub(super) fn begin(&mut self) -> Result<Export> {
         if self.is_running() {
             return Err(already_backing_up());
         }
@@ -56,13 +56,19 @@ impl Exporter {
         Ok(Export(unread))
     }
 
-    pub fn is_running(&self) -> bool {
+    pub(super) fn is_running(&self) -> bool {
         self.0.strong_count() > 0
     }
 
     /// Must be told of a record just before it is written, or `freed`. The export fails if
     /// it then costs more than `room`.
-    pub fn before_change(&self, record: &Record, old: Option<Bytes>, freed: bool, room: usize) {
+    pub(super) fn before_change(
+        &self,
+        record: &Record,
+        old: Option<Bytes>,
+        freed: bool,
+        room: usize,
+    ) {
         let Some(export) = self.0.upgrade() else { return };
         export.lock().take_if(|unread| {
             unread.keep_original(record, old, freed);
@@ -71,7 +77,7 @@ impl Exporter {
     }
 
     /// Takes a space that has been deleted, and frees it once it is not needed.
-    pub fn dispose_of(&self, name: &str, space: Space) {
+    pub(super) fn dispose_of(&self, name: &str, space: Space) {
         if let Some(export) = self.0.upgrade()
             && let Some(unread) = &mut *export.lock()
             && name >= layout::space_of(&unread.after)

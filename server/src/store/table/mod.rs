@@ -31,12 +31,12 @@ use super::long_work::TURN_BYTES;
 use crate::config::Config;
 use crate::seat::{self, Moment};
 use accounting::{Accounting, Changes, SEAT_OVERHEAD};
-pub use export::Export;
+pub(super) use export::Export;
 use export::Exporter;
 use replies::SeatWithReplies;
 use space::{Registers, Space, Spaces};
 
-pub struct Table {
+pub(crate) struct Table {
     pub meta: Meta,
     spaces: Spaces,
     accounting: Accounting,
@@ -66,7 +66,7 @@ impl Writer<'_> {
 }
 
 impl Table {
-    pub fn new(config: &Config) -> Self {
+    pub(crate) fn new(config: &Config) -> Self {
         let capacity = usize::try_from(config.max_stored_bytes).unwrap_or(usize::MAX);
         Self {
             meta: Meta::fresh(),
@@ -82,15 +82,15 @@ impl Table {
         Moment::new(self.started.elapsed(), self.lease)
     }
 
-    pub fn version(&self) -> u64 {
+    pub(crate) fn version(&self) -> u64 {
         self.accounting.version
     }
 
-    pub fn stored_bytes(&self) -> u64 {
+    pub(crate) fn stored_bytes(&self) -> u64 {
         self.accounting.stored as u64
     }
 
-    pub fn place(&mut self, placement: Option<u64>) -> Result<()> {
+    pub(crate) fn place(&mut self, placement: Option<u64>) -> Result<()> {
         let placed = self.meta.placed(placement)?;
         if placed != self.meta {
             self.meta = placed;
@@ -99,11 +99,11 @@ impl Table {
         Ok(())
     }
 
-    pub fn read(&self, space: &str, key: &str) -> Option<Bytes> {
+    pub(crate) fn read(&self, space: &str, key: &str) -> Option<Bytes> {
         self.spaces.get(space)?.registers.get(key).cloned()
     }
 
-    pub fn write(&mut self, name: &str, key: &str, value: Option<&Bytes>) -> Result<()> {
+    pub(crate) fn write(&mut self, name: &str, key: &str, value: Option<&Bytes>) -> Result<()> {
         if self.spaces.get(name).is_some_and(|space| space.shape.is_some()) {
             return Err(owned(name));
         }
@@ -124,7 +124,7 @@ impl Table {
         written
     }
 
-    pub fn take_seat(&mut self, open: &Open) -> Result<Seat> {
+    pub(crate) fn take_seat(&mut self, open: &Open) -> Result<Seat> {
         seat::check_store(open.store, self.meta.describe().store)?;
         self.place(Some(open.placement))?;
         let space = self.spaces.get(&open.space);
@@ -171,12 +171,12 @@ impl Table {
         parts.ok_or_else(|| seat::fenced(&seat.space, seat.process))
     }
 
-    pub fn renew(&mut self, seat: &Seat) -> Result<()> {
+    pub(crate) fn renew(&mut self, seat: &Seat) -> Result<()> {
         self.held(seat)?.0.state.expires = self.moment().lease_end;
         Ok(())
     }
 
-    pub fn close(&mut self, seat: &Seat) -> Result<()> {
+    pub(crate) fn close(&mut self, seat: &Seat) -> Result<()> {
         let (entry, Writer { accounting, .. }) = self.held(seat)?;
         entry.vacate(accounting);
         accounting.touch(|| Record::Seat(seat.space.clone(), seat.process));
@@ -184,7 +184,7 @@ impl Table {
     }
 
     /// See [`StepRunner::run`](super::interface::StepRunner::run).
-    pub fn run(
+    pub(crate) fn run(
         &mut self,
         seat: &Seat,
         list: &Steps,
@@ -248,7 +248,7 @@ impl Table {
 
     /// Frees the seats whose leases have ended, in one turn's worth of the spaces after this
     /// one. Unless that was all, it names the last of them.
-    pub fn expire(&mut self, after: &str) -> Option<String> {
+    pub(crate) fn expire(&mut self, after: &str) -> Option<String> {
         let at = self.moment();
         let mut visited = 0;
         for (name, space) in self.spaces.range_mut::<str, _>((Excluded(after), Unbounded)) {
@@ -267,13 +267,13 @@ impl Table {
         None
     }
 
-    pub fn list(&self, after: &str) -> Vec<SpaceSummary> {
+    pub(crate) fn list(&self, after: &str) -> Vec<SpaceSummary> {
         let page = self.spaces.range::<str, _>((Excluded(after), Unbounded)).take(LISTING_PAGE);
         page.map(|(name, space)| SpaceSummary { name: name.clone(), shape: space.shape.clone() })
             .collect()
     }
 
-    pub fn inspect(&self, name: &str, after: &str) -> Result<InspectSpaceResponse> {
+    pub(crate) fn inspect(&self, name: &str, after: &str) -> Result<InspectSpaceResponse> {
         let space = self.spaces.get(name).ok_or_else(|| no_such_space(name))?;
         let page = space.registers.after(after).take(LISTING_PAGE);
         Ok(InspectSpaceResponse {
@@ -286,7 +286,7 @@ impl Table {
     }
 
     /// Deletes a space at once, however large it is. Its memory is freed later.
-    pub fn delete(&mut self, name: &str, force: bool) -> Result<()> {
+    pub(crate) fn delete(&mut self, name: &str, force: bool) -> Result<()> {
         let space = self.spaces.get(name).ok_or_else(|| no_such_space(name))?;
         if !force {
             check_vacant(name, &space.seat_summaries(self.moment()))?;
@@ -303,7 +303,7 @@ impl Table {
     }
 
     /// Takes in a record from a file. A seat that was held gets a new lease.
-    pub fn load(&mut self, key: &str, value: Bytes) -> io::Result<()> {
+    pub(crate) fn load(&mut self, key: &str, value: Bytes) -> io::Result<()> {
         let record = Record::parse(key.as_bytes())
             .ok_or_else(|| io::Error::other(format!("{key:?} is not the key of a record")))?;
         if record == Record::Meta {
@@ -330,12 +330,12 @@ impl Table {
     }
 
     /// Begins to note what changes.
-    pub fn track_changes(&mut self) {
+    pub(crate) fn track_changes(&mut self) {
         self.accounting.changes = Some(Changes::default());
     }
 
     /// All that has changed since the last call.
-    pub fn take_changes(&mut self) -> Frame {
+    pub(crate) fn take_changes(&mut self) -> Frame {
         let Changes { deleted_spaces, records } =
             self.accounting.changes.as_mut().map(mem::take).unwrap_or_default();
         let entries = records.iter().map(|record| self.entry(record)).collect();
@@ -343,12 +343,12 @@ impl Table {
     }
 
     /// An upper bound on the bytes that all records take in a file.
-    pub fn encoded_bytes(&self) -> u64 {
+    pub(crate) fn encoded_bytes(&self) -> u64 {
         (self.accounting.stored + self.accounting.kept + self.accounting.repeated_names) as u64
     }
 
     /// A record as it is stored.
-    pub fn entry(&self, record: &Record) -> Entry {
+    pub(crate) fn entry(&self, record: &Record) -> Entry {
         let value = match record {
             Record::Meta => Some(self.meta.encode_to_vec().into()),
             _ => space::stored_value(&self.spaces, record),
@@ -357,17 +357,17 @@ impl Table {
     }
 
     /// The spaces' records whose keys sort after this record's key, in that order.
-    pub fn entries_after<'a>(&'a self, key: &str) -> impl Iterator<Item = Entry> + use<'a> {
+    pub(crate) fn entries_after<'a>(&'a self, key: &str) -> impl Iterator<Item = Entry> + use<'a> {
         space::entries_after(&self.spaces, key)
     }
 
     /// Fixes the spaces' records as they are now, for [`export_page`](Self::export_page).
-    pub fn begin_export(&mut self) -> Result<Export> {
+    pub(crate) fn begin_export(&mut self) -> Result<Export> {
         self.exporter.begin()
     }
 
     /// One turn's worth of an export's records, which may be none, or `None` after the last.
-    pub fn export_page(&self, export: &Export) -> Result<Option<Vec<Entry>>> {
+    pub(crate) fn export_page(&self, export: &Export) -> Result<Option<Vec<Entry>>> {
         export.next_page(&self.spaces)
     }
 }

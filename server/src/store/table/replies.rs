@@ -13,7 +13,7 @@ use crate::seat::SeatState;
 const REPLY_OVERHEAD: usize = size_of::<Reply>();
 
 #[derive(Default)]
-pub struct SeatWithReplies {
+pub(super) struct SeatWithReplies {
     pub state: SeatState,
     /// The last of them answers step `state.next - 1`.
     kept: VecDeque<Reply>,
@@ -30,7 +30,7 @@ struct StoredSeat {
 }
 
 impl SeatWithReplies {
-    pub fn decode(bytes: &[u8], accounting: &mut Accounting) -> Result<Self, DecodeError> {
+    pub(super) fn decode(bytes: &[u8], accounting: &mut Accounting) -> Result<Self, DecodeError> {
         let StoredSeat { state, kept } = StoredSeat::decode(bytes)?;
         let mut seat = Self { state, ..Self::default() };
         for reply in kept {
@@ -39,11 +39,11 @@ impl SeatWithReplies {
         Ok(seat)
     }
 
-    pub fn encode(&self) -> Vec<u8> {
+    pub(super) fn encode(&self) -> Vec<u8> {
         StoredSeat { state: self.state, kept: self.kept.clone().into() }.encode_to_vec()
     }
 
-    pub fn kept_bytes(&self) -> usize {
+    pub(super) fn kept_bytes(&self) -> usize {
         self.kept_bytes
     }
 
@@ -52,18 +52,18 @@ impl SeatWithReplies {
     }
 
     /// The replies from step `first` on, unless that one has been forgotten.
-    pub fn replies_from(&self, first: u64) -> Option<impl Iterator<Item = &Reply>> {
+    pub(super) fn replies_from(&self, first: u64) -> Option<impl Iterator<Item = &Reply>> {
         Some(self.kept.iter().skip(first.checked_sub(self.first_kept())? as usize))
     }
 
-    pub fn keep(&mut self, accounting: &mut Accounting, reply: Reply) {
+    pub(super) fn keep(&mut self, accounting: &mut Accounting, reply: Reply) {
         self.kept_bytes += reply.size() + REPLY_OVERHEAD;
         accounting.kept += reply.size() + REPLY_OVERHEAD;
         self.kept.push_back(reply);
     }
 
     /// Forgets the replies below `acknowledged`, and the oldest of too many.
-    pub fn forget(&mut self, accounting: &mut Accounting, acknowledged: u64) {
+    pub(super) fn forget(&mut self, accounting: &mut Accounting, acknowledged: u64) {
         self.forget_while(accounting, |seat| {
             seat.first_kept() < acknowledged
                 || seat.kept.len() > KEPT_REPLIES
@@ -72,7 +72,7 @@ impl SeatWithReplies {
     }
 
     /// Forgets the oldest replies, until at most `bytes` are left.
-    pub fn shrink_to(&mut self, accounting: &mut Accounting, bytes: usize) {
+    pub(super) fn shrink_to(&mut self, accounting: &mut Accounting, bytes: usize) {
         self.forget_while(accounting, |seat| seat.kept_bytes > bytes);
     }
 
@@ -89,7 +89,7 @@ impl SeatWithReplies {
         }
     }
 
-    pub fn vacate(&mut self, accounting: &mut Accounting) {
+    pub(super) fn vacate(&mut self, accounting: &mut Accounting) {
         self.shrink_to(accounting, 0);
         self.kept = VecDeque::new();
         self.state.holder = 0;

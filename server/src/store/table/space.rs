@@ -18,40 +18,40 @@ use crate::store::layout::{self, Entry, Record};
 /// up to this size that would be much of their memory, so they are copied instead.
 const COPIED_BYTES: usize = 256;
 
-pub type Spaces = BTreeMap<String, Space>;
+pub(super) type Spaces = BTreeMap<String, Space>;
 
 #[derive(Default)]
-pub struct Space {
+pub(super) struct Space {
     pub shape: Option<Shape>,
     pub seats: BTreeMap<u32, SeatWithReplies>,
     pub registers: Registers,
 }
 
 #[derive(Default)]
-pub struct Registers {
+pub(super) struct Registers {
     values: BTreeMap<String, Bytes>,
     /// The cost of all of them.
     cost: usize,
 }
 
 impl Registers {
-    pub fn get(&self, key: &str) -> Option<&Bytes> {
+    pub(super) fn get(&self, key: &str) -> Option<&Bytes> {
         self.values.get(key)
     }
 
-    pub fn count(&self) -> usize {
+    pub(super) fn count(&self) -> usize {
         self.values.len()
     }
 
     /// The registers whose keys sort after this one, in that order.
-    pub fn after<'a>(
+    pub(super) fn after<'a>(
         &'a self,
         key: &str,
     ) -> impl Iterator<Item = (&'a String, &'a Bytes)> + use<'a> {
         self.values.range::<str, _>((Excluded(key), Unbounded))
     }
 
-    pub fn write(
+    pub(super) fn write(
         &mut self,
         accounting: &mut Accounting,
         space: &str,
@@ -82,7 +82,13 @@ impl Registers {
     }
 
     /// Takes in a register from a file, whatever the store's limit.
-    pub fn load(&mut self, accounting: &mut Accounting, space: &str, key: String, value: Bytes) {
+    pub(super) fn load(
+        &mut self,
+        accounting: &mut Accounting,
+        space: &str,
+        key: String,
+        value: Bytes,
+    ) {
         let cost = cost(&key, Some(&value));
         self.cost += cost;
         accounting.stored += cost;
@@ -93,16 +99,16 @@ impl Registers {
 
 impl Space {
     /// The stored bytes that it counts for.
-    pub fn cost(&self) -> usize {
+    pub(super) fn cost(&self) -> usize {
         (1 + self.seats.len()) * SEAT_OVERHEAD + self.registers.cost
     }
 
-    pub fn seat_summaries(&self, at: Moment) -> Vec<SeatSummary> {
+    pub(super) fn seat_summaries(&self, at: Moment) -> Vec<SeatSummary> {
         self.seats.iter().map(|(&process, entry)| entry.state.summary(process, at)).collect()
     }
 
     /// For [`free_in_turns`](crate::store::long_work::free_in_turns).
-    pub fn into_garbage(self) -> impl Iterator<Item = usize> {
+    pub(super) fn into_garbage(self) -> impl Iterator<Item = usize> {
         let seats = self.seats.into_values().map(|_| SEAT_OVERHEAD);
         seats.chain(self.registers.values.into_iter().map(|(key, value)| cost(&key, Some(&value))))
     }
@@ -113,7 +119,7 @@ fn share(value: &Bytes) -> Bytes {
 }
 
 /// The value of a space's record, as it is stored.
-pub fn stored_value(spaces: &Spaces, record: &Record) -> Option<Bytes> {
+pub(super) fn stored_value(spaces: &Spaces, record: &Record) -> Option<Bytes> {
     let space = spaces.get(record.space())?;
     match record {
         Record::Meta => None,
@@ -124,7 +130,10 @@ pub fn stored_value(spaces: &Spaces, record: &Record) -> Option<Bytes> {
 }
 
 /// The spaces' records whose keys sort after this record's key, in that order.
-pub fn entries_after<'a>(spaces: &'a Spaces, key: &str) -> impl Iterator<Item = Entry> + use<'a> {
+pub(super) fn entries_after<'a>(
+    spaces: &'a Spaces,
+    key: &str,
+) -> impl Iterator<Item = Entry> + use<'a> {
     let after = Record::parse(key.as_bytes()).unwrap_or(Record::Meta);
     let rest = spaces.range::<str, _>((Included(after.space()), Unbounded));
     rest.flat_map(move |(name, space)| {

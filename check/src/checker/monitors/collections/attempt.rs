@@ -10,7 +10,7 @@ use crate::checker::op::Op;
 use crate::checker::rules::{Collection, Compiled};
 
 /// A verified order of some operations, or a conflict among them.
-pub fn attempt(
+pub(super) fn attempt(
     compiled: &Compiled<Collection>,
     ops: &[Op],
     budget: &mut Budget,

@@ -39,7 +39,7 @@ struct Conflict<'a> {
     is_sufficient: bool,
 }
 
-pub struct Inquiry<'a> {
+pub(super) struct Inquiry<'a> {
     pub compiled: &'a Compiled<Collection>,
     /// The whole part.
     pub ops: &'a [Op<'a>],
@@ -60,7 +60,7 @@ fn turn(returns: &[&Op], own: &Op) -> usize {
 
 impl<'a> Inquiry<'a> {
     /// The violation in a part in which the monitor found a conflict.
-    pub fn explain(&mut self, suspects: &[usize]) -> Violation {
+    pub(super) fn explain(&mut self, suspects: &[usize]) -> Violation {
         let ops = self.ops;
         let returns = returns(ops);
         let first = self.narrow(suspects.to_vec(), returns[returns.len() - 1]);

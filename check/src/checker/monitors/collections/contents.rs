@@ -6,7 +6,7 @@ use crate::checker::monitors::timeline::{Span, Timeline};
 use crate::checker::rules::Transfer;
 
 /// What a monitor makes of a collection's history. Operations go by their index.
-pub enum Attempt {
+pub(super) enum Attempt {
     /// An order, which has yet to be verified.
     Order(Vec<usize>),
     /// There is no valid order, and these operations are the likely cause.
@@ -19,7 +19,7 @@ pub enum Attempt {
 /// The value is surely in the collection in the slots between `first_return` and `last_start`,
 /// or for ever after the former if nothing removes it. Those slots are its *core*.
 #[derive(Clone)]
-pub struct Item {
+pub(super) struct Item {
     pub add: usize,
     pub remove: Option<usize>,
     pub peeks: Vec<usize>,
@@ -28,7 +28,7 @@ pub struct Item {
 }
 
 #[derive(Clone)]
-pub struct Contents<'a> {
+pub(super) struct Contents<'a> {
     spans: &'a [Span],
     pub never: u32,
     /// In order of first return.
@@ -57,14 +57,14 @@ impl Item {
         item
     }
 
-    pub fn ops(&self) -> impl Iterator<Item = usize> {
+    pub(super) fn ops(&self) -> impl Iterator<Item = usize> {
         [self.add].into_iter().chain(self.remove).chain(self.peeks.iter().copied())
     }
 }
 
 impl<'a> Contents<'a> {
     /// Groups operations by value. The error has those of a value that has no order even alone.
-    pub fn gather(
+    pub(super) fn gather(
         actions: impl Iterator<Item = Option<Transfer>>,
         timeline: &'a Timeline,
     ) -> Result<Self, Vec<usize>> {
@@ -121,22 +121,22 @@ impl<'a> Contents<'a> {
         Ok(Self { spans, never, items, empties, wildcards, has_repeats })
     }
 
-    pub fn span(&self, op: usize) -> Span {
+    pub(super) fn span(&self, op: usize) -> Span {
         self.spans[op]
     }
 
     /// The first slot of the wildcard with this index, or `never` if there are not so many.
-    pub fn wildcard_start(&self, index: usize) -> u32 {
+    pub(super) fn wildcard_start(&self, index: usize) -> u32 {
         self.wildcards.get(index).map_or(self.never, |&op| self.spans[op].first)
     }
 
     /// The items that only a wildcard can remove.
-    pub fn leftovers(&self) -> Vec<usize> {
+    pub(super) fn leftovers(&self) -> Vec<usize> {
         (0..self.items.len()).filter(|&item| self.items[item].remove.is_none()).collect()
     }
 
     /// The items, in order of the invocation of their additions.
-    pub fn by_addition(&self) -> Vec<(u32, usize)> {
+    pub(super) fn by_addition(&self) -> Vec<(u32, usize)> {
         let starts = self.items.iter().map(|item| self.spans[item.add].first);
         let mut items: Vec<_> = starts.zip(0..).collect();
         items.sort_unstable();
@@ -144,13 +144,13 @@ impl<'a> Contents<'a> {
     }
 
     /// The operations of some items.
-    pub fn ops_of(&self, items: impl IntoIterator<Item = usize>) -> Vec<usize> {
+    pub(super) fn ops_of(&self, items: impl IntoIterator<Item = usize>) -> Vec<usize> {
         items.into_iter().flat_map(|item| self.items[item].ops()).collect()
     }
 
     /// The fewest of some items whose cores cover the slots `from..=to`, or as many of those as
     /// they can. The items are in rising order, each with the slot at which its core ends.
-    pub fn covering(
+    pub(super) fn covering(
         &self,
         items: impl Iterator<Item = (usize, u32)>,
         mut from: u32,
@@ -170,14 +170,14 @@ impl<'a> Contents<'a> {
     }
 
     /// An easier history, in which the first wildcard may remove any number of values.
-    pub fn with_endless_wildcards(&self) -> Self {
+    pub(super) fn with_endless_wildcards(&self) -> Self {
         let mut easier = self.rebuilt(|item| (self.wildcards.first().copied(), item.peeks.clone()));
         easier.wildcards.clear();
         easier
     }
 
     /// An easier history, in which nobody peeks at a leftover.
-    pub fn with_unseen_leftovers(&self) -> Self {
+    pub(super) fn with_unseen_leftovers(&self) -> Self {
         let mut easier = self.rebuilt(|_| (None, Vec::new()));
         easier.items.retain(|item| item.first_return < self.never);
         easier

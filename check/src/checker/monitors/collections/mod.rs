@@ -30,7 +30,7 @@ use conflict::Inquiry;
 use contents::Attempt;
 
 /// Decides a whole part, if that needs no search.
-pub fn examine(
+pub(crate) fn examine(
     compiled: &Compiled<Collection>,
     ops: &[Op],
     budget: &mut Budget,

@@ -13,7 +13,7 @@ use std::collections::BinaryHeap;
 
 use super::contents::{Attempt, Contents};
 
-pub fn attempt(contents: &Contents) -> Attempt {
+pub(super) fn attempt(contents: &Contents) -> Attempt {
     let is_peeked = |&item: &usize| !contents.items[item].peeks.is_empty();
     let is_exact = contents.wildcards.is_empty() || !contents.leftovers().iter().any(is_peeked);
     match Line::new(contents, is_exact).run() {

@@ -13,7 +13,7 @@ use crate::Limit;
 use crate::budget::Budget;
 
 /// When an item is in the stack.
-pub struct Stay {
+pub(super) struct Stay {
     pub item: usize,
     pub pushed: u32,
     pub popped: u32,
@@ -22,7 +22,7 @@ pub struct Stay {
 }
 
 /// The slots of all operations but the wildcards.
-pub struct Plan {
+pub(super) struct Plan {
     /// In order of push.
     pub stays: Vec<Stay>,
     /// Each empty result after its slot, from the last to the first.
@@ -30,10 +30,14 @@ pub struct Plan {
 }
 
 /// A plan, or the operations that are in each other's way.
-pub type Planned = Result<Plan, Vec<usize>>;
+pub(super) type Planned = Result<Plan, Vec<usize>>;
 
 /// Plans a history in which each item can be popped from the slot in `ends` on.
-pub fn plan(contents: &Contents, ends: &[u32], budget: &mut Budget) -> Result<Planned, Limit> {
+pub(super) fn plan(
+    contents: &Contents,
+    ends: &[u32],
+    budget: &mut Budget,
+) -> Result<Planned, Limit> {
     let items = &contents.items;
     let cores = items.iter().zip(ends).map(|(item, &end)| item.first_return + 1..end);
     let mut sweep = Sweep {
@@ -59,7 +63,7 @@ pub fn plan(contents: &Contents, ends: &[u32], budget: &mut Budget) -> Result<Pl
 
 impl Plan {
     /// The order of the operations. An item that has no pop in `pops` stays for ever.
-    pub fn order(&self, contents: &Contents, pops: &[Option<usize>]) -> Vec<usize> {
+    pub(super) fn order(&self, contents: &Contents, pops: &[Option<usize>]) -> Vec<usize> {
         let mut order = Vec::new();
         // What is yet to be done to the stack and its values, the next last.
         let mut agenda = self.empties.clone();

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 /// How many intervals cover each slot.
-pub struct Coverage {
+pub(super) struct Coverage {
     leaves: usize,
     nodes: Vec<Change>,
 }
@@ -17,7 +17,7 @@ struct Change {
 
 impl Coverage {
     /// The coverage of the slots up to `last`, which no interval covers.
-    pub fn new(last: u32, intervals: impl Iterator<Item = Range<u32>>) -> Self {
+    pub(super) fn new(last: u32, intervals: impl Iterator<Item = Range<u32>>) -> Self {
         let leaves = (last as usize + 1).next_power_of_two();
         let mut coverage = Self { leaves, nodes: vec![Change::default(); 2 * leaves] };
         for slots in intervals.filter(|slots| !slots.is_empty()) {
@@ -31,7 +31,7 @@ impl Coverage {
     }
 
     /// Adds an interval so many times, which may be -1.
-    pub fn add(&mut self, slots: Range<u32>, times: i32) {
+    pub(super) fn add(&mut self, slots: Range<u32>, times: i32) {
         if slots.is_empty() {
             return;
         }
@@ -45,7 +45,7 @@ impl Coverage {
     }
 
     /// The first slot that nothing covers, from this one on.
-    pub fn next_free(&self, from: u32) -> u32 {
+    pub(super) fn next_free(&self, from: u32) -> u32 {
         let mut node = self.leaves + from as usize;
         let ancestors = std::iter::successors(Some(node), |node| Some(node / 2));
         let right_children = ancestors.take_while(|&node| node > 1).filter(|node| node % 2 == 1);
@@ -81,18 +81,18 @@ impl Coverage {
 }
 
 /// A row of places that may each hold a key, and the greatest key in any range of them.
-pub struct Tournament {
+pub(super) struct Tournament {
     leaves: usize,
     /// A key in the high half and one more than its place in the low half, or 0 for none.
     nodes: Vec<u64>,
 }
 
 impl Tournament {
-    pub fn new(places: usize) -> Self {
+    pub(super) fn new(places: usize) -> Self {
         Self { leaves: places, nodes: vec![0; 2 * places] }
     }
 
-    pub fn set(&mut self, place: usize, key: Option<u32>) {
+    pub(super) fn set(&mut self, place: usize, key: Option<u32>) {
         let mut node = self.leaves + place;
         let mut winner = key.map_or(0, |key| (u64::from(key) << 32) | (place as u64 + 1));
         while node > 0 && self.nodes[node] != winner {
@@ -103,7 +103,7 @@ impl Tournament {
     }
 
     /// The place that has the greatest key.
-    pub fn winner(&self, places: Range<usize>) -> Option<usize> {
+    pub(super) fn winner(&self, places: Range<usize>) -> Option<usize> {
         let mut from = self.leaves + places.start;
         let mut to = self.leaves + places.end;
         let mut winner = 0;

@@ -42,7 +42,7 @@ enum Among {
 }
 
 /// Finds an order of a stack's history, or a conflict.
-pub fn attempt(contents: &Contents, budget: &mut Budget) -> Result<Attempt, Limit> {
+pub(super) fn attempt(contents: &Contents, budget: &mut Budget) -> Result<Attempt, Limit> {
     let mut ends: Vec<_> = contents.items.iter().map(|item| item.last_start).collect();
     let leftovers = contents.leftovers();
     if contents.wildcards.is_empty() || leftovers.is_empty() {

@@ -2,7 +2,7 @@
 
 /// How additions combine. A reset leaves 0.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Accumulator {
+pub(super) enum Accumulator {
     /// A counter to which nothing negative is added.
     Sum,
     /// A set, with a bit for each element.
@@ -11,7 +11,7 @@ pub enum Accumulator {
 
 /// An operation on an accumulator.
 #[derive(Clone, Copy)]
-pub struct Step {
+pub(super) struct Step {
     pub role: Role,
     pub start: u64,
     /// `None` if it need never take effect.
@@ -19,7 +19,7 @@ pub struct Step {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub(super) enum Role {
     Add(u128),
     Reset,
     Sees(Sight),
@@ -27,34 +27,34 @@ pub enum Role {
 
 /// What an observer saw in some bits of the state.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Sight {
+pub(super) struct Sight {
     pub bits: u128,
     pub value: u128,
 }
 
 impl Sight {
-    pub fn whole(value: u128) -> Self {
+    pub(super) fn whole(value: u128) -> Self {
         Self { bits: u128::MAX, value }
     }
 
-    pub fn fits(self, state: u128) -> bool {
+    pub(super) fn fits(self, state: u128) -> bool {
         state & self.bits == self.value
     }
 }
 
 impl Step {
-    pub fn sight(&self) -> Option<Sight> {
+    pub(super) fn sight(&self) -> Option<Sight> {
         if let Role::Sees(sight) = self.role { Some(sight) } else { None }
     }
 
     /// When it returns, which is after every time if it never does.
-    pub fn deadline(&self) -> u64 {
+    pub(super) fn deadline(&self) -> u64 {
         self.end.unwrap_or(u64::MAX)
     }
 }
 
 impl Accumulator {
-    pub fn add(self, state: u128, amount: u128) -> u128 {
+    pub(super) fn add(self, state: u128, amount: u128) -> u128 {
         match self {
             Self::Sum => state + amount,
             Self::Union => state | amount,
@@ -62,14 +62,14 @@ impl Accumulator {
     }
 
     /// What the additions among some steps add together.
-    pub fn total<'a>(self, steps: impl Iterator<Item = &'a Step>) -> u128 {
+    pub(super) fn total<'a>(self, steps: impl Iterator<Item = &'a Step>) -> u128 {
         steps.fold(0, |total, step| match step.role {
             Role::Add(amount) => self.add(total, amount),
             _ => total,
         })
     }
 
-    pub fn apply(self, state: u128, role: Role) -> u128 {
+    pub(super) fn apply(self, state: u128, role: Role) -> u128 {
         match role {
             Role::Add(amount) => self.add(state, amount),
             Role::Reset => 0,
@@ -78,7 +78,7 @@ impl Accumulator {
     }
 
     /// Whether some state from `least` to `most` fits a sight.
-    pub fn allows(self, least: u128, most: u128, sight: Sight) -> bool {
+    pub(super) fn allows(self, least: u128, most: u128, sight: Sight) -> bool {
         match self {
             Self::Sum => (least..=most).contains(&sight.value),
             Self::Union => least & sight.bits & !sight.value == 0 && sight.value & !most == 0,

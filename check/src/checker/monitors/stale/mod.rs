@@ -34,7 +34,7 @@ use refit::{Accumulation, Refit};
 const MISFITS: usize = 16;
 
 /// A part whose views order all but some observers. Operations go by their place.
-pub struct Misfits {
+pub(crate) struct Misfits {
     accumulation: Accumulation,
     /// A valid order of the rest.
     order: Vec<usize>,
@@ -43,7 +43,7 @@ pub struct Misfits {
 
 impl Misfits {
     /// Finds them in a whole part, if it is such a one.
-    pub fn find<R: Rules>(
+    pub(crate) fn find<R: Rules>(
         compiled: &Compiled<R>,
         setting: &Setting,
         ops: &[Op],
@@ -69,7 +69,7 @@ impl Misfits {
     }
 
     /// Looks for an order that has them too, and for a conflict.
-    pub fn examine<R: Rules>(
+    pub(crate) fn examine<R: Rules>(
         &self,
         compiled: &Compiled<R>,
         ops: &[Op],

@@ -23,7 +23,7 @@ const COMPANIES: [usize; 7] = [0, 2, 6, 14, 30, 62, 126];
 const RIVALS: usize = 256;
 
 /// What became of the observer.
-pub enum Refit {
+pub(super) enum Refit {
     /// A valid order that has it.
     Order(Vec<usize>),
     /// There is no order with all of these observers.
@@ -32,7 +32,7 @@ pub enum Refit {
 }
 
 /// A history of an accumulator.
-pub struct Accumulation {
+pub(super) struct Accumulation {
     pub accumulator: Accumulator,
     pub initial: u128,
     pub steps: Vec<Step>,
@@ -40,7 +40,7 @@ pub struct Accumulation {
 
 impl Accumulation {
     /// Looks for a place for `misfit` in a valid order of other steps, or for a conflict.
-    pub fn refit(&self, order: &[usize], misfit: usize, pace: Pace) -> Result<Refit, Limit> {
+    pub(super) fn refit(&self, order: &[usize], misfit: usize, pace: Pace) -> Result<Refit, Limit> {
         let mut ranks = vec![usize::MAX; self.steps.len()];
         for (rank, &step) in order.iter().enumerate() {
             ranks[step] = rank;

@@ -21,7 +21,7 @@ use crate::checker::search::Found;
 const HORIZON: usize = 96;
 
 /// Is called at each position, and ends the search if a limit is reached.
-pub type Pace<'a> = &'a mut dyn FnMut() -> Result<(), Limit>;
+pub(super) type Pace<'a> = &'a mut dyn FnMut() -> Result<(), Limit>;
 
 /// A return, and the steps that are open at it.
 struct Turn {
@@ -61,7 +61,7 @@ enum Move {
 }
 
 /// A history to search. Steps that come first in it are tried first.
-pub struct Solver<'a> {
+pub(super) struct Solver<'a> {
     accumulator: Accumulator,
     steps: &'a [Step],
     by_start: Vec<usize>,
@@ -72,7 +72,7 @@ pub struct Solver<'a> {
 
 impl<'a> Solver<'a> {
     /// Gives `None` if more than 128 steps are open at once.
-    pub fn new(accumulator: Accumulator, steps: &'a [Step]) -> Option<Self> {
+    pub(super) fn new(accumulator: Accumulator, steps: &'a [Step]) -> Option<Self> {
         let mut by_start: Vec<_> = (0..steps.len()).collect();
         by_start.sort_by_key(|&step| steps[step].start);
         let mut returns: Vec<_> =
@@ -100,7 +100,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Searches from a state, through at most `effort` positions.
-    pub fn solve(&self, state: u128, effort: usize, pace: Pace) -> Result<Found, Limit> {
+    pub(super) fn solve(&self, state: u128, effort: usize, pace: Pace) -> Result<Found, Limit> {
         let start = Position { turn: 0, state, done: 0, optional: 0 };
         let mut position = self.settle(start, &mut |_| {});
         let mut seen = FxHashSet::default();

@@ -20,7 +20,7 @@ const PAGE: usize = 32;
 
 /// What befalls one operation.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Fault {
+pub(super) enum Fault {
     /// It fails, and has no effect. A sync loses pages.
     Error,
     /// It fails after it has taken effect. A write stops at one of its pages.
@@ -33,7 +33,7 @@ pub enum Fault {
 
 /// What the machine goes through before the next process starts.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Restart {
+pub(super) enum Restart {
     /// Nothing: the cache stays.
     Warm,
     /// Some clean pages leave the cache.
@@ -87,7 +87,7 @@ fn rename_in(names: &mut BTreeMap<Name, usize>, renaming: &Renaming) {
 }
 
 #[derive(Clone)]
-pub struct Machine {
+pub(super) struct Machine {
     /// The first is the root.
     inodes: Vec<Inode>,
     names: BTreeMap<Name, usize>,
@@ -109,7 +109,7 @@ fn failure() -> io::Error {
 }
 
 impl Machine {
-    pub fn empty() -> Self {
+    pub(super) fn empty() -> Self {
         Self {
             inodes: vec![Inode { is_folder: true, ..Inode::default() }],
             names: BTreeMap::new(),
@@ -124,7 +124,7 @@ impl Machine {
         }
     }
 
-    pub fn fork(&self, seed: u64) -> Self {
+    pub(super) fn fork(&self, seed: u64) -> Self {
         Self { random: ChaCha8Rng::seed_from_u64(seed), ..self.clone() }
     }
 
@@ -145,7 +145,7 @@ impl Machine {
     }
 
     /// Runs an operation that takes effect whole or not at all.
-    pub fn atomically<T>(
+    pub(super) fn atomically<T>(
         &mut self,
         operation: impl FnOnce() -> String,
         effect: impl FnOnce(&mut Self) -> io::Result<T>,
@@ -166,14 +166,14 @@ impl Machine {
         Ok((folder, name.to_owned()))
     }
 
-    pub fn find(&self, path: &Path) -> io::Result<usize> {
+    pub(super) fn find(&self, path: &Path) -> io::Result<usize> {
         if path.parent().is_none() {
             return Ok(0);
         }
         self.names.get(&self.name(path)?).copied().ok_or(ErrorKind::NotFound.into())
     }
 
-    pub fn find_or_make(&mut self, path: &Path, is_folder: bool) -> io::Result<usize> {
+    pub(super) fn find_or_make(&mut self, path: &Path, is_folder: bool) -> io::Result<usize> {
         if let Ok(inode) = self.find(path) {
             return Ok(inode);
         }
@@ -191,19 +191,19 @@ impl Machine {
         self.unsynced.push(renaming);
     }
 
-    pub fn rename(&mut self, from: &Path, to: &Path) -> io::Result<()> {
+    pub(super) fn rename(&mut self, from: &Path, to: &Path) -> io::Result<()> {
         let inode = self.find(from)?;
         self.change_names(vec![(self.name(from)?, None), (self.name(to)?, Some(inode))]);
         Ok(())
     }
 
-    pub fn remove(&mut self, path: &Path) -> io::Result<()> {
+    pub(super) fn remove(&mut self, path: &Path) -> io::Result<()> {
         self.find(path)?;
         self.change_names(vec![(self.name(path)?, None)]);
         Ok(())
     }
 
-    pub fn list(&self, folder: &Path) -> io::Result<Vec<Listed>> {
+    pub(super) fn list(&self, folder: &Path) -> io::Result<Vec<Listed>> {
         let folder = self.find(folder)?;
         let names = self.names.iter().filter(|(name, _)| name.0 == folder);
         let listed = |(name, &inode): (&Name, &usize)| Listed {
@@ -214,16 +214,16 @@ impl Machine {
     }
 
     /// What reads of a file give.
-    pub fn bytes(&self, inode: usize) -> &[u8] {
+    pub(super) fn bytes(&self, inode: usize) -> &[u8] {
         &self.inodes[inode].cached
     }
 
     /// Takes or frees a file's lock, and says whether it was taken before.
-    pub fn set_lock(&mut self, inode: usize, locked: bool) -> bool {
+    pub(super) fn set_lock(&mut self, inode: usize, locked: bool) -> bool {
         mem::replace(&mut self.inodes[inode].locked, locked)
     }
 
-    pub fn set_len(&mut self, inode: usize, length: usize) {
+    pub(super) fn set_len(&mut self, inode: usize, length: usize) {
         let file = &mut self.inodes[inode];
         if length < file.cached.len() {
             // The pages beyond it are freed, and the one that it ends in is zeroed from there.
@@ -235,7 +235,7 @@ impl Machine {
         file.cached.resize(length, 0);
     }
 
-    pub fn write(&mut self, inode: usize, bytes: &[u8], start: usize) -> io::Result<()> {
+    pub(super) fn write(&mut self, inode: usize, bytes: &[u8], start: usize) -> io::Result<()> {
         let end = start + bytes.len();
         let (reached, result) = match self.begin(|| format!("write {start}..{end}"))? {
             Some(Fault::Error) => (start, Err(failure())),
@@ -260,7 +260,7 @@ impl Machine {
         result
     }
 
-    pub fn sync_data(&mut self, inode: usize) -> io::Result<()> {
+    pub(super) fn sync_data(&mut self, inode: usize) -> io::Result<()> {
         let fault = self.begin(|| "sync a file".into())?;
         if fault == Some(Fault::Kill) {
             return Err(failure());
@@ -281,14 +281,14 @@ impl Machine {
         fault.map_or(Ok(()), |_| Err(failure()))
     }
 
-    pub fn sync_names(&mut self, folder: usize) {
+    pub(super) fn sync_names(&mut self, folder: usize) {
         let is_here = |renaming: &mut Renaming| renaming.iter().any(|(name, _)| name.0 == folder);
         for renaming in self.unsynced.extract_if(.., is_here) {
             rename_in(&mut self.durable_names, &renaming);
         }
     }
 
-    pub fn restart(&mut self, restart: Restart) -> Option<String> {
+    pub(super) fn restart(&mut self, restart: Restart) -> Option<String> {
         match restart {
             Restart::Warm => {}
             Restart::Eviction => self.evict(),

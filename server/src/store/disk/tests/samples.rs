@@ -16,16 +16,16 @@ use crate::store::disk::folder::Folder;
 use crate::store::layout::{Entry, Meta, Record};
 use crate::store::table::Table;
 
-pub type Records = BTreeMap<String, Bytes>;
+pub(super) type Records = BTreeMap<String, Bytes>;
 /// Files by their paths. A folder is listed too, with a slash at its end.
-pub type Files = BTreeMap<String, Vec<u8>>;
+pub(super) type Files = BTreeMap<String, Vec<u8>>;
 
-pub fn open(folder: &Folder) -> io::Result<(Disk, Mutex<Table>)> {
+pub(super) fn open(folder: &Folder) -> io::Result<(Disk, Mutex<Table>)> {
     let mut table = Table::new(&Config::default());
     Ok((Disk::open(folder, &mut table)?, Mutex::new(table)))
 }
 
-pub fn records(table: &Mutex<Table>) -> Records {
+pub(super) fn records(table: &Mutex<Table>) -> Records {
     let table = table.lock();
     table
         .entries_after(&Record::Meta.key())
@@ -33,7 +33,7 @@ pub fn records(table: &Mutex<Table>) -> Records {
         .collect()
 }
 
-pub fn files(folder: &Folder) -> Files {
+pub(super) fn files(folder: &Folder) -> Files {
     let mut found = Files::new();
     for listed in folder.list().unwrap() {
         let name = listed.name;
@@ -50,7 +50,7 @@ pub fn files(folder: &Folder) -> Files {
 }
 
 /// Makes a folder of these files, and syncs all of it.
-pub fn put(folder: &Folder, files: &Files) {
+pub(super) fn put(folder: &Folder, files: &Files) {
     folder.create().unwrap();
     for (path, bytes) in files {
         match path.strip_suffix('/') {
@@ -76,7 +76,7 @@ fn overwrite(table: &Mutex<Table>, random: &mut ChaCha8Rng, largest: usize) {
 }
 
 /// The same, but now and then it deletes a space first.
-pub fn change(table: &Mutex<Table>, random: &mut ChaCha8Rng, largest: usize) {
+pub(super) fn change(table: &Mutex<Table>, random: &mut ChaCha8Rng, largest: usize) {
     if random.random_ratio(1, 12) {
         // It need not exist.
         let _ = table.lock().delete(&random.random_range(0..3).to_string(), false);
@@ -85,7 +85,7 @@ pub fn change(table: &Mutex<Table>, random: &mut ChaCha8Rng, largest: usize) {
 }
 
 /// A format 1 store as its release wrote it: 20 commits in a table, and 20 in two journals.
-pub fn format_1_store(largest_value: usize) -> (Files, Records) {
+pub(super) fn format_1_store(largest_value: usize) -> (Files, Records) {
     let folder = tempdir().unwrap();
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let table = Mutex::new(Table::new(&Config::default()));

@@ -16,37 +16,37 @@ use crate::store::disk::folder::{Folder, Sizes};
 
 /// Clones are the same disk.
 #[derive(Clone)]
-pub struct Simulated(Arc<Mutex<Machine>>);
+pub(super) struct Simulated(Arc<Mutex<Machine>>);
 
 impl Simulated {
-    pub fn empty() -> Self {
+    pub(super) fn empty() -> Self {
         Self(Arc::new(Mutex::new(Machine::empty())))
     }
 
     /// Another disk that holds the same, and makes its choices by this seed.
-    pub fn fork(&self, seed: u64) -> Self {
+    pub(super) fn fork(&self, seed: u64) -> Self {
         Self(Arc::new(Mutex::new(self.0.lock().fork(seed))))
     }
 
     /// The folder for a store, whose sizes are tiny.
-    pub fn folder(&self) -> Folder {
+    pub(super) fn folder(&self) -> Folder {
         let sizes = Sizes { slack: 0, page: 100, sync: 300, padding: 1024 };
         Folder { files: Arc::new(self.clone()), path: "/stores/one".into(), sizes }
     }
 
     /// Gives a restore the marker of a new store.
-    pub fn confuse_markers(&self) {
+    pub(super) fn confuse_markers(&self) {
         self.0.lock().confuses_markers = true;
     }
 
     /// Lets this many operations pass, and gives the next one a fault.
-    pub fn plan(&self, before: usize, fault: Fault) {
+    pub(super) fn plan(&self, before: usize, fault: Fault) {
         self.0.lock().planned = Some((before, fault));
     }
 
     /// Readies the machine for another process, with room on its disk. Returns the operation
     /// that a fault befell since the last restart.
-    pub fn restart(&self, restart: Restart) -> Option<String> {
+    pub(super) fn restart(&self, restart: Restart) -> Option<String> {
         self.0.lock().restart(restart)
     }
 }
