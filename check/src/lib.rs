@@ -29,6 +29,7 @@ mod checker;
 mod error;
 pub mod history;
 mod limit;
+mod plural;
 mod specification;
 pub mod text;
 mod verdict;

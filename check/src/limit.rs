@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::text::counted;
+use crate::plural::counted;
 
 /// What ended a search of the checker or the explorer before it had an answer.
 ///

@@ -10,7 +10,7 @@ use slmem_server::StoreKind;
 use slmem_server::backup::{self, Contents};
 
 use crate::exit::{Finding, Outcome};
-use crate::flags::Access;
+use crate::flags::CredentialFlags;
 use crate::output::say;
 use crate::serve::Etcd;
 
@@ -30,7 +30,7 @@ pub(crate) struct Backup {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    access: Access,
+    access: CredentialFlags,
 }
 
 impl Backup {

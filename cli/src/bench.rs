@@ -14,7 +14,7 @@ use slmem_server::{Config, Server};
 use tokio_util::sync::CancellationToken;
 
 use crate::exit::{Failure, Finding, Outcome};
-use crate::flags::{Access, duration};
+use crate::flags::{CredentialFlags, duration};
 use crate::output::say;
 
 /// What the shared cases add in each direction, when they run for the second time.
@@ -46,7 +46,7 @@ pub(crate) struct Bench {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    access: Access,
+    access: CredentialFlags,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use slmem_proxy::{ActiveFaults, ActiveVerb, Controller, Faults, Lane, Rule, Target, Verb};
 
 use crate::exit::{Failure, Finding, Outcome};
-use crate::flags::{Access, FaultFlags};
+use crate::flags::{CredentialFlags, FaultFlags};
 use crate::output::say;
 
 /// How long `step` waits for its process to have a step.
@@ -43,7 +43,7 @@ pub(crate) struct Control {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    access: Access,
+    access: CredentialFlags,
 }
 
 #[derive(Subcommand)]

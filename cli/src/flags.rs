@@ -45,7 +45,7 @@ pub(crate) fn key_pair(
 
 #[derive(Args)]
 #[command(next_help_heading = "Security")]
-pub(crate) struct Access {
+pub(crate) struct CredentialFlags {
     /// A file that holds the bearer token, which SLMEM_TOKEN may hold instead
     #[arg(long, value_name = "FILE", env = "SLMEM_TOKEN_FILE")]
     token_file: Option<PathBuf>,
@@ -54,7 +54,7 @@ pub(crate) struct Access {
     tls_ca: Option<PathBuf>,
 }
 
-impl Access {
+impl CredentialFlags {
     pub(crate) fn credentials(&self) -> Outcome<Credentials> {
         let mut credentials = Credentials::default();
         credentials.token = match (&self.token_file, std::env::var_os("SLMEM_TOKEN")) {
@@ -90,7 +90,7 @@ impl Access {
 #[command(next_help_heading = "Security")]
 pub(crate) struct Guarding {
     #[command(flatten)]
-    pub access: Access,
+    pub access: CredentialFlags,
     /// Serve TLS, with this PEM certificate chain
     #[arg(long, value_name = "FILE", requires = "tls_key")]
     tls_cert: Option<PathBuf>,
@@ -123,7 +123,7 @@ pub(crate) struct Connection {
 }
 
 impl Connection {
-    pub(crate) async fn connect(&self, access: &Access) -> Outcome<Client> {
+    pub(crate) async fn connect(&self, access: &CredentialFlags) -> Outcome<Client> {
         let mut options = Options::default();
         options.credentials = access.credentials()?;
         options.deadline = self.timeout;
@@ -145,7 +145,7 @@ pub(crate) struct Machines {
     #[arg(long, value_name = "URL", value_delimiter = ',')]
     worker: Vec<String>,
     #[command(flatten)]
-    access: Access,
+    access: CredentialFlags,
 }
 
 impl Machines {

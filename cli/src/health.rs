@@ -10,7 +10,7 @@ use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 
 use crate::exit::{Failure, Finding, Outcome};
-use crate::flags::Access;
+use crate::flags::CredentialFlags;
 use crate::output::say;
 
 const TIMEOUT: Duration = Duration::from_secs(3);
@@ -23,7 +23,7 @@ pub(crate) struct Health {
     #[arg(long, value_name = "URL", default_value = "127.0.0.1:7411")]
     server: String,
     #[command(flatten)]
-    access: Access,
+    access: CredentialFlags,
 }
 
 impl Health {

@@ -6,7 +6,7 @@ use clap::Args;
 use slmem_client::{Client, Error};
 
 use crate::exit::{Failure, Outcome};
-use crate::flags::{Access, Connection};
+use crate::flags::{Connection, CredentialFlags};
 
 /// How long a command may go on after its deadline.
 const GRACE: Duration = Duration::from_millis(100);
@@ -20,7 +20,7 @@ pub(crate) struct Remote {
     #[command(flatten)]
     connection: Connection,
     #[command(flatten)]
-    access: Access,
+    access: CredentialFlags,
 }
 
 impl Remote {

@@ -5,7 +5,7 @@ use slmem_lab::agent::{self, Clock};
 use slmem_lab::explore::command::Command;
 
 use crate::exit::{Failure, Finding, Outcome};
-use crate::flags::{Access, Guarding, Launch};
+use crate::flags::{CredentialFlags, Guarding, Launch};
 use crate::serve::announce;
 
 /// Host the client processes of an experiment that is run elsewhere
@@ -43,7 +43,7 @@ pub(crate) struct ClientProcess {
     /// Where time begins, in nanoseconds of the monotonic clock
     origin: u64,
     #[command(flatten)]
-    access: Access,
+    access: CredentialFlags,
     #[command(flatten)]
     launch: Launch,
 }

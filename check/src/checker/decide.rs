@@ -145,7 +145,7 @@ impl<'a> Decider<'a> {
     fn locate<R: Rules>(&mut self, monitors: &Monitors<R>, ops: &[Op]) -> Violation {
         let compiled = monitors.compiled;
         let mut returns: Vec<_> = ops.iter().filter(|op| op.end.is_some()).collect();
-        returns.sort_by_key(|op| op.end);
+        returns.sort_by_cached_key(|op| op.end);
         // The part is refuted as it stood at the return `high`, at every stage.
         let mut low = 0;
         let mut high = returns.len() - 1;

@@ -65,7 +65,7 @@ pub(super) fn explain<R: Rules>(
     let overlapping = overlapping.into_iter().rev().take(CHANGES);
     let mut involved: Vec<&Op> =
         overlapping.chain(lasting(compiled, earlier)).chain(source).chain(&witnesses).collect();
-    involved.sort_by_key(|op| (op.start, op.id));
+    involved.sort_by_cached_key(|op| (op.start, op.id));
     involved.dedup_by_key(|op| op.id);
     Violation {
         culprit: culprit.id,
@@ -88,12 +88,12 @@ fn witnesses<'a, R: Rules>(
         observers.retain(|op| needed.contains(&op.place));
         return observers;
     }
-    observers.sort_by_key(|op| op.end);
+    observers.sort_by_cached_key(|op| op.end);
     let mut suspects = observers.split_off(observers.len().saturating_sub(proof.reach()));
     // Leaving out an observer can only make a history easier to order.
     let mut still_fails = |suspects: &[Op]| {
         let mut kept = [changes, suspects, &[*culprit]].concat();
-        kept.sort_by_key(|op| op.place);
+        kept.sort_by_cached_key(|op| op.place);
         proof.refutes(compiled, &kept)
     };
     if changes.len() > PREFIX_LIMIT || still_fails(&[]) || !still_fails(&suspects) {
@@ -105,7 +105,7 @@ fn witnesses<'a, R: Rules>(
 
 /// Of some changes that have returned, the latest that no later one has overwritten.
 fn lasting<'a, R: Rules>(compiled: &Compiled<R>, mut changes: Vec<&'a Op<'a>>) -> Vec<&'a Op<'a>> {
-    changes.sort_by_key(|op| std::cmp::Reverse(op.end));
+    changes.sort_by_cached_key(|op| std::cmp::Reverse(op.end));
     changes.truncate(4 * CHANGES);
     let hides = |later: &Op, op: &Op| op.end < Some(later.start) && compiled.overwrites(later, op);
     let lasts = |op: &&Op| !changes.iter().any(|later| hides(later, op));

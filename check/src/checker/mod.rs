@@ -7,6 +7,9 @@
 //! | `machine` | Any model in its plain form, as a [`Specification`] |
 //! | `decide` | Settles one part, by `monitors` if it can and by `search` if it must |
 //! | `explain`, `shrink`, `states` | Name the operations and the states behind a verdict |
+//!
+//! Most sorts here are `sort_by_cached_key`, which is compiled once for each type of key.
+//! `sort_by_key` is compiled again for each call and each model.
 
 mod built_in;
 mod decide;

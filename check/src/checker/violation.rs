@@ -41,7 +41,7 @@ impl Violation {
     /// The operations in a table, one a line, with the culprit marked.
     pub fn describe(&self, history: &History) -> String {
         let mut named = [&self.involved[..], &[self.culprit]].concat();
-        named.sort_by_key(|&id| history.operations[id].start);
+        named.sort_by_cached_key(|&id| history.operations[id].start);
         let origin = history.origin();
         let mut table = String::new();
         for id in named {

@@ -124,7 +124,7 @@ pub(super) fn parse(text: &str) -> Result<History> {
             Moment::End | Moment::EndOfInstant => history.operations[index].end = number,
         }
     }
-    history.operations.sort_by_key(|operation| operation.start);
+    history.operations.sort_by_cached_key(|operation| operation.start);
     assign_processes(&mut history.operations);
     Ok(history)
 }

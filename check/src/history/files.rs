@@ -82,7 +82,7 @@ fn search(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) -> io::Result<(
         found.push(file);
     } else if depth > 0 {
         let mut entries = folder.read_dir()?.collect::<io::Result<Vec<_>>>()?;
-        entries.sort_by_key(|entry| entry.file_name());
+        entries.sort_by_cached_key(|entry| entry.file_name());
         for entry in entries {
             if entry.file_type()?.is_dir() {
                 search(&entry.path(), depth - 1, found)?;

@@ -54,7 +54,7 @@ impl History {
                 events.push((*latest, time, ends, operation));
             }
         }
-        events.sort_by_key(|(place, ..)| *place);
+        events.sort_by_cached_key(|(place, ..)| *place);
         for (_, time, ends, operation) in events {
             let (kind, value) = match &operation.ending {
                 _ if !ends => ("invoke", &operation.call.value),

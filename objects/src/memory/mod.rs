@@ -6,6 +6,7 @@
 //! the explorer. [`Local`] has links to registers in this program, for trying things out.
 
 mod any;
+mod key;
 mod link;
 mod local;
 mod pipeline;
@@ -13,15 +14,14 @@ mod shared;
 mod shown;
 mod trail;
 
-use std::fmt;
 use std::hash::Hash;
 
 use bytes::Bytes;
-use smol_str::SmolStr;
 
 #[doc(hidden)]
 pub use any::AnyMemory;
 pub(crate) use any::{Boxed, DynHash};
+pub use key::Key;
 pub use link::{Link, Step};
 pub use local::{Local, LocalLink};
 pub use pipeline::Pipeline;
@@ -143,41 +143,5 @@ pub trait Memory: Send {
         Self: Sized,
     {
         AnyMemory::new(self)
-    }
-}
-
-/// The name of a register within its object. Cheap to clone.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Key(SmolStr);
-
-impl Key {
-    /// The name as text.
-    #[inline]
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
-}
-
-impl From<&str> for Key {
-    fn from(name: &str) -> Self {
-        Self(name.into())
-    }
-}
-
-impl From<String> for Key {
-    fn from(name: String) -> Self {
-        Self(name.into())
-    }
-}
-
-impl fmt::Display for Key {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(&self.0, f)
-    }
-}
-
-impl fmt::Debug for Key {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Debug::fmt(&self.0, f)
     }
 }

@@ -182,7 +182,7 @@ fn keys<'a>(setting: &Setting, ops: &[Op<'a>]) -> IndexSet<&'a Value, FxBuildHas
 /// returned, and must not be over before the cell is known to have held another value.
 fn has_stale_read(cell: &[CellAccess]) -> bool {
     let mut by_start = cell.to_vec();
-    by_start.sort_by_key(|access| access.start);
+    by_start.sort_by_cached_key(|access| access.start);
     // For each value, when its writes began, each with the latest end so far.
     let mut writes = FxHashMap::<_, Vec<(i128, i128)>>::default();
     for write in by_start.iter().filter(|access| access.writes) {
@@ -190,7 +190,7 @@ fn has_stale_read(cell: &[CellAccess]) -> bool {
         earlier.push((write.start, earlier.last().map_or(DAWN, |last| last.1).max(write.end)));
     }
     let mut by_end = cell.to_vec();
-    by_end.sort_by_key(|access| access.end);
+    by_end.sort_by_cached_key(|access| access.end);
     let mut returned = by_end.into_iter().peekable();
     // Of the accesses that have returned: the last to begin, and the last with another value.
     let mut latest = cell[0];
@@ -233,7 +233,7 @@ fn clusters(cell: &[CellAccess]) -> Vec<Cluster> {
         }
     }
     clusters.retain(|cluster| cluster.first_return < -DAWN);
-    clusters.sort_by_key(|cluster| cluster.first_return + cluster.last_invocation);
+    clusters.sort_by_cached_key(|cluster| cluster.first_return + cluster.last_invocation);
     clusters
 }
 
@@ -259,7 +259,7 @@ fn has_wrong_flag(ops: &[Op]) -> bool {
         }
     }
     reads.into_values().any(|mut reads| {
-        reads.sort_by_key(|op| op.start);
+        reads.sort_by_cached_key(|op| op.start);
         // Once a read times out or two overlap, which was the previous one is not known.
         let alone = |&at: &usize| {
             reads[at].end.is_some_and(|end| reads.get(at + 1).is_none_or(|next| end < next.start))

@@ -47,7 +47,7 @@ pub(super) fn order(ops: &[Op], ties: Ties) -> Option<Vec<usize>> {
         element.place(&timeline, &mut places)?;
     }
     let mut order: Vec<_> = (0..ops.len()).filter(|&index| places[index].is_some()).collect();
-    order.sort_by_key(|&index| places[index]);
+    order.sort_by_cached_key(|&index| places[index]);
     Some(order)
 }
 

@@ -105,7 +105,7 @@ fn only_grows(op: &Op) -> bool {
 /// A snapshot's updates, in order of invocation.
 fn updates<'a, 'b>(ops: &'b [Op<'a>]) -> Vec<&'b Op<'a>> {
     let mut updates: Vec<_> = ops.iter().filter(|op| op.f == "update").collect();
-    updates.sort_by_key(|op| op.start);
+    updates.sort_by_cached_key(|op| op.start);
     updates
 }
 

@@ -64,7 +64,7 @@ fn count_valid<R: Rules>(compiled: &Compiled<R>, ops: &[Op], order: &[usize]) ->
 pub(super) fn arrange(ops: &[Op], ranks: &Ranks) -> Vec<usize> {
     let mut ranks = ranks.clone();
     let mut order: Vec<_> = (0..ops.len()).filter(|&index| ranks[index].is_some()).collect();
-    order.sort_by_key(|&index| ops[index].start);
+    order.sort_by_cached_key(|&index| ops[index].start);
     let mut returns: Vec<_> =
         order.iter().filter_map(|&index| Some((ops[index].end?, index))).collect();
     returns.sort_unstable();
@@ -81,6 +81,6 @@ pub(super) fn arrange(ops: &[Op], ranks: &Ranks) -> Vec<usize> {
             tied.filter(|&earlier| ops[earlier].end.is_some()).and_then(|earlier| ranks[earlier]);
         ranks[index] = ranks[index].max(floor).max(tied);
     }
-    order.sort_by_key(|&index| ranks[index]);
+    order.sort_by_cached_key(|&index| ranks[index]);
     order
 }

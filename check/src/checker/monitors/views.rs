@@ -82,7 +82,7 @@ pub(super) fn order<R: Rules>(
             ops[index].end.is_none() && stages[index].is_some() && viewed.overwrites(index, index)
         };
         let mut suspects: Vec<_> = (0..ops.len()).filter(suspect).collect();
-        suspects.sort_by_key(|&index| ops[index].start.abs_diff(reached));
+        suspects.sort_by_cached_key(|&index| ops[index].start.abs_diff(reached));
         for index in suspects.into_iter().take(RECONSIDERED) {
             let stage = stages[index].take();
             let tried = attempt(&stages)?;

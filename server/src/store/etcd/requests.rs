@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 pub(super) use pb::*;
 
-#[allow(clippy::all)]
+#[allow(clippy::all, unreachable_pub)]
 mod pb {
     tonic::include_proto!("etcdserverpb");
 }

@@ -185,9 +185,9 @@ impl<'a> Inquiry<'a> {
             matches!(self.action(op), Transfer::Add(value) if !removed.contains(&Transfer::Remove(value)))
         });
         named.retain(|op| !is_wildcard(op) || (has_leftovers && Some(op.start) <= culprit.end));
-        named.sort_by_key(|op| (is_wildcard(op), op.start.abs_diff(culprit.start)));
+        named.sort_by_cached_key(|op| (is_wildcard(op), op.start.abs_diff(culprit.start)));
         named.truncate(NAMED);
-        named.sort_by_key(|op| (op.start, op.id));
+        named.sort_by_cached_key(|op| (op.start, op.id));
         named.iter().map(|op| op.id).collect()
     }
 }

@@ -116,8 +116,8 @@ impl<'a> Contents<'a> {
             items.push(item);
         }
         items.sort_unstable_by_key(|item| (item.first_return, item.add));
-        empties.sort_by_key(|&op| spans[op].first);
-        wildcards.sort_by_key(|&op| spans[op].first);
+        empties.sort_by_cached_key(|&op| spans[op].first);
+        wildcards.sort_by_cached_key(|&op| spans[op].first);
         Ok(Self { spans, never, items, empties, wildcards, has_repeats })
     }
 

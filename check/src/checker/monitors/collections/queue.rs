@@ -77,7 +77,7 @@ impl<'a> Line<'a> {
         });
         let due: Vec<_> = due.collect();
         let mut by_due: Vec<_> = (0..due.len()).collect();
-        by_due.sort_by_key(|&item| due[item]);
+        by_due.sort_by_cached_key(|&item| due[item]);
         let leftovers = if is_exact { contents.leftovers() } else { by_urgency(contents, &due) };
         Self {
             contents,
@@ -156,7 +156,7 @@ impl<'a> Line<'a> {
             }
         }
         self.placed.retain(|(slot, _)| slot < never);
-        self.placed.sort_by_key(|&(slot, _)| slot);
+        self.placed.sort_by_cached_key(|&(slot, _)| slot);
         Ok(self.placed.into_iter().map(|(_, op)| op).collect())
     }
 
@@ -226,7 +226,7 @@ fn by_urgency(contents: &Contents, due: &[u32]) -> Vec<usize> {
         }
     }
     let mut leftovers = contents.leftovers();
-    leftovers.sort_by_key(|&index| {
+    leftovers.sort_by_cached_key(|&index| {
         let item = &contents.items[index];
         let at_front = due[index].max(item.last_start);
         added_after[item.first_return as usize + 1].min(at_front_after[at_front as usize + 1])

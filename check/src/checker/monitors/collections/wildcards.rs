@@ -60,7 +60,7 @@ pub(super) fn attempt(contents: &Contents, budget: &mut Budget) -> Result<Attemp
             return Ok(Attempt::Conflict(suspects));
         }
         let mut demands = demands(contents, &plan, &ends, Among::ThisPlan);
-        demands.sort_by_key(|(_, demand)| demand.wanted);
+        demands.sort_by_cached_key(|(_, demand)| demand.wanted);
         let Some(delays) = delays(contents, &demands) else { break };
         if delays.is_empty() {
             let popped: Vec<_> = demands.iter().map(|&(item, _)| item).collect();
@@ -104,7 +104,7 @@ fn demands(contents: &Contents, plan: &Plan, ends: &[u32], among: Among) -> Vec<
         Among::EveryOrder => contents.span(items[item].add).first,
     };
     let mut free: Vec<_> = contents.leftovers().into_iter().filter(|&item| is_free(item)).collect();
-    free.sort_by_key(|&item| earliest(item));
+    free.sort_by_cached_key(|&item| earliest(item));
     let mut free = free.into_iter().peekable();
 
     // The demands of the values in the stack, the next last.
@@ -145,7 +145,7 @@ fn demands(contents: &Contents, plan: &Plan, ends: &[u32], among: Among) -> Vec<
 /// The operations behind it, if more leftovers are surely due than wildcards have begun.
 fn shortage(contents: &Contents, plan: &Plan, ends: &[u32]) -> Option<Vec<usize>> {
     let mut demands = demands(contents, plan, ends, Among::EveryOrder);
-    demands.sort_by_key(|(_, demand)| demand.due);
+    demands.sort_by_cached_key(|(_, demand)| demand.due);
     let last = (0..demands.len()).find(|&at| demands[at].1.due < contents.wildcard_start(at))?;
     let mut items: Vec<_> = demands[..=last].iter().map(|&(item, _)| item).collect();
     let mut ops = Vec::new();

@@ -158,7 +158,7 @@ impl Accumulation {
         let own = self.steps[misfit];
         let mut observers = order.to_vec();
         observers.retain(|&step| self.steps[step].sight().is_some());
-        observers.sort_by_key(|&step| {
+        observers.sort_by_cached_key(|&step| {
             let step = self.steps[step];
             step.start.abs_diff(own.start).min(step.deadline().abs_diff(own.start))
         });
@@ -190,7 +190,7 @@ impl Accumulation {
         let (past, mut kept): (Vec<_>, Vec<_>) =
             kept.into_iter().partition(|&step| self.steps[step].deadline() < since);
         kept.extend(observers);
-        kept.sort_by_key(|&step| ranks[step]);
+        kept.sort_by_cached_key(|&step| ranks[step]);
         let steps: Vec<_> = kept.iter().map(|&step| self.steps[step]).collect();
         self.search(self.state_after(self.initial, &past), &steps, effort, pace)
     }

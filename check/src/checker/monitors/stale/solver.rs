@@ -74,7 +74,7 @@ impl<'a> Solver<'a> {
     /// Gives `None` if more than 128 steps are open at once.
     pub(super) fn new(accumulator: Accumulator, steps: &'a [Step]) -> Option<Self> {
         let mut by_start: Vec<_> = (0..steps.len()).collect();
-        by_start.sort_by_key(|&step| steps[step].start);
+        by_start.sort_by_cached_key(|&step| steps[step].start);
         let mut returns: Vec<_> =
             (0..steps.len()).filter_map(|step| Some((steps[step].end?, step))).collect();
         returns.sort_unstable();
@@ -91,7 +91,7 @@ impl<'a> Solver<'a> {
                 open.push(step);
                 begun += 1;
             }
-            open.sort_by_key(|&step| (steps[step].end.is_none(), steps[step].end, step));
+            open.sort_by_cached_key(|&step| (steps[step].end.is_none(), steps[step].end, step));
             turns.push(Turn { open: open.clone(), begun, prospects: OnceCell::new() });
             taken &= !bits[returning];
             open.remove(0);
