@@ -67,6 +67,9 @@ fn operation(line: &str, model: Option<&str>) -> Result<(Call, Value, [i128; 2])
             "expected an operation, a value, a start and an end, such as `enq 5 10 20`".into()
         );
     };
+    if model.is_none() && ["add", "remove"].contains(&word) {
+        return Err(format!("`{word}` needs a first line that names the type, such as `# queue`"));
+    }
     let (f, role) = method(word, model)
         .ok_or_else(|| format!("fastlin's format has no operation {:?}", excerpt(word, 40)))?;
     let (Ok(start), Ok(end)) = (start.parse(), end.parse()) else {

@@ -141,7 +141,14 @@ impl Seats {
         let Some(Ticket { handle, request_id: id @ 1.. }) = operation.ticket else {
             return Err(Error::invalid("a call needs a ticket, with a request id from 1 up"));
         };
-        let mut seat = self.find(handle)?.lock_owned().await;
+        let seat = self.find(handle)?;
+        // The call that holds the seat may be waiting for the memory that this one holds.
+        let mut seat = if allowance.is_taken() {
+            let busy = |_| Error::unknown(Reason::Unavailable, "the handle is in another call");
+            seat.try_lock_owned().map_err(busy)?
+        } else {
+            seat.lock_owned().await
+        };
         seat.used = Instant::now();
         if seat.spec.kind() != operation.kind {
             return Err(Error::invalid(format!(

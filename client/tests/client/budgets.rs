@@ -31,7 +31,8 @@ fn a_budget_that_could_not_hold_the_largest_message_is_refused() {
 
 #[tokio::test]
 async fn a_proxy_takes_only_the_large_messages_that_fit_and_every_small_one() {
-    let (upstream, _server) = server("127.0.0.1:0", LONG).await;
+    // A write whose seat had expired would begin with a recovery, whose steps are small.
+    let (upstream, _server) = server("127.0.0.1:0", 20 * LONG).await;
     let credentials = Credentials::default();
     let proxy = Proxy::with_budget(&upstream, &credentials, Faults::default(), smallest()).unwrap();
     let listener = Listener::local().await.unwrap();

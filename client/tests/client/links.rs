@@ -135,7 +135,8 @@ async fn a_proxy_and_a_gateway_are_serving_only_while_a_server_of_each_store_is(
     drop(running);
     all_become(ServingStatus::NotServing).await;
     assert_eq!(health(&proxy(&mortal).await).await, ServingStatus::NotServing);
-    assert_eq!(health(&proxy(&format!("{mortal},{lasting}")).await).await, ServingStatus::Serving);
+    let spared = proxy(&format!("{mortal},{lasting}")).await;
+    eventually(async || (health(&spared).await == ServingStatus::Serving).then_some(())).await;
 
     let _restarted = server(&mortal, LONG).await;
     all_become(ServingStatus::Serving).await;

@@ -17,8 +17,9 @@ use axum::extract::Request as Call;
 use bytes::Bytes;
 use futures::stream::{self, Stream, StreamExt};
 use http::HeaderMap;
+use slmem_proto::budget::SMALL_BYTES;
 use slmem_proto::grpc::{self, Inbox, Reserved};
-use slmem_proto::limits::{RESERVE_KEY, check_name};
+use slmem_proto::limits::{self, RESERVE_KEY, check_name};
 use slmem_proto::v1::session_request::Request;
 use slmem_proto::v1::session_response::Response;
 use slmem_proto::v1::{Seated, SessionRequest, SessionResponse};
@@ -94,7 +95,10 @@ async fn greeting(requests: &mut Inbox) -> Result<(Bytes, String, Option<u32>)> 
     let first = tokio::time::timeout(OPENING_TIMEOUT, requests.next()).await.map_err(silent)?;
     let first = first.map_err(|error| error.with_outcome(Outcome::NotDone))?;
     let message: SessionRequest = match first {
-        Some(frame) => grpc::parse(&frame.message)?,
+        Some(frame) => {
+            limits::check("bytes in a greeting", frame.message.len(), SMALL_BYTES)?;
+            grpc::parse(&frame.message)?
+        }
         None => SessionRequest::default(),
     };
     let frame = grpc::frame(&message);

@@ -96,7 +96,7 @@ class Simulation:
         operation = getattr(self._objects[request["call"]], request["f"])
         return _as_json(operation() if value is None else operation(value))
 
-    def mark(self, live: tuple[object, ...]) -> None:
+    def mark(self, *ignored: object) -> None:
         """Marks matter only to a search."""
 
 

@@ -145,7 +145,8 @@ class _Function:
         has_loop = any(isinstance(statement, ast.While | ast.For) for statement in self._live)
         # A function's first checkpoint merges nothing, so it takes two to be of use.
         is_useful = has_loop or sum(map(_may_step, self._live)) > 1
-        if not is_useful or suspends(self._code) or self._names & _SEES_LOCALS:
+        sees_locals = (self._names & _SEES_LOCALS) - set(self._code.co_varnames)
+        if not is_useful or suspends(self._code) or sees_locals:
             return
         cells = self._cells()
         if "super" in self._names:
