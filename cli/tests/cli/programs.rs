@@ -152,7 +152,7 @@ fn a_run_is_checked_by_the_programs_own_type() {
         assert_eq!(sh!("{run} --program 'get | get' --json").json(code)["model"], "own");
         sh!("{run} --processes 2").expect(2, "give them as a program");
     }
-    sh!("slmem run --object own --command true --program flip").expect(2, "`flip null`");
+    sh!("slmem run --object own --command true --program 'get; flip'").expect(2, "`flip null`");
     sh!("slmem run --object own --program get").expect(2, "give --command");
 }
 
