@@ -222,9 +222,11 @@ impl Scanner {
         let differs = |process: usize| view[process] != self.view[process];
         let others_updated = (0..view.len()).any(|process| process != me && differs(process));
         let claim_failed = !scanned && self.opening == Opening::Claim;
+        // One scan that finds nothing new does not end a busy spell.
+        let may_claim = others_updated || differs(me) || (scanned && self.streak == BUSY);
         self.opening = if !scanned && *held == view {
             Opening::Watch
-        } else if (others_updated || differs(me)) && !claim_failed {
+        } else if may_claim && !claim_failed {
             Opening::Claim
         } else {
             Opening::Publish
