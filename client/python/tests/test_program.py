@@ -213,7 +213,7 @@ def test_a_witness_replays_though_the_program_follows_a_set_of_strings(saved, tm
     """
     path = saved(source)
     witness = tmp_path / "witness"
-    program = "update 1 | update 2 | scan | |"
+    program = "update 1 | update 2 | scan"
     found = testing.explore(path, object="snapshot", program=program, witness=witness)
     assert (found["verdict"], found["trusts_marks"]) == ("not-linearizable", False)
     assert testing.run(path, schedule=witness)["verdict"] == "not-linearizable"
