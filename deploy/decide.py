@@ -30,7 +30,7 @@ def repeat(built: Path, row: list[str]) -> bool:
     """Explores one row, and says whether it came out as the table has it."""
     spec, programs, crashes, _assumes, result = row
     if spec.endswith(".rs"):
-        command = [str(built / "examples" / Path(spec).stem), crashes]
+        command = [str(built / "examples" / Path(spec).stem)]
     else:
         (kind, name), (scope, text) = spec.split(":"), programs.split(": ")
         command = [str(built / "slmem"), "explore", "--object", kind, "--impl", name, "--json"]

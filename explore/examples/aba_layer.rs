@@ -5,14 +5,13 @@
 //! no change. A glance is a read that leaves the change to be reported again. That is a type
 //! of its own, which the command line does not have.
 //!
-//! Run it with `cargo run --example aba_layer [CRASHES]`. With crashes there is one value, and a
-//! process must write after its recovery, as it does in `direct`.
+//! Run it with `cargo run --example aba_layer`.
 
 use serde_json::json;
 use slmem_explore::program::Program;
 use slmem_explore::{Decided, Error, Explorer, Verdict};
 use slmem_objects::types::Sequential;
-use slmem_objects::{Memory, Object, Result, Trail, aba};
+use slmem_objects::{Memory, Object, Result, aba};
 
 #[derive(Clone, Copy, Debug)]
 enum Operation {
@@ -49,10 +48,7 @@ impl Sequential for Model {
 }
 
 #[derive(Clone, Hash)]
-struct Register {
-    register: aba::Strong<u8>,
-    must_write: bool,
-}
+struct Register(aba::Strong<u8>);
 
 impl Object for Register {
     type Operation = Operation;
@@ -63,44 +59,18 @@ impl Object for Register {
         memory: &mut impl Memory,
         operation: &Operation,
     ) -> Result<Response> {
-        let entry = memory.anchor_of(self);
-        let must_write = std::mem::take(&mut self.must_write);
-        if must_write && !matches!(operation, Write(_)) {
-            return never_return(memory, entry).await;
-        }
-        memory.mark_before(entry, &(), &self.register);
         match *operation {
-            Write(value) => self.register.write_seen(memory, value).await.map(|()| None),
-            Read => self.register.read(memory).await.map(Some),
-            Glance => self.register.glance(memory).await.map(Some),
+            Write(value) => self.0.write_seen(memory, value).await.map(|()| None),
+            Read => self.0.read(memory).await.map(Some),
+            Glance => self.0.glance(memory).await.map(Some),
         }
-    }
-
-    async fn recover(&mut self, memory: &mut impl Memory) -> Result<()> {
-        self.must_write = true;
-        self.register.recover(memory).await
-    }
-}
-
-/// An operation that never returns has no say in the verdict.
-async fn never_return(memory: &mut impl Memory, entry: Trail) -> Result<Response> {
-    loop {
-        memory.mark(entry, &());
-        memory.read(&"unused".into()).await?;
     }
 }
 
 fn main() -> Result<(), Error> {
-    let crashes = std::env::args().nth(1).map_or(0, |text| text.parse().expect("a number"));
-    let mut menu = vec![Write(1), Read, Glance];
-    if crashes == 0 {
-        menu.push(Write(2));
-    }
-    let register = Register { register: aba::Strong::new("", 2), must_write: false };
-    let explorer = Explorer::new(register, Model::default()).crashes(crashes);
-    let Decided { explored, progress, .. } =
-        explorer.explore_every_program(&Program::of([menu.clone(), menu]))?;
-    let progress = progress.filter(|_| crashes == 0);
+    let menus = Program::of([[Write(1), Write(2), Read, Glance]; 2]);
+    let explorer = Explorer::new(Register(aba::Strong::new("", 2)), Model::default());
+    let Decided { explored, progress, .. } = explorer.explore_every_program(&menus)?;
     println!(
         "{}",
         json!({ "verdict": explored.verdict, "progress": progress, "states": explored.states })
