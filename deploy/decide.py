@@ -35,7 +35,7 @@ def repeat(built: Path, row: list[str]) -> bool:
         (kind, name), (scope, text) = spec.split(":"), programs.split(": ")
         command = [str(built / "slmem"), "explore", "--object", kind, "--impl", name, "--json"]
         command += ["--crashes", crashes, "--every-program" if scope == "Every" else "--program"]
-        command.append(text)
+        command += [text, "--timeout", "1h", "--max-memory", "8GiB"]
 
     started = time.monotonic()
     child = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)

@@ -7,9 +7,11 @@
 //!
 //! Run it with `cargo run --example aba_layer`.
 
+use std::time::Duration;
+
 use serde_json::json;
 use slmem_explore::program::Program;
-use slmem_explore::{Decided, Error, Explorer, Verdict};
+use slmem_explore::{Decided, Error, Explorer, Limits, Verdict};
 use slmem_objects::types::Sequential;
 use slmem_objects::{Memory, Object, Result, aba};
 
@@ -70,7 +72,10 @@ impl Object for Register {
 fn main() -> Result<(), Error> {
     let menus = Program::of([[Write(1), Write(2), Read, Glance]; 2]);
     let explorer = Explorer::new(Register(aba::Strong::new("", 2)), Model::default());
-    let Decided { explored, progress, .. } = explorer.explore_every_program(&menus)?;
+    let mut limits = Limits::default();
+    limits.time = Duration::from_secs(3600);
+    let Decided { explored, progress, .. } =
+        explorer.limits(limits).explore_every_program(&menus)?;
     println!(
         "{}",
         json!({ "verdict": explored.verdict, "progress": progress, "states": explored.states })
